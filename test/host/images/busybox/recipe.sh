@@ -1,0 +1,2 @@
+tag=docker.io/library/busybox:latest
+config+=('CMD ["sh"]')
