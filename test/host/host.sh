@@ -104,6 +104,8 @@ configure() {
   # Where the outer kernel keeps its controllers on cgroup v1, there is no pids controller here.
   printf '[containers]\npids_limit = 0\n' >"$root/etc/containers/containers.conf.d/test-host.conf"
   printf '[Journal]\nRateLimitBurst=0\n' >"$root/etc/systemd/journald.conf.d/test-host.conf"
+  # For thousands of connections. systemd lowers this to the outer machine's hard limit.
+  printf '[Manager]\nDefaultLimitNOFILE=524288\n' | tee "$root"/etc/systemd/{system,user}.conf.d/test-host.conf >/dev/null
   # pasta needs it, and nspawn makes it for root only.
   echo 'z /dev/net/tun 0666' >"$root/etc/tmpfiles.d/test-host.conf"
 }
