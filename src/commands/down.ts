@@ -1,0 +1,21 @@
+import { BaseCommand, fileFlag } from '../cli/base.js'
+import { down, type DownResult } from '../host/down.js'
+import { loadStackName } from '../stack/load.js'
+
+export default class Down extends BaseCommand {
+  static override summary = 'Stop a stack and remove its units, containers and sockets. Volumes are kept.'
+  static override examples = ['<%= config.bin %> down']
+  static override flags = { file: fileFlag }
+
+  async run(): Promise<DownResult> {
+    const { flags } = await this.parse(Down)
+    const result = await down(loadStackName(flags.file), this.say)
+    this.log(
+      result.removed.length > 0
+        ? `Removed ${result.stack}. Its volumes are kept.`
+        : `${result.stack} is not installed.`,
+    )
+    this.warnOf(result.warnings)
+    return result
+  }
+}

@@ -1,0 +1,33 @@
+import { Flags } from '@oclif/core'
+import { BaseCommand, fileFlag, scopeFlag } from '../cli/base.js'
+import { exportDeployment } from '../host/export.js'
+import { layoutOf } from '../layout.js'
+import { selfCommand } from '../package.js'
+import { parsePodmanVersion } from '../quadlet/podman.js'
+import { renderStack } from '../quadlet/render.js'
+import { loadStack } from '../stack/load.js'
+
+export default class Render extends BaseCommand {
+  static override summary = 'Write every file that "up" would install, under one directory.'
+  static override description = 'It needs neither podman nor systemd, and changes nothing else.'
+  static override examples = [
+    '<%= config.bin %> render --out units',
+    '<%= config.bin %> render --out units --podman-version 4.9',
+  ]
+  static override flags = {
+    file: fileFlag,
+    out: Flags.string({ char: 'o', required: true, summary: 'The directory to write to.', helpValue: 'DIR' }),
+    'podman-version': Flags.string({ summary: 'The podman to write for.', helpValue: 'VERSION', default: '5.4' }),
+    scope: scopeFlag,
+  }
+
+  async run(): Promise<{ files: string[] }> {
+    const { flags } = await this.parse(Render)
+    const stack = loadStack(flags.file)
+    const podman = parsePodmanVersion(flags['podman-version'])
+    const deployment = renderStack(stack, { layout: layoutOf(stack.name, flags.scope), podman, self: selfCommand() })
+    const files = exportDeployment(deployment, flags.out)
+    for (const file of files) this.log(file)
+    return { files }
+  }
+}

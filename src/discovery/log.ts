@@ -1,0 +1,33 @@
+import { pino } from 'pino'
+
+export interface Log {
+  info(message: string): void
+  warn(message: string): void
+  error(message: string): void
+}
+
+/** Control characters from a directory's name must not reach a terminal. */
+const printable = (text: string) => text.replace(/[^\P{Cc}\n]/gu, (c) => JSON.stringify(c).slice(1, -1))
+
+const readable = {
+  write(line: string) {
+    const { level, msg } = JSON.parse(line) as { level: string; msg: string }
+    process.stderr.write(`${new Date().toTimeString().slice(0, 8)} ${level.padEnd(5)} ${printable(msg)}\n`)
+  },
+}
+
+/** JSON for the journal and pipes, and plain lines for a terminal. */
+export function createLog(): Log {
+  const options = { base: null, formatters: { level: (level: string) => ({ level }) } }
+  return pino(options, process.stderr.isTTY ? readable : process.stderr)
+}
+
+/** Says each warning once, and again only if it went away and came back. */
+export function warnOnce(log: Log): (warnings: string[]) => void {
+  let standing = new Set<string>()
+  return (warnings) => {
+    const current = new Set(warnings)
+    for (const warning of current) if (!standing.has(warning)) log.warn(warning)
+    standing = current
+  }
+}

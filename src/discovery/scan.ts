@@ -1,0 +1,106 @@
+// Reads one directory. What is in it may have been put there by a compromised service.
+import { closeSync, constants, type Dirent, fstatSync, openSync, readdirSync, readlinkSync, readSync } from 'node:fs'
+import { codeOf, InputError, messageOf } from '../errors.js'
+
+export const MAX_FILE_BYTES = 64 * 1024
+export const MAX_FILES = 64
+
+export interface Place {
+  /** The directory's own name. */
+  name: string
+  path: string
+  /** The same, with the symlinks above the watched directory resolved. */
+  realPath: string
+  /** Its path from the watched directory. */
+  relative: string
+}
+
+export interface HostFile {
+  name: string
+  bytes: Buffer
+}
+
+/** A directory with a socket, `host`, `host.yml` or `override.*`. It never changes: a new scan makes a new one. */
+export interface Host extends Place {
+  /** File names, sorted. */
+  sockets: string[]
+  address?: HostFile
+  settings?: HostFile
+  overrides: HostFile[]
+  /** Why it cannot be used, if so. */
+  fault?: string
+}
+
+const isOverride = (name: string) => /^override\.[a-zA-Z0-9_-]+$/.test(name) && !/\.(bak|orig|swp|tmp)$/.test(name)
+
+export const isHostFile = (name: string): boolean => name === 'host' || name === 'host.yml' || isOverride(name)
+
+export const isGone = (error: unknown): boolean => codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR'
+
+/** Opens a file of a host, unless a symlink has taken its place or that of a directory above it. */
+export function withHostFile<Result>(place: Place, name: string, flags: number, use: (fd: number) => Result): Result {
+  const fd = openSync(`${place.path}/${name}`, flags | constants.O_NOFOLLOW | constants.O_NONBLOCK)
+  try {
+    const opened = readlinkSync(`/proc/self/fd/${fd}`)
+    const expected = `${place.realPath}/${name}`
+    if (opened !== expected && opened !== `${expected} (deleted)`) throw new Error('it moved while it was opened')
+    return use(fd)
+  } finally {
+    closeSync(fd)
+  }
+}
+
+function readHostFile(place: Place, entry: Dirent): HostFile {
+  const refuse = (why: string) => new InputError(`${place.path}/${entry.name} ${why}`)
+  if (entry.isSymbolicLink()) throw refuse('is a symlink, and those are never followed. Put the file itself there.')
+  if (!entry.isFile()) throw refuse('is not a regular file. Remove it.')
+  try {
+    return withHostFile(place, entry.name, constants.O_RDONLY, (fd) => {
+      const { size } = fstatSync(fd)
+      if (size > MAX_FILE_BYTES) throw refuse(`is over the limit of ${MAX_FILE_BYTES / 1024} KiB. Shorten it.`)
+      const bytes = Buffer.allocUnsafeSlow(size)
+      return { name: entry.name, bytes: bytes.subarray(0, readSync(fd, bytes, 0, size, 0)) }
+    })
+  } catch (error) {
+    throw error instanceof InputError || isGone(error) ? error : refuse(`cannot be read: ${messageOf(error)}.`)
+  }
+}
+
+function hostOf(place: Place, entries: Dirent[]): Host {
+  const { name, path, realPath, relative } = place
+  const host: Host = { name, path, realPath, relative, sockets: [], overrides: [] }
+  if (entries.length > MAX_FILES) return { ...host, fault: `${path} has over ${MAX_FILES} sockets and host files.` }
+  for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
+    try {
+      if (entry.isSocket()) host.sockets.push(entry.name)
+      else if (entry.name === 'host') host.address = readHostFile(place, entry)
+      else if (entry.name === 'host.yml') host.settings = readHostFile(place, entry)
+      else host.overrides.push(readHostFile(place, entry))
+    } catch (error) {
+      if (!isGone(error)) host.fault ??= messageOf(error)
+    }
+  }
+  return host
+}
+
+export interface Listing {
+  directories: string[]
+  host?: Host
+}
+
+export function scanDirectory(place: Place): Listing {
+  let entries: Dirent[]
+  try {
+    entries = readdirSync(place.path, { withFileTypes: true })
+  } catch (error) {
+    if (isGone(error)) return { directories: [] }
+    return { directories: [], host: { ...hostOf(place, []), fault: `${place.path} cannot be read: ${codeOf(error)}.` } }
+  }
+  const directories: string[] = []
+  const found: Dirent[] = []
+  for (const entry of entries) {
+    if (entry.isSocket() || isHostFile(entry.name)) found.push(entry)
+    else if (entry.isDirectory()) directories.push(entry.name)
+  }
+  return { directories, host: found.length > 0 ? hostOf(place, found) : undefined }
+}

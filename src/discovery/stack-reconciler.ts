@@ -1,0 +1,133 @@
+// One pass of a stack's watcher: hosts in; drop-ins, config and a reload out.
+import { lstatSync } from 'node:fs'
+import { messageOf } from '../errors.js'
+import { DropIns } from '../host/drop-ins.js'
+import { makeDirectory, writeIfChanged } from '../host/files.js'
+import { machineFacts, whyNotBindable } from '../host/kernel.js'
+import { Nginx } from '../host/nginx.js'
+import { overlap } from '../proxy/addresses.js'
+import { type Claim, type Reading, readHost, shown } from '../proxy/claim.js'
+import { configRenderer, portsOf } from '../proxy/config.js'
+import { settle } from '../proxy/conflicts.js'
+import type { Plan } from '../proxy/plan.js'
+import { Vetter } from '../proxy/vet.js'
+import { NOBODY } from '../quadlet/proxy.js'
+import { type Log, warnOnce } from './log.js'
+import { addPermissions } from './permissions.js'
+import { type Host, isGone } from './scan.js'
+
+export class StackReconciler {
+  private readonly readings = new WeakMap<Host, Reading>()
+  private readonly nginx: Nginx
+  private readonly dropIns: DropIns
+  private readonly vetter: Vetter
+  private readonly report: (warnings: string[]) => void
+  /** Ports that looked free but that systemd could not bind. */
+  private readonly failedPorts = new Set<number>()
+  private served = new Set<string>()
+  /** An earlier watcher may have died between writing and reloading. */
+  private reloadOwed = true
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly log: Log,
+  ) {
+    const { layout } = plan
+    makeDirectory(layout.stateDir, 0o700)
+    makeDirectory(layout.proxyDir, 0o755)
+    makeDirectory(layout.socketsDir, 0o755)
+    this.nginx = new Nginx(plan)
+    this.dropIns = new DropIns(plan)
+    const render = configRenderer(plan, machineFacts())
+    this.vetter = new Vetter(render, (config) => this.nginx.check(config), plan.template !== undefined)
+    this.report = warnOnce(log)
+  }
+
+  readonly reconcile = async (hosts: Host[]): Promise<boolean> => {
+    const readings = hosts.map((host) => this.read(host))
+    const warnings = readings.flatMap((reading) => reading.warnings)
+    const warn = (_: Claim, text: string) => void warnings.push(text)
+    const asked = readings.flatMap((reading) => reading.claim ?? [])
+    const settled = settle(this.plan, asked, new Set(hosts.map((host) => host.path)), warn)
+    const { config, claims } = await this.vetter.vet(this.withUsablePorts(settled, warn), warn)
+    this.report(warnings)
+
+    const ports = portsOf(claims)
+    const newPorts = ports.filter((port) => !this.dropIns.ports.includes(port))
+    const targets = claims.flatMap((claim) => claim.tcp ?? [])
+    const dropInsChanged = await this.dropIns.apply(targets, ports)
+    const wrote = writeIfChanged(this.plan.layout.proxyConfig, config, { durable: true })
+    this.reloadOwed ||= wrote
+    try {
+      await this.dropIns.reopenPorts()
+    } catch (error) {
+      if (newPorts.length === 0) throw error
+      // The proxy is down until this port is given up.
+      this.log.error(messageOf(error))
+      for (const port of newPorts) this.failedPorts.add(port)
+      return this.reconcile(hosts)
+    }
+    await this.nginx.remountIfStale()
+    if (this.reloadOwed) await this.nginx.reload()
+    this.reloadOwed = false
+    if (wrote) this.announce(claims)
+    return wrote || dropInsChanged
+  }
+
+  private read(host: Host): Reading {
+    let reading = this.readings.get(host)
+    if (!reading) {
+      reading = readHost(host, this.plan.discovery.trusted)
+      if (reading.claim) reading.warnings.push(...host.sockets.flatMap((socket) => this.admitProxy(host, socket)))
+      this.readings.set(host, reading)
+    }
+    return reading
+  }
+
+  /** Warns of a socket that the proxy may not connect to. */
+  private admitProxy(host: Host, socket: string): string[] {
+    const { scope, socketsDir } = this.plan.layout
+    const path = `${host.path}/${socket}`
+    try {
+      // Only the stack's owner can reach its own directory, so opening a socket there exposes it to no one new.
+      if (scope === 'system' && path.startsWith(`${socketsDir}/`)) addPermissions(host, socket, 0o666)
+      const { mode, uid, gid } = lstatSync(path)
+      const [proxyUid, proxyGid] = scope === 'system' ? [NOBODY, NOBODY] : [process.getuid?.(), process.getgid?.()]
+      if (mode & (uid === proxyUid ? 0o200 : gid === proxyGid ? 0o020 : 0o002)) return []
+      return [`The proxy may not connect to ${shown(path)}. Have its server give it mode 0666.`]
+    } catch (error) {
+      return isGone(error) ? [] : [`${shown(path)} cannot be opened to the proxy: ${messageOf(error)}`]
+    }
+  }
+
+  /** One port that cannot be bound would take the proxy's whole socket unit down. */
+  private withUsablePorts(claims: Claim[], warn: (claim: Claim, text: string) => void): Claim[] {
+    const asked = portsOf(claims)
+    for (const port of this.failedPorts) if (!asked.includes(port)) this.failedPorts.delete(port)
+    return claims.map((claim) => {
+      if (claim.ports.length === 0) return claim
+      const ports = claim.ports.filter((port) => {
+        if (this.plan.listeners.some((listener) => overlap(listener, { port }))) return false
+        const held = this.dropIns.ports.includes(port)
+        const why = this.failedPorts.has(port)
+          ? 'systemd could not bind it.'
+          : held
+            ? undefined
+            : whyNotBindable({ port })
+        if (why) warn(claim, `${claim.host.path}/host.yml  listen: ${port} is ignored: ${why}`)
+        return !why
+      })
+      return { ...claim, ports }
+    })
+  }
+
+  private announce(claims: Claim[]): void {
+    const served = new Set(claims.flatMap((claim) => claim.names))
+    const list = (verb: string, names: string[]) =>
+      names.length === 0 ? '' : ` ${verb} ${names.length > 10 ? `${names.length} hosts` : names.join(', ')}.`
+    const added = [...served].filter((name) => !this.served.has(name))
+    const removed = [...this.served].filter((name) => !served.has(name))
+    this.log.info(`Wrote ${this.plan.layout.proxyConfig}.${list('Added', added)}${list('Removed', removed)}`)
+    this.served = served
+  }
+}

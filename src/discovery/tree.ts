@@ -1,0 +1,178 @@
+// The watched directories, kept in memory so that a change costs only a look at what changed.
+// chokidar would take three times the memory and ten times as long at 10,000 directories, so this uses fs.watch.
+import { type FSWatcher, lstatSync, realpathSync, statSync, watch } from 'node:fs'
+import { basename, dirname, normalize, resolve } from 'node:path'
+import { codeOf } from '../errors.js'
+import { type Host, isGone, isHostFile, type Place, scanDirectory } from './scan.js'
+
+export const MAX_DEPTH = 8
+
+interface Directory extends Place {
+  depth: number
+  children?: Map<string, Directory>
+  host?: Host
+  watcher?: FSWatcher
+  closed?: boolean
+}
+
+interface Root {
+  path: string
+  top?: Directory
+  /** On each directory above it, since any of them may be missing, removed or renamed. */
+  guards: FSWatcher[]
+}
+
+function isDirectory(path: string, stat = lstatSync): boolean {
+  try {
+    return stat(path).isDirectory()
+  } catch {
+    return false
+  }
+}
+
+export class Tree {
+  private readonly roots: Root[]
+  private readonly staleRoots: Set<Root>
+  /** The names in each directory that events have mentioned. */
+  private staleNames = new Map<Directory, Set<string>>()
+  /** Directories that the kernel would not watch, with its reason. */
+  readonly unwatched = new Map<string, string>()
+
+  /** With no `onEvent`, nothing is watched. */
+  constructor(
+    paths: string[],
+    private readonly onEvent?: () => void,
+  ) {
+    const distinct = new Map(paths.map((path) => [resolve(path), normalize(path).replace(/(?<=.)\/$/, '')]))
+    this.roots = [...distinct.values()].map((path) => ({ path, guards: [] }))
+    this.staleRoots = new Set(this.roots)
+  }
+
+  /** Catches up with the disk. Returns whether any host may have changed. */
+  refresh(): boolean {
+    let changed = this.staleRoots.size > 0
+    for (const root of this.staleRoots) this.openRoot(root)
+    this.staleRoots.clear()
+    const stale = this.staleNames
+    this.staleNames = new Map()
+    for (const [directory, names] of stale) {
+      if (!directory.closed && this.update(directory, names)) changed = true
+    }
+    return changed
+  }
+
+  /** Forgets all that is known, for when events may have been lost. */
+  invalidate(): void {
+    for (const root of this.roots) this.staleRoots.add(root)
+  }
+
+  /** Parents come before their children. A watched directory is not a host itself. */
+  hosts(): Host[] {
+    const hosts: Host[] = []
+    const collect = ({ children }: Directory) => {
+      for (const child of children?.values() ?? []) {
+        if (child.host) hosts.push(child.host)
+        if (child.children) collect(child)
+      }
+    }
+    for (const { top } of this.roots) if (top) collect(top)
+    return hosts
+  }
+
+  close(): void {
+    for (const root of this.roots) this.closeRoot(root)
+  }
+
+  private closeRoot(root: Root): void {
+    for (const guard of root.guards.splice(0)) guard.close()
+    if (root.top) this.closeDirectory(root.top)
+    root.top = undefined
+  }
+
+  private openRoot(root: Root): void {
+    this.closeRoot(root)
+    const above: string[] = []
+    for (let path = resolve(root.path); path !== '/'; path = dirname(path)) above.unshift(path)
+    for (const path of above) {
+      const guard = this.watch(dirname(path), (event, name) => {
+        if (event !== 'rename' || name !== basename(path)) return
+        this.staleRoots.add(root)
+        this.onEvent?.()
+      })
+      if (guard) root.guards.push(guard)
+    }
+    if (!isDirectory(root.path, statSync)) return
+    const realPath = realpathSync(root.path)
+    root.top = this.open({ name: basename(realPath), path: root.path, realPath, relative: '', depth: 0 })
+  }
+
+  private watch(path: string, listener: (event: string, name: string | null) => void): FSWatcher | undefined {
+    if (!this.onEvent) return undefined
+    try {
+      const watcher = watch(path, listener).on('error', () => this.invalidate())
+      this.unwatched.delete(path)
+      return watcher
+    } catch (error) {
+      // An unreadable directory is reported by the scan, and its parent sees it become readable.
+      if (!isGone(error) && codeOf(error) !== 'EACCES') this.unwatched.set(path, codeOf(error) ?? 'unknown')
+      return undefined
+    }
+  }
+
+  /** Watches before it reads, so that nothing falls between the two. */
+  private open(directory: Directory): Directory {
+    directory.watcher = this.watch(directory.path, (event, name) => this.notice(directory, event, name ?? ''))
+    const { directories, host } = scanDirectory(directory)
+    directory.host = host
+    for (const name of directories) this.openChild(directory, name)
+    return directory
+  }
+
+  private openChild(parent: Directory, name: string): Directory | undefined {
+    if (parent.depth === MAX_DEPTH) return undefined
+    const path = parent.path === '.' ? name : `${parent.path}/${name}`
+    const child = this.open({
+      name,
+      path,
+      realPath: parent.realPath === parent.path ? path : `${parent.realPath}/${name}`,
+      relative: parent.relative ? `${parent.relative}/${name}` : name,
+      depth: parent.depth + 1,
+    })
+    parent.children ??= new Map()
+    parent.children.set(name, child)
+    return child
+  }
+
+  private closeDirectory(directory: Directory): void {
+    directory.closed = true
+    directory.watcher?.close()
+    this.unwatched.delete(directory.path)
+    for (const child of directory.children?.values() ?? []) this.closeDirectory(child)
+  }
+
+  private notice(directory: Directory, event: string, name: string): void {
+    // Writes to a service's other files, such as a log, are of no interest.
+    if (event === 'change' && !isHostFile(name) && !directory.host?.sockets.includes(name)) return
+    const names = this.staleNames.get(directory) ?? new Set()
+    this.staleNames.set(directory, names.add(name))
+    this.onEvent?.()
+  }
+
+  private update(directory: Directory, names: Set<string>): boolean {
+    const matters = (child?: Directory) => Boolean(child?.host ?? child?.children)
+    let changed = false
+    for (const name of names) {
+      // A directory of the same name may be a new one, so it is always opened afresh.
+      const old = directory.children?.get(name)
+      if (old) this.closeDirectory(old)
+      directory.children?.delete(name)
+      const isChild = !isHostFile(name) && isDirectory(`${directory.path}/${name}`)
+      if (matters(isChild ? this.openChild(directory, name) : undefined) || matters(old)) changed = true
+    }
+    if (directory.depth === 0) return changed
+    const { host } = scanDirectory(directory)
+    if (host ?? directory.host) changed = true
+    directory.host = host
+    return changed
+  }
+}

@@ -1,0 +1,42 @@
+import { join } from 'node:path'
+import { InputError, UserError } from '../errors.js'
+import { run } from '../host/exec.js'
+import { makeDirectory } from '../host/files.js'
+import { tryLock } from '../host/lock.js'
+import { readText } from '../input/text.js'
+import type { Plan } from '../proxy/plan.js'
+import { discoveryRoots } from '../quadlet/proxy.js'
+import { createLog } from './log.js'
+import { Loop, reconcileOnce } from './loop.js'
+import { StackReconciler } from './stack-reconciler.js'
+
+export function readPlan(file: string): Plan {
+  const plan = JSON.parse(readText(file)) as Partial<Plan>
+  if (plan.format !== 1) throw new InputError(`${file} was written by a newer socket-gen. Run "socket-gen up" again.`)
+  return plan as Plan
+}
+
+/** Resolves after the first pass. Unless `once` is set, the loop then keeps the process alive. */
+export async function watchStack(plan: Plan, once: boolean): Promise<void> {
+  const { layout } = plan
+  makeDirectory(layout.runtimeDir, 0o700)
+  if (!tryLock(join(layout.runtimeDir, 'watch.lock'))) {
+    throw new UserError(
+      `The stack "${layout.name}" has a watcher already. If it is up, that is ${layout.name}-watch.service.`,
+    )
+  }
+  const log = createLog()
+  const roots = discoveryRoots(plan)
+  const { reconcile } = new StackReconciler(plan, log)
+  if (once) return reconcileOnce(roots, reconcile)
+
+  const loop = new Loop(roots, reconcile, log)
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => loop.stop())
+  if (!(await loop.start())) {
+    loop.stop()
+    throw new UserError('The first pass failed, for the reason above.')
+  }
+  log.info(`Watching ${roots.join(', ')}.`)
+  // Node cannot send the datagram that systemd waits for.
+  if (process.env.NOTIFY_SOCKET) await run(['systemd-notify', '--ready'])
+}

@@ -1,0 +1,41 @@
+// The difference between what is installed and what should be.
+import { digest } from '../digest.js'
+import type { PlannedFile } from '../quadlet/deployment.js'
+import type { Deployment, RenderedUnit } from '../quadlet/render.js'
+
+export interface FileChange {
+  path: string
+  before?: PlannedFile
+  after?: PlannedFile
+}
+
+export function fileChanges(installed: PlannedFile[], wanted: PlannedFile[]): FileChange[] {
+  const [before, after] = [installed, wanted].map((files) => new Map(files.map((file) => [file.path, file])))
+  return [...new Set([...wanted, ...installed].map((file) => file.path))]
+    .map((path) => ({ path, before: before?.get(path), after: after?.get(path) }))
+    .filter(({ before, after }) => before?.content !== after?.content || before?.mode !== after?.mode)
+}
+
+/** Identifies all that a running unit was started with. */
+export function fingerprints(
+  { units }: Deployment,
+  images: Map<string, string>,
+  secrets: Map<string, string>,
+): Record<string, string> {
+  const inputs = (unit: RenderedUnit) => [
+    unit.text.content,
+    unit.reads?.map((file) => file.content),
+    unit.image && images.get(unit.image),
+    unit.secrets?.map((name) => secrets.get(name)),
+  ]
+  return Object.fromEntries(units.map((unit) => [unit.name, digest(JSON.stringify(inputs(unit)))]))
+}
+
+export async function formatDiff({ path, before, after }: FileChange): Promise<string> {
+  if (path.endsWith('.env')) return `${path} ${after ? 'changes' : 'goes'}; it may hold secrets, so it is not shown.\n`
+  if (path.endsWith('.sh')) return `${path} ${before && after ? 'is updated' : after ? 'is added' : 'goes'}.\n`
+  const { createTwoFilesPatch } = await import('diff')
+  const name = (file?: PlannedFile) => (file ? path : '/dev/null')
+  const patch = createTwoFilesPatch(name(before), name(after), before?.content ?? '', after?.content ?? '')
+  return patch.slice(patch.indexOf('--- '))
+}

@@ -1,0 +1,57 @@
+// What an earlier `up` left on this machine.
+import { lstatSync } from 'node:fs'
+import { basename, join } from 'node:path'
+import { UserError } from '../errors.js'
+import type { Layout } from '../layout.js'
+import type { PlannedFile } from '../quadlet/deployment.js'
+import { ownerOf } from '../quadlet/serialise.js'
+import { unitName } from '../quadlet/unit.js'
+import { listDirectory, listFiles, readIfExists, writeIfChanged } from './files.js'
+
+/** installed.json. Losing it costs one restart: ownership is in each unit's first line, not here. */
+export interface State {
+  format: 1
+  stackFile?: string
+  /** The fingerprint with which each unit was last started. It is saved afterwards, so a killed `up` starts it again. */
+  units: Record<string, string>
+  /** The digest of each unit file as it was written, to tell a hand edit. */
+  files: Record<string, string>
+}
+
+export const stateFile = (layout: Layout): string => join(layout.stateDir, 'installed.json')
+
+export function readState(layout: Layout): State {
+  let state: Partial<State> = {}
+  try {
+    state = { ...(JSON.parse(readIfExists(stateFile(layout)) ?? '{}') as State) }
+  } catch (error) {
+    if (!(error instanceof SyntaxError)) throw error
+  }
+  if ((state.format ?? 1) !== 1)
+    throw new UserError(`${stateFile(layout)} is from a newer socket-gen. Upgrade this one.`)
+  return { format: 1, units: {}, files: {}, ...state }
+}
+
+export function writeState(layout: Layout, state: State): void {
+  writeIfChanged(stateFile(layout), `${JSON.stringify(state, null, 2)}\n`, { mode: 0o600, durable: true })
+}
+
+function read(path: string): PlannedFile[] {
+  const stats = lstatSync(path)
+  return stats.isFile() ? [{ path, content: readIfExists(path) ?? '', mode: stats.mode & 0o777 }] : []
+}
+
+export function installedUnitFiles(layout: Layout): PlannedFile[] {
+  return [layout.quadletDir, layout.unitDir]
+    .flatMap((dir) => listDirectory(dir).flatMap((name) => (name.startsWith(layout.name) ? read(join(dir, name)) : [])))
+    .filter((file) => ownerOf(file.content) === layout.name)
+}
+
+export const installedFiles = (layout: Layout): PlannedFile[] => [
+  ...listFiles(layout.filesDir).flatMap(read),
+  ...installedUnitFiles(layout),
+]
+
+/** The units behind these files that can be started and stopped, which a template cannot. */
+export const runnableUnits = (files: PlannedFile[]): string[] =>
+  files.map(({ path }) => unitName(basename(path))).filter((name) => !name.includes('@.'))

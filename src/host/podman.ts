@@ -1,0 +1,89 @@
+import { existsSync } from 'node:fs'
+import { UserError } from '../errors.js'
+import { STACK_LABEL } from '../quadlet/deployment.js'
+import { parsePodmanVersion, type Version } from '../quadlet/podman.js'
+import { output, run } from './exec.js'
+
+export async function podmanVersion(): Promise<Version> {
+  const { status, stdout, stderr } = await run(['podman', '--version'])
+  if (status === 127) throw new UserError('podman is not installed. Install it, as with: sudo apt install podman')
+  if (status !== 0) throw new UserError(`podman does not run: ${stderr.trim()}`)
+  return parsePodmanVersion(stdout.trim().split(' ').at(-1) ?? '')
+}
+
+export function quadletGenerator(): string {
+  const dirs = ['/usr/lib', '/usr/local/lib', '/lib', '/etc']
+  const found = dirs.map((dir) => `${dir}/systemd/system-generators/podman-system-generator`).find(existsSync)
+  if (!found)
+    throw new UserError("podman's quadlet generator is missing. Install the package that has podman-system-generator.")
+  return found
+}
+
+/** The id of each image that is here. */
+export async function imageIds(images: string[]): Promise<Map<string, string>> {
+  const inspect = (names: string[]) => run(['podman', 'image', 'inspect', '--format={{.Id}}', '--', ...names])
+  const all = await inspect(images)
+  const ids = all.stdout.trim().split('\n')
+  if (all.status === 0) return new Map(images.map((image, i) => [image, ids[i] ?? '']))
+  // The answer does not say which are missing.
+  const found = new Map<string, string>()
+  for (const image of images) {
+    const { status, stdout } = await inspect([image])
+    if (status === 0) found.set(image, stdout.trim())
+  }
+  return found
+}
+
+/** podman shows its own progress, on standard error. */
+export async function pull(image: string): Promise<void> {
+  const { status } = await run(['podman', 'pull', '--', image], { stdio: ['inherit', 'ignore', 'inherit'] })
+  if (status === 0) return
+  const qualified = /^[^/]*[.:][^/]*\/|^localhost\//.test(image)
+  const hint = qualified
+    ? 'Check its name, and run "podman login" if it is private.'
+    : `Write its full name, such as docker.io/${image.includes('/') ? '' : 'library/'}${image}.`
+  throw new UserError(`The image ${image} could not be pulled, so nothing has been changed. ${hint}`)
+}
+
+/** The stack of each container, or nothing for one that is not ours. */
+export async function containerOwners(): Promise<Map<string, string | undefined>> {
+  const listed = await output(['podman', 'ps', '--all', '--format=json'])
+  const containers = JSON.parse(listed) as { Names: string[]; Labels: Record<string, string> | null }[]
+  return new Map(containers.map(({ Names, Labels }) => [Names[0] ?? '', Labels?.[STACK_LABEL]]))
+}
+
+export async function removeContainers(stack: string): Promise<void> {
+  await output(['podman', 'rm', '--force', '--volumes', `--filter=label=${STACK_LABEL}=${stack}`])
+}
+
+export interface Secret {
+  id: string
+  owner?: string
+  /** Of the content, for the ones that we made. */
+  digest?: string
+}
+
+const DIGEST_LABEL = 'socket-gen.digest'
+
+export async function listSecrets(): Promise<Map<string, Secret>> {
+  const ids = (await output(['podman', 'secret', 'ls', '--quiet'])).split('\n').filter(Boolean)
+  if (ids.length === 0) return new Map()
+  const inspected = await output(['podman', 'secret', 'inspect', ...ids])
+  const secrets = JSON.parse(inspected) as { ID: string; Spec: { Name: string; Labels?: Record<string, string> } }[]
+  return new Map(
+    secrets.map(({ ID, Spec }) => [
+      Spec.Name,
+      { id: ID, owner: Spec.Labels?.[STACK_LABEL], digest: Spec.Labels?.[DIGEST_LABEL] },
+    ]),
+  )
+}
+
+export async function storeSecret(stack: string, name: string, content: Buffer, digest: string): Promise<void> {
+  await removeSecrets([name])
+  const labels = [`--label=${STACK_LABEL}=${stack}`, `--label=${DIGEST_LABEL}=${digest}`]
+  await output(['podman', 'secret', 'create', ...labels, name, '-'], { input: content })
+}
+
+export async function removeSecrets(names: string[]): Promise<void> {
+  if (names.length > 0) await output(['podman', 'secret', 'rm', '--ignore', ...names])
+}

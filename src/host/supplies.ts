@@ -1,0 +1,76 @@
+// What units need before they can start: images, secrets and the directories that they mount.
+import { existsSync, mkdirSync } from 'node:fs'
+import { digest } from '../digest.js'
+import { messageOf, UserError } from '../errors.js'
+import type { Problem } from '../input/yaml.js'
+import type { Deployment } from '../quadlet/render.js'
+import type { Stack } from '../stack/load.js'
+import { imageIds, listSecrets, pull, removeSecrets, type Secret, storeSecret } from './podman.js'
+
+export const imagesOf = ({ units }: Deployment): string[] => [...new Set(units.flatMap((unit) => unit.image ?? []))]
+
+export async function pullImages(images: string[], say: (text: string) => void): Promise<Map<string, string>> {
+  for (const image of images) {
+    say(`Pulling ${image}`)
+    await pull(image)
+  }
+  return imageIds(images)
+}
+
+export function createMountSources({ services }: Stack, say: (text: string) => void): void {
+  for (const { type, source } of services.flatMap((service) => service.volumes)) {
+    if (type !== 'bind' || !source || existsSync(source)) continue
+    try {
+      mkdirSync(source, { recursive: true })
+      say(`Created the directory ${source}, which a volume names`)
+    } catch (error) {
+      throw new UserError(`${source} is named by a volume, but is missing and cannot be made: ${messageOf(error)}`)
+    }
+  }
+}
+
+export class Secrets {
+  private constructor(
+    private readonly stack: Stack,
+    private readonly stored: Map<string, Secret>,
+  ) {}
+
+  /** Throws if a secret is missing, or is in the way and not ours. */
+  static async of(stack: Stack, hadAny: boolean): Promise<Secrets> {
+    const needed = hadAny || Object.keys(stack.secrets).length > 0 || stack.services.some((s) => s.secrets.length > 0)
+    const stored = needed ? await listSecrets() : new Map<string, Secret>()
+    const problems: Problem[] = stack.services.flatMap(({ name, secrets }) =>
+      secrets.flatMap(({ source }, i) => {
+        const message = `is not a podman secret. Run "podman secret create ${source} FILE", or give it a file under "secrets".`
+        return stored.has(source) || stack.secrets[source] ? [] : [{ path: ['services', name, 'secrets', i], message }]
+      }),
+    )
+    for (const name of Object.keys(stack.secrets)) {
+      const message = `would replace the podman secret ${name}, which this stack did not make. Give it another name.`
+      if (stored.has(name) && stored.get(name)?.owner !== stack.name) problems.push({ path: ['secrets'], message })
+    }
+    if (problems.length > 0) throw stack.source.error(problems)
+    return new Secrets(stack, stored)
+  }
+
+  /** For each secret, something that changes when it does. */
+  get versions(): Map<string, string> {
+    const theirs = [...this.stored].map(([name, { id }]) => [name, id] as const)
+    const ours = Object.entries(this.stack.secrets).map(([name, content]) => [name, digest(content)] as const)
+    return new Map([...theirs, ...ours])
+  }
+
+  async store(): Promise<void> {
+    for (const [name, content] of Object.entries(this.stack.secrets)) {
+      const version = digest(content)
+      if (this.stored.get(name)?.digest !== version) await storeSecret(this.stack.name, name, content, version)
+    }
+  }
+
+  async removeUnused(): Promise<void> {
+    const unused = [...this.stored].filter(
+      ([name, { owner }]) => owner === this.stack.name && !this.stack.secrets[name],
+    )
+    await removeSecrets(unused.map(([name]) => name))
+  }
+}

@@ -1,0 +1,43 @@
+// Has the real quadlet generator and systemd judge the units before any is installed.
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { InputError } from '../errors.js'
+import type { Deployment } from '../quadlet/render.js'
+import { run } from './exec.js'
+import { listDirectory } from './files.js'
+import { quadletGenerator } from './podman.js'
+
+export async function verifyUnits({ layout, units }: Deployment): Promise<void> {
+  const scratch = mkdtempSync(join(tmpdir(), 'socket-gen-'))
+  const [sources, generated] = [join(scratch, 'quadlet'), join(scratch, 'units')]
+  const refusal = (judge: string, said: string) =>
+    new InputError(
+      `${judge} refuses the units, so nothing has been changed:\n${said.replaceAll(`${generated}/`, '').trim()}`,
+    )
+  try {
+    for (const dir of [sources, generated]) mkdirSync(dir)
+    for (const { file, text } of units) {
+      writeFileSync(join(file.endsWith('.container') ? sources : generated, file), text.content)
+    }
+    const user = layout.scope === 'user' ? ['--user'] : []
+    const quadlet = await run([quadletGenerator(), ...user, '--no-kmsg-log', generated], {
+      env: { QUADLET_UNIT_DIRS: sources },
+    })
+    // Some versions exit 0 when they skip a file.
+    const made = new Set(listDirectory(generated))
+    if (quadlet.status !== 0 || units.some((unit) => !made.has(unit.name))) throw refusal('Quadlet', quadlet.stderr)
+
+    // A template is whole only with the watcher's drop-in.
+    const paths = units.filter((unit) => !unit.name.includes('@.')).map((unit) => join(generated, unit.name))
+    // Without --recursive-errors, an unknown key or a bad value still exits 0.
+    const flags = [...user, '--man=no', '--recursive-errors=no']
+    const systemd = await run(['systemd-analyze', 'verify', ...flags, ...paths], {
+      // The check starts a manager of its own, which must not find the real one's directory.
+      env: { XDG_RUNTIME_DIR: scratch },
+    })
+    if (systemd.status !== 0) throw refusal('systemd', systemd.stderr)
+  } finally {
+    rmSync(scratch, { recursive: true, force: true })
+  }
+}

@@ -1,0 +1,48 @@
+// host.yml, as a stack's watcher reads it.
+import type { z } from 'zod'
+import { oneOrMany, port, scalar } from '../input/fields.js'
+import { didYouMean } from '../input/suggest.js'
+import { problemsOf, settings } from '../input/validate.js'
+import { YamlFile } from '../input/yaml.js'
+import { parseEndpoint } from './addresses.js'
+import { hostName } from './route-schema.js'
+
+/** These reach beyond the host's own name and sockets, so they need `discovery.trusted`. */
+const powerful = {
+  host: hostName.optional().describe("The host name, in place of the directory's."),
+  aliases: oneOrMany(hostName).optional().describe('More host names.'),
+  name: scalar(parseEndpoint).optional().describe('A TCP target, as in the `host` file.'),
+  listen: oneOrMany(port).optional().describe('More ports to serve this host on.'),
+}
+
+const hostSchema = settings(powerful)
+
+export type HostSettings = z.output<typeof hostSchema>
+
+/** Throws if a value is wrong. Unknown and untrusted keys are dropped, and reported through `ignore`. */
+export function parseHostSettings(
+  text: string,
+  file: string,
+  distrust: string | undefined,
+  ignore: (warning: string) => void,
+): HostSettings {
+  const source = new YamlFile(text, file)
+  let value = source.value ?? {}
+  if (typeof value === 'object' && !Array.isArray(value)) {
+    const known = Object.keys(hostSchema.shape)
+    const refusal = (key: string) => {
+      if (!known.includes(key)) return `is not a setting, so it is ignored.${didYouMean(key, known)}`
+      return Object.hasOwn(powerful, key) ? distrust : undefined
+    }
+    value = Object.fromEntries(
+      Object.entries(value).filter(([key]) => {
+        const message = refusal(key)
+        if (message) ignore(source.describe({ path: [key], message }))
+        return !message
+      }),
+    )
+  }
+  const result = hostSchema.safeParse(value)
+  if (!result.success) throw source.error(problemsOf(result.error, value).slice(0, 1))
+  return result.data
+}

@@ -1,0 +1,41 @@
+import type { Layout } from '../layout.js'
+import { servicePaths } from '../quadlet/sockets.js'
+import type { Stack } from '../stack/load.js'
+import type { Listener } from './addresses.js'
+import type { RouteSettings } from './route-schema.js'
+
+export interface PlannedRoute extends RouteSettings {
+  service: string
+  /** In order of choice; see ServicePaths. */
+  direct: string[]
+  standby: string[]
+}
+
+/**
+ * All that the watcher needs to know of a stack. `up` installs it as JSON, so that a half-edited stack file
+ * cannot harm a running stack. A watcher reads the plans of every earlier release.
+ */
+export interface Plan {
+  format: 1
+  layout: Layout
+  image: string
+  listeners: Listener[]
+  template?: { file: string; text: string }
+  discovery: Stack['discovery']
+  routes: PlannedRoute[]
+}
+
+export function planOf({ proxy, discovery, services }: Stack, layout: Layout): Plan {
+  return {
+    format: 1,
+    layout,
+    image: proxy.image,
+    listeners: proxy.http,
+    template: proxy.template ? { file: proxy.template, text: proxy.templateText ?? '' } : undefined,
+    discovery,
+    routes: services.flatMap((service) => {
+      const { direct, standby } = servicePaths(layout, service)
+      return service.routes.map((route) => ({ ...route, service: service.name, direct: [direct], standby: [standby] }))
+    }),
+  }
+}

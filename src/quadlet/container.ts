@@ -1,0 +1,112 @@
+// A service's Compose-named settings, as [Container] directives.
+import { join } from 'node:path'
+import type { Mount } from '../stack/compose-fields.js'
+import type { Service } from '../stack/load.js'
+import type { PlannedFile, Target } from './deployment.js'
+import { option, type Version } from './podman.js'
+import { mountFields, podmanEnvFile, systemdEnvFile } from './serialise.js'
+import { type Directive, timespan, when, wholeSeconds } from './unit.js'
+
+// What is left of podman's defaults is what images need to chown, drop root, signal their workers and bind low ports.
+// Dropping all and adding those back would be worse: podman hands added capabilities to non-root users too.
+const UNNEEDED_CAPABILITIES = ['AUDIT_WRITE', 'FSETID', 'MKNOD', 'NET_RAW', 'SETFCAP', 'SETPCAP', 'SYS_CHROOT']
+
+export const LOW_PORTS = 'net.ipv4.ip_unprivileged_port_start'
+
+function capabilities({ cap_add: added, cap_drop: dropped }: Service): Directive[] {
+  const all = added.includes('ALL') ? dropped : [...new Set([...UNNEEDED_CAPABILITIES, ...dropped])]
+  return [
+    ['DropCapability', dropped.includes('ALL') ? ['all'] : all.filter((name) => !added.includes(name))],
+    ['AddCapability', added],
+  ]
+}
+
+const MOUNT_FIELDS: Record<string, string> = { z: 'relabel=shared', Z: 'relabel=private', ro: 'ro=true', U: 'U=true' }
+
+export function mount(podman: Version, { type, source, target, options }: Mount): Directive {
+  const paths = source === undefined ? [target] : [source, target]
+  // The short form splits at every colon, and has no way to give options to an anonymous volume.
+  if (paths.some((path) => path.includes(':')) || (type === 'volume' && !source && options.length > 0)) {
+    const fields = [`type=${type}`, ...when(source, `source=${source}`), `target=${target}`]
+    const more = options.map(
+      (name) => MOUNT_FIELDS[name] ?? name.replace(/^(?=r?(shared|slave|private)$)/, 'bind-propagation='),
+    )
+    return ['PodmanArgs', [`--mount=${mountFields([...fields, ...more]).replace(/,(size|mode)=/g, ',tmpfs-$1=')}`]]
+  }
+  const spec = [...paths, ...when(options.length, options.join(','))].join(':')
+  return option(podman, type === 'tmpfs' ? 'Tmpfs' : 'Volume', spec)
+}
+
+function health(podman: Version, { healthcheck: check }: Service): Directive[] {
+  if (!check) return []
+  if (check.disable) return [['PodmanArgs', ['--no-healthcheck']]]
+  const time = (ms?: number) => (ms === undefined ? undefined : timespan(ms))
+  return [
+    option(podman, 'HealthCmd', check.test && JSON.stringify(check.test)),
+    ['HealthInterval', time(check.interval)],
+    ['HealthTimeout', time(check.timeout)],
+    ['HealthRetries', check.retries],
+    ['HealthStartPeriod', time(check.start_period)],
+  ]
+}
+
+function secret({ source, ...options }: Service['secrets'][number]): Directive {
+  const fields = Object.entries({ ...options, mode: options.mode?.replace('o', '') })
+  const given = fields.filter(([, value]) => value !== undefined).map(([key, value]) => `${key}=${value}`)
+  return ['Secret', [[source, ...given].join(',')]]
+}
+
+function commandLine(podman: Version, { entrypoint, command }: Service): Directive[] {
+  const [program] = entrypoint ?? []
+  // podman reads an entrypoint as JSON if it can.
+  const simple = entrypoint?.length === 1 && program && /^[\w/.-]+$/.test(program)
+  return [option(podman, 'Entrypoint', simple ? program : entrypoint && JSON.stringify(entrypoint)), ['Exec', command]]
+}
+
+const assignments = (key: string, values: Record<string, string>) =>
+  Object.entries(values).map(([name, value]): Directive => [key, [`${name}=${value}`]])
+
+/** A service's env files, rewritten in forms that podman and systemd read literally. */
+export function envFiles({ layout }: Target, service: Service) {
+  const variables = Object.entries(service.fileEnvironment)
+  const multiline = variables.filter(([, value]) => /[\r\n]/.test(value))
+  const simple = variables.filter((variable) => !multiline.includes(variable))
+  const file = (extension: string, content: string): PlannedFile[] =>
+    when(content, { path: join(layout.filesDir, 'env', service.name + extension), content, mode: 0o600 })
+  const forPodman = file('.env', podmanEnvFile(simple))
+  const forSystemd = file('+multiline.env', systemdEnvFile(multiline))
+  return {
+    files: [...forPodman, ...forSystemd],
+    Container: [
+      ...forPodman.map(({ path }): Directive => ['EnvironmentFile', [path]]),
+      ['PodmanArgs', multiline.map(([name]) => `--env=${name}`)] satisfies Directive,
+    ],
+    Service: forSystemd.map(({ path }): Directive => ['EnvironmentFile', path]),
+  }
+}
+
+export function containerSettings({ podman }: Target, service: Service): Directive[] {
+  const sysctls = { [LOW_PORTS]: '0', ...service.sysctls }
+  return [
+    ...capabilities(service),
+    ['ReadOnly', service.read_only],
+    ['User', service.user],
+    ['UserNS', service.userns_mode],
+    ...service.group_add.map((group) => option(podman, 'GroupAdd', group)),
+    ['HostName', service.hostname],
+    ['RunInit', service.init],
+    option(podman, 'WorkingDir', service.working_dir),
+    ...commandLine(podman, service),
+    ...assignments('Environment', service.environment),
+    ...service.secrets.map(secret),
+    ...[...service.volumes, ...service.tmpfs].map((each) => mount(podman, each)),
+    ...service.devices.map((device) => option(podman, 'AddDevice', device)),
+    ...assignments('Label', service.labels),
+    ...Object.entries(sysctls).map(([name, value]) => option(podman, 'Sysctl', `${name}=${value}`)),
+    ...Object.entries(service.ulimits).map(([name, value]): Directive => ['PodmanArgs', [`--ulimit=${name}=${value}`]]),
+    ['ShmSize', service.shm_size],
+    ...health(podman, service),
+    option(podman, 'StopSignal', service.stop_signal),
+    option(podman, 'StopTimeout', wholeSeconds(service.stop_grace_period)),
+  ]
+}

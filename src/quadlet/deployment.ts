@@ -1,0 +1,68 @@
+import { join } from 'node:path'
+import type { Layout } from '../layout.js'
+import type { Version } from './podman.js'
+import type { Directive, Unit } from './unit.js'
+
+/** The machine that units are written for. */
+export interface Target {
+  layout: Layout
+  podman: Version
+  /** The command that runs socket-gen there. */
+  self: string[]
+}
+
+export interface PlannedFile {
+  path: string
+  content: string
+  mode: number
+}
+
+export interface PlannedUnit extends Unit {
+  /** The stack's service that it belongs to, or "proxy" or "watch". */
+  owner: string
+  /** Files that it reads when it starts. A change to one restarts it. */
+  reads?: PlannedFile[]
+  /** The same for its image and podman secrets. */
+  image?: string
+  secrets?: string[]
+  /** The unit that a socket starts. */
+  triggers?: string
+}
+
+export const PROXYD = '/usr/lib/systemd/systemd-socket-proxyd'
+
+/** The label that marks a stack's containers and secrets. */
+export const STACK_LABEL = 'socket-gen.stack'
+export const SERVICE_LABEL = 'socket-gen.service'
+
+export const scriptPath = (layout: Layout, name: string): string => join(layout.filesDir, 'scripts', `${name}.sh`)
+
+/** A command that runs one of templates/scripts. */
+export const script = (layout: Layout, name: string, ...args: (string | number)[]): string[] => [
+  '/bin/sh',
+  scriptPath(layout, name),
+  ...args.map(String),
+]
+
+export const startsAtBoot = ({ scope }: Layout): Directive[] => [
+  ['WantedBy', scope === 'user' ? 'default.target' : 'multi-user.target'],
+]
+
+export const NO_START_LIMIT: Directive = ['StartLimitIntervalSec', 0, 'Hitting the limit would close sockets for good.']
+
+export const NO_TRIGGER_LIMIT: Directive = ['TriggerLimitIntervalSec', 0, 'Hitting the limit would close it for good.']
+
+/** Has podman run a script once the container's namespaces exist, before its first instruction. */
+export function hook(layout: Layout, container: string, args: string[]): { file: PlannedFile; directive: Directive } {
+  const dir = join(layout.filesDir, 'hooks', container)
+  const definition = {
+    version: '1.0.0',
+    hook: { path: args[0], args },
+    when: { always: true },
+    stages: ['createRuntime'],
+  }
+  return {
+    file: { path: join(dir, 'hook.json'), content: `${JSON.stringify(definition, null, 2)}\n`, mode: 0o644 },
+    directive: ['GlobalArgs', [`--hooks-dir=${dir}`]],
+  }
+}

@@ -1,0 +1,47 @@
+// What each podman version's quadlet understands.
+import { InputError } from '../errors.js'
+import { isPlain } from './serialise.js'
+import { type Directive, when } from './unit.js'
+
+export type Version = readonly [major: number, minor: number]
+
+/** The oldest that works. */
+const OLDEST: Version = [4, 9]
+
+const atLeast = ([major, minor]: Version, floor: Version) => (major - floor[0] || minor - floor[1]) >= 0
+
+export function parsePodmanVersion(text: string): Version {
+  const [, major, minor = '0'] = /^v?(\d+)(?:\.(\d+))?(?:[.-].*)?$/.exec(text) ?? []
+  if (!major) throw new InputError(`"${text}" is not a podman version. Write it like 5.4 or 4.9.3.`)
+  const version: Version = [Number(major), Number(minor)]
+  if (atLeast(version, OLDEST)) return version
+  throw new InputError(
+    `podman ${text} is too old: socket-gen needs ${OLDEST.join('.')} or later, as in Debian 13, Ubuntu 24.04 and RHEL 9.4.`,
+  )
+}
+
+/** Keys that take their value unquoted, with the flag that each stands for and the version that added it. */
+const OPTIONS = {
+  AddDevice: ['--device', OLDEST],
+  AddHost: ['--add-host', [5, 3]],
+  Entrypoint: ['--entrypoint', [5, 0]],
+  GroupAdd: ['--group-add', [5, 1]],
+  HealthCmd: ['--health-cmd', OLDEST],
+  Memory: ['--memory', [5, 5]],
+  StopSignal: ['--stop-signal', [5, 2]],
+  StopTimeout: ['--stop-timeout', [5, 0]],
+  Sysctl: ['--sysctl', OLDEST],
+  Tmpfs: ['--tmpfs', OLDEST],
+  Volume: ['--volume', OLDEST],
+  WorkingDir: ['--workdir', OLDEST],
+} as const
+
+/** The quadlet key where it exists and is safe for the value, and otherwise podman's own flag. */
+export function option(podman: Version, key: keyof typeof OPTIONS, value?: string | number, why?: string): Directive {
+  const [flag, since] = OPTIONS[key]
+  if (value === undefined || (atLeast(podman, since) && isPlain(String(value)))) return [key, value, why]
+  return ['PodmanArgs', [`${flag}=${value}`], why]
+}
+
+export const quadletSection = (podman: Version): Directive[] =>
+  when<Directive>(atLeast(podman, [5, 3]), ['DefaultDependencies', false, 'Do not wait for network-online.'])

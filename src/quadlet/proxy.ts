@@ -1,0 +1,105 @@
+import { dirname } from 'node:path'
+import type { Layout } from '../layout.js'
+import { formatListener, type Listener } from '../proxy/addresses.js'
+import type { Plan } from '../proxy/plan.js'
+import { socketUnit } from './bridge.js'
+import { LOW_PORTS, mount } from './container.js'
+import { hook, NO_START_LIMIT, type PlannedUnit, script, startsAtBoot, type Target } from './deployment.js'
+import { option, quadletSection } from './podman.js'
+import { isolated } from './service.js'
+import type { Directive } from './unit.js'
+
+/** The proxy runs as the stack's owner. When that is root, it runs as nobody instead. */
+export const NOBODY = 65534
+
+/** nginx takes over the descriptors that this variable lists. systemd numbers them from 3. */
+export const inheritedSockets = (count: number): Directive => [
+  'Environment',
+  [`NGINX=${Array.from({ length: count }, (_, i) => `${i + 3};`).join('')}`],
+  'nginx serves on the sockets that this lists.',
+]
+
+export const listenStream = (listener: Listener): Directive => ['ListenStream', formatListener(listener)]
+
+/** The directories of sockets that the proxy sees, each at the same path as on the host. */
+export const socketDirs = (plan: Plan): string[] => [plan.layout.routedDir, ...discoveryRoots(plan)]
+
+export const discoveryRoots = (plan: Plan): string[] => [plan.layout.socketsDir, ...plan.discovery.paths]
+
+const nginx = (layout: Layout, config = layout.proxyConfig) => ['-p', '/tmp', '-e', 'stderr', '-c', config]
+
+/** Tests a config in a container like the proxy's own, whether or not that one runs. */
+export function checkCommand({ layout, image, listeners }: Plan, config: string): string[] {
+  const socketDirs = new Set(listeners.flatMap((listener) => ('path' in listener ? [dirname(listener.path)] : [])))
+  return [
+    ...['podman', 'run', '--rm', '--pull=never', '--network=none', '--log-driver=none', '--no-healthcheck'],
+    ...['--read-only', '--cap-drop=all', '--security-opt=no-new-privileges', '--security-opt=label=disable'],
+    layout.scope === 'user' ? '--userns=keep-id' : `--user=${NOBODY}:${NOBODY}`,
+    // The test binds every listener, though this container has none of the host's addresses.
+    `--sysctl=${LOW_PORTS}=0`,
+    ...new Set(
+      listeners.flatMap((listener) =>
+        'address' in listener ? [`--sysctl=net.ipv${listener.address?.includes(':') ? 6 : 4}.ip_nonlocal_bind=1`] : [],
+      ),
+    ),
+    ...[...socketDirs].map((dir) => `--tmpfs=${dir}:mode=1777,notmpcopyup`),
+    `--volume=${layout.proxyDir}:${layout.proxyDir}:ro`,
+    ...['--entrypoint=nginx', image, '-t', '-q', ...nginx(layout, config)],
+  ]
+}
+
+export function proxyUnits(target: Target, plan: Plan): PlannedUnit[] {
+  const { layout, podman } = target
+  const name = `${layout.name}-proxy`
+  const mounter = hook(layout, name, script(layout, 'mount-sockets', ...socketDirs(plan)))
+  const readOnly = (path: string) => mount(podman, { type: 'bind', source: path, target: path, options: ['ro'] })
+  return [
+    socketUnit('proxy', name, `The ports of the stack ${layout.name}`, [
+      ...plan.listeners.map(listenStream),
+      ['BindIPv6Only', 'both'],
+      ['FreeBind', true, 'Bind even if the address is not up yet.'],
+    ]),
+    {
+      file: `${name}.container`,
+      owner: 'proxy',
+      image: plan.image,
+      reads: [mounter.file],
+      sections: {
+        Unit: [
+          ['Description', `The proxy of the stack ${layout.name}`],
+          ['Requires', `${name}.socket`],
+          ['After', `${name}.socket`],
+          NO_START_LIMIT,
+        ],
+        Quadlet: quadletSection(podman),
+        Container: [
+          ...isolated(target, 'proxy', plan.image, layout.proxyPidFile),
+          ['DropCapability', 'all'],
+          ['ReadOnly', true],
+          layout.scope === 'user' ? ['UserNS', 'keep-id'] : ['User', `${NOBODY}:${NOBODY}`],
+          ['SecurityLabelDisable', true, 'SELinux lets no container connect to a socket that systemd made.'],
+          option(podman, 'Sysctl', `${LOW_PORTS}=0`),
+          ...[layout.proxyDir, layout.routedDir, layout.socketsDir].map(readOnly),
+          ...plan.discovery.paths.map((path) =>
+            mount(podman, { type: 'tmpfs', target: path, options: ['ro', 'notmpcopyup'] }),
+          ),
+          ['GlobalArgs', mounter.directive[1], 'Mounts the socket directories so that no symlink in them is followed.'],
+          ['PodmanArgs', ['--env=NGINX', '--no-healthcheck']],
+          option(podman, 'Entrypoint', 'nginx'),
+          ['Exec', [...nginx(layout), '-g', 'daemon off;']],
+          option(podman, 'StopSignal', 'SIGQUIT', 'Finish the requests in flight.'),
+        ],
+        Service: [
+          inheritedSockets(plan.listeners.length),
+          ['NonBlocking', true],
+          ['Restart', 'always'],
+          ['RestartSec', '1s'],
+          ['ExecStartPre', ['install', '-d', '-m', '0700', layout.runtimeDir]],
+          ['ExecStartPre', ['install', '-d', '-m', '0755', layout.routedDir, layout.socketsDir]],
+          ['ExecStopPost', ['rm', '-f', layout.proxyPidFile]],
+        ],
+        Install: startsAtBoot(layout),
+      },
+    },
+  ]
+}

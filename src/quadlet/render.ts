@@ -1,0 +1,72 @@
+import { readdirSync } from 'node:fs'
+import { join } from 'node:path'
+import type { Problem } from '../input/yaml.js'
+import { fitsSocketPath, type Layout, MAX_SOCKET_PATH } from '../layout.js'
+import { packagePath, readTemplate } from '../package.js'
+import { type Plan, planOf } from '../proxy/plan.js'
+import type { Stack } from '../stack/load.js'
+import { type PlannedFile, type PlannedUnit, scriptPath, type Target } from './deployment.js'
+import { proxyUnits } from './proxy.js'
+import { serialise } from './serialise.js'
+import { serviceUnits } from './service.js'
+import { servicePaths } from './sockets.js'
+import { unitName } from './unit.js'
+import { watcherUnits } from './watcher.js'
+
+export interface RenderedUnit extends PlannedUnit {
+  name: string
+  text: PlannedFile
+}
+
+/** Everything that `up` installs for a stack. */
+export interface Deployment {
+  layout: Layout
+  plan: Plan
+  units: RenderedUnit[]
+  files: PlannedFile[]
+}
+
+export const unitPath = (layout: Layout, file: string): string =>
+  join(file.endsWith('.container') ? layout.quadletDir : layout.unitDir, file)
+
+function* clashes(stack: Stack, layout: Layout, units: RenderedUnit[]): Generator<Problem> {
+  const owners = new Map<string, string>()
+  for (const { name, owner } of units) {
+    const other = owners.get(name)
+    if (other)
+      yield { path: ['services', owner], message: `needs the unit ${name}, and so does "${other}". Rename one.` }
+    owners.set(name, owner)
+  }
+  for (const service of stack.services.filter(({ socket }) => socket)) {
+    const { own, standby } = servicePaths(layout, service)
+    const long = [own, standby].find((path) => !fitsSocketPath(path))
+    const message = `needs the socket ${long}, which is over ${MAX_SOCKET_PATH} bytes. Shorten a name in it.`
+    if (long) yield { path: ['services', service.name], message }
+  }
+}
+
+const scripts = (layout: Layout): PlannedFile[] =>
+  readdirSync(packagePath('templates/scripts'))
+    .sort()
+    .map((file) => ({
+      path: scriptPath(layout, file.replace(/\.sh$/, '')),
+      content: readTemplate(`scripts/${file}`),
+      mode: 0o644,
+    }))
+
+export function renderStack(stack: Stack, target: Target): Deployment {
+  const { layout } = target
+  const plan = planOf(stack, layout)
+  const units = [
+    ...watcherUnits(target, plan),
+    ...proxyUnits(target, plan),
+    ...stack.services.flatMap((service) => serviceUnits(target, stack, service)),
+  ].map((unit): RenderedUnit => {
+    const text = { path: unitPath(layout, unit.file), content: serialise(unit, stack.name), mode: 0o644 }
+    return { ...unit, name: unitName(unit.file), text }
+  })
+  const problems = [...clashes(stack, layout, units)]
+  if (problems.length > 0) throw stack.source.error(problems)
+  const read = new Map(units.flatMap((unit) => unit.reads ?? []).map((file) => [file.path, file]))
+  return { layout, plan, units, files: [...scripts(layout), ...read.values(), ...units.map((unit) => unit.text)] }
+}

@@ -1,0 +1,132 @@
+import { posix } from 'node:path'
+import type { Service, Stack } from '../stack/load.js'
+import { socketUnit, standbyBridge, unixListener } from './bridge.js'
+import { containerSettings, envFiles, mount } from './container.js'
+import {
+  NO_START_LIMIT,
+  type PlannedUnit,
+  script,
+  SERVICE_LABEL,
+  STACK_LABEL,
+  startsAtBoot,
+  type Target,
+} from './deployment.js'
+import { quadletSection } from './podman.js'
+import { isPlain } from './serialise.js'
+import { servicePaths } from './sockets.js'
+import { type Directive, timespan, when, wholeSeconds } from './unit.js'
+
+/** What every container of a stack has in common. */
+export function isolated({ layout }: Target, service: string, image: string, pidFile: string): Directive[] {
+  return [
+    ['Image', image],
+    ['ContainerName', `${layout.name}-${service}`],
+    ['Label', [`${STACK_LABEL}=${layout.name}`, `${SERVICE_LABEL}=${service}`]],
+    ['PodmanArgs', [`--pidfile=${pidFile}`]],
+    ['Network', 'none'],
+    ['NoNewPrivileges', true],
+  ]
+}
+
+const awaitedAs = (stack: Stack, service: Service, condition: string) =>
+  stack.services.some((other) => other.depends_on[service.name]?.condition === condition)
+
+function dependencies(stack: Stack, service: Service): Directive[] {
+  return Object.entries(service.depends_on).flatMap(([name, { condition }]): Directive[] => [
+    // Requires= would also restart this service with the other.
+    [condition === 'service_completed_successfully' ? 'Requires' : 'Wants', `${stack.name}-${name}.service`],
+    ['After', `${stack.name}-${name}.service`],
+  ])
+}
+
+function restarts(service: Service, job: boolean): Directive[] {
+  if (job) {
+    return [
+      ['Type', 'oneshot', 'Another service waits for this one to finish.'],
+      ['RemainAfterExit', true],
+    ]
+  }
+  const policy = service.restart === 'unless-stopped' ? 'always' : (service.restart ?? 'always') || 'no'
+  return [['Restart', policy], ...when<Directive>(policy !== 'no', ['RestartSec', '2s'])]
+}
+
+/** The steps between "the container runs" and "it takes requests". */
+function readiness({ layout }: Target, stack: Stack, service: Service): Directive[] {
+  const paths = servicePaths(layout, service)
+  const { healthcheck } = service
+  const healthy = healthcheck ? !healthcheck.disable : awaitedAs(stack, service, 'service_healthy')
+  const conditions = [
+    ...when(service.socket?.startsWith('/'), `socket:${paths.own}`),
+    ...when(healthy, `healthy:${paths.name}`),
+  ]
+  const wait = script(layout, 'wait', paths.pidFile, wholeSeconds(service.start_timeout), ...conditions)
+  return [
+    ...when<Directive>(conditions.length, ['ExecStartPost', wait]),
+    ...when<Directive>(
+      service.routes.length,
+      ['ExecStartPost', script(layout, 'offer', paths.pidFile, paths.own, paths.direct)],
+      ['ExecStopPost', ['rm', '-f', paths.direct]],
+    ),
+  ]
+}
+
+function containerUnit(target: Target, stack: Stack, service: Service): PlannedUnit {
+  const { layout, podman } = target
+  const paths = servicePaths(layout, service)
+  const env = envFiles(target, service)
+  const job = awaitedAs(stack, service, 'service_completed_successfully')
+  const socketDir = service.socket?.startsWith('/') ? posix.dirname(service.socket) : undefined
+  const socket = when(service.socket === 'activated', `${paths.name}.socket`)
+  const sources = service.volumes.flatMap(({ type, source }) => (type === 'bind' && source ? [source] : []))
+  return {
+    file: `${paths.name}.container`,
+    owner: service.name,
+    image: service.image,
+    secrets: service.secrets.map((secret) => secret.source),
+    reads: env.files,
+    sections: {
+      Unit: [
+        ['Description', `Service ${service.name} of the stack ${stack.name}`],
+        ['Requires', socket],
+        ['After', socket],
+        ...dependencies(stack, service),
+        // Quadlet adds this itself for the paths that fit its Volume= key.
+        ['RequiresMountsFor', sources.filter((path) => !isPlain(path) || path.includes(':'))],
+        NO_START_LIMIT,
+      ],
+      Quadlet: quadletSection(podman),
+      Container: [
+        ...isolated(target, service.name, service.image, paths.pidFile),
+        ...(socketDir
+          ? [mount(podman, { type: 'bind', source: paths.sharedDir, target: socketDir, options: ['Z'] })]
+          : []),
+        ...env.Container,
+        ...containerSettings(target, service),
+      ],
+      Service: [
+        ...restarts(service, job),
+        ...env.Service,
+        ['ExecStartPre', script(layout, 'prepare', paths.dir, ...when(socketDir, paths.sharedDir))],
+        ...when(!job, ...readiness(target, stack, service)),
+        ['ExecStopPost', ['rm', '-f', paths.pidFile]],
+        // Both are longer than the limits that they back up, so that those get to say what went wrong.
+        ['TimeoutStartSec', timespan(service.start_timeout + (job ? 0 : 30_000))],
+        ['TimeoutStopSec', timespan(service.stop_grace_period + 30_000)],
+      ],
+      Install: startsAtBoot(layout),
+    },
+  }
+}
+
+export function serviceUnits(target: Target, stack: Stack, service: Service): PlannedUnit[] {
+  const paths = servicePaths(target.layout, service)
+  const socket = socketUnit(service.name, paths.name, `The socket of ${paths.name}`, [
+    ...unixListener(paths.own),
+    ['FlushPending', true, 'After a crash, turn waiting requests away instead of leaving them to time out.'],
+  ])
+  return [
+    containerUnit(target, stack, service),
+    ...when(service.socket === 'activated', socket),
+    ...when(service.routes.length, ...standbyBridge(target, service)),
+  ]
+}

@@ -1,0 +1,88 @@
+// The watcher's own unit, the template units that it instantiates, and the drop-ins that it writes.
+import { join } from 'node:path'
+import type { Layout } from '../layout.js'
+import type { Plan } from '../proxy/plan.js'
+import type { TcpTarget } from '../proxy/claim.js'
+import { unixListener } from './bridge.js'
+import { NO_START_LIMIT, NO_TRIGGER_LIMIT, type PlannedUnit, PROXYD, startsAtBoot, type Target } from './deployment.js'
+import { inheritedSockets, listenStream } from './proxy.js'
+import type { Unit } from './unit.js'
+
+export const tcpSocket = (layout: Layout, instance: string): string => join(layout.routedDir, `tcp@${instance}.sock`)
+
+export function watcherUnits({ layout, self }: Target, plan: Plan): PlannedUnit[] {
+  const tcp = `${layout.name}-tcp@`
+  return [
+    {
+      file: `${layout.name}-watch.service`,
+      owner: 'watch',
+      reads: [{ path: layout.planFile, content: `${JSON.stringify(plan, null, 2)}\n`, mode: 0o600 }],
+      sections: {
+        Unit: [['Description', `Keeps the proxy of the stack ${layout.name} in step with its sockets`], NO_START_LIMIT],
+        Service: [
+          ['Type', 'notify'],
+          ['NotifyAccess', 'all'],
+          ['ExecStart', [...self, 'watch', '--plan', layout.planFile]],
+          ['SyslogIdentifier', `${layout.name}-watch`],
+          ['Restart', 'always'],
+          ['RestartSec', '2s'],
+          ['NoNewPrivileges', true],
+          ['RestrictAddressFamilies', 'AF_UNIX', 'No network.'],
+          ['SystemCallArchitectures', 'native'],
+        ],
+        Install: startsAtBoot(layout),
+      },
+    },
+    {
+      file: `${tcp}.socket`,
+      owner: 'watch',
+      sections: {
+        Unit: [['Description', { raw: 'The socket of the TCP host %i' }]],
+        Socket: [...unixListener(undefined), NO_TRIGGER_LIMIT],
+      },
+    },
+    {
+      file: `${tcp}.service`,
+      owner: 'watch',
+      sections: {
+        Unit: [
+          ['Description', { raw: 'Bridge to the TCP host %i' }],
+          ['Requires', { raw: `${tcp}%i.socket` }],
+          ['After', { raw: `${tcp}%i.socket` }],
+          NO_START_LIMIT,
+        ],
+        Service: [
+          [
+            'ExecStart',
+            { raw: `${PROXYD} --connections-max=16384 --exit-idle-time=1min \${TARGET}` },
+            "The watcher's drop-in sets TARGET.",
+          ],
+          ['LimitNOFILE', 131072],
+          ['NoNewPrivileges', true],
+        ],
+      },
+    },
+  ]
+}
+
+export const DROP_IN = 'socket-gen.conf'
+
+export function tcpDropIns(layout: Layout, { instance, address }: TcpTarget): Unit[] {
+  const stem = `${layout.name}-tcp@${instance}`
+  return [
+    { file: `${stem}.socket.d/${DROP_IN}`, sections: { Socket: [['ListenStream', tcpSocket(layout, instance)]] } },
+    { file: `${stem}.service.d/${DROP_IN}`, sections: { Service: [['Environment', [`TARGET=${address}`]]] } },
+  ]
+}
+
+export function portDropIns({ layout, listeners }: Plan, ports: number[]): Unit[] {
+  if (ports.length === 0) return []
+  const stem = `${layout.name}-proxy`
+  return [
+    { file: `${stem}.socket.d/${DROP_IN}`, sections: { Socket: ports.map((port) => listenStream({ port })) } },
+    {
+      file: `${stem}.service.d/${DROP_IN}`,
+      sections: { Service: [inheritedSockets(listeners.length + ports.length)] },
+    },
+  ]
+}

@@ -1,0 +1,82 @@
+// What the schema cannot see: settings that are wrong only together.
+import { posix } from 'node:path'
+import { didYouMean } from '../input/suggest.js'
+import type { Problem } from '../input/yaml.js'
+import { formatListener, overlap } from '../proxy/addresses.js'
+import type { ServiceSettings, StackSettings } from './schema.js'
+
+const RESERVED = ['proxy', 'watch']
+
+function* checkMounts(service: ServiceSettings): Generator<Problem> {
+  const targets = new Map<string, string>()
+  if (service.socket?.startsWith('/')) targets.set(posix.dirname(service.socket), "the socket's directory")
+  for (const key of ['volumes', 'tmpfs'] as const) {
+    for (const [i, mount] of service[key].entries()) {
+      const target = posix.resolve(mount.target)
+      const holder = targets.get(target)
+      if (holder) yield { path: [key, i], message: `mounts ${target}, which is already ${holder}. Move one of them.` }
+      targets.set(target, `the target of ${key}[${i}]`)
+    }
+  }
+}
+
+function cycleFrom(start: string, stack: StackSettings): string[] | undefined {
+  const trails = new Map([[start, [start]]])
+  for (const [name, trail] of trails) {
+    for (const next of Object.keys(stack.services[name]?.depends_on ?? {})) {
+      if (next === start) return [...trail, start]
+      if (!trails.has(next)) trails.set(next, [...trail, next])
+    }
+  }
+  return undefined
+}
+
+function* checkService(name: string, service: ServiceSettings, stack: StackSettings): Generator<Problem> {
+  const names = Object.keys(stack.services)
+  if (RESERVED.includes(name)) yield { path: [], message: `is the name of the stack's own ${name} unit. Rename it.` }
+  if (service.routes.length > 0 && !service.socket) {
+    yield { path: ['routes'], message: 'has nothing to send requests to. Add "socket" to the service.' }
+  }
+  for (const other of Object.keys(service.depends_on)) {
+    if (names.includes(other)) continue
+    yield { path: ['depends_on'], message: `names "${other}", which is not a service.${didYouMean(other, names)}` }
+  }
+  const cycle = cycleFrom(name, stack)
+  if (cycle) yield { path: ['depends_on'], message: `goes in a circle: ${cycle.join(' → ')}. Remove one step.` }
+  yield* checkMounts(service)
+}
+
+function* checkRoutes(stack: StackSettings): Generator<Problem> {
+  const holders = new Map<string, string>()
+  for (const [name, service] of Object.entries(stack.services)) {
+    for (const [i, { host }] of service.routes.entries()) {
+      const holder = holders.get(host)
+      const path = ['services', name, 'routes', i]
+      if (holder) yield { path, message: `claims ${host}, which is already a route of "${holder}". Remove one.` }
+      else holders.set(host, name)
+    }
+  }
+}
+
+function* checkListeners({ proxy }: StackSettings): Generator<Problem> {
+  if (proxy.http.length === 0) yield { path: ['proxy', 'http'], message: 'is empty. Give the proxy a port.' }
+  for (const [i, listener] of proxy.http.entries()) {
+    const other = proxy.http.slice(0, i).find((earlier) => overlap(earlier, listener))
+    if (other) yield { path: ['proxy', 'http', i], message: `overlaps ${formatListener(other)}. Remove one.` }
+  }
+}
+
+export function* checkStack(stack: StackSettings): Generator<Problem> {
+  for (const [name, service] of Object.entries(stack.services)) {
+    for (const { path, message } of checkService(name, service, stack)) {
+      yield { path: ['services', name, ...path], message }
+    }
+  }
+  for (const [name, { file, external }] of Object.entries(stack.secrets)) {
+    if ((file !== undefined) === (external === true)) {
+      yield { path: ['secrets', name], message: 'needs either "file" or "external: true".' }
+    }
+  }
+  yield* checkRoutes(stack)
+  yield* checkListeners(stack)
+}

@@ -1,0 +1,168 @@
+// Compose's short and long forms, each reduced to one shape.
+import { split } from 'shlex'
+import { z } from 'zod'
+import { duration, flag, integer, matching, scalar, size, text } from '../input/fields.js'
+import { parsedBy, settings } from '../input/validate.js'
+
+export const NAME = /^[a-zA-Z0-9][a-zA-Z0-9_.-]*$/
+export const name = matching(NAME, 'a name of letters, digits, "_", "." and "-"')
+export const nameKey = z.string().regex(NAME, 'must be a name of letters, digits, "_", "." and "-".')
+
+export const absolutePath = matching(/^\//, 'an absolute path')
+
+export const command = z.union([
+  z.array(text),
+  scalar((line) => {
+    try {
+      return split(line)
+    } catch {
+      throw new Error('has an unclosed quote or a final backslash. Fix it, or write the command as a list.')
+    }
+  }),
+])
+
+const KEY = /^[^\s=#*\p{Cc}]+$/u
+const NO_VALUE = 'has no value. Values are never taken from your shell: write one here, or use env_file.'
+
+const assignment = scalar((line) => {
+  const at = line.indexOf('=')
+  if (at < 0) throw new Error(NO_VALUE)
+  if (!KEY.test(line.slice(0, at))) throw new Error('must be NAME=value, with no space in the name.')
+  return [line.slice(0, at), line.slice(at + 1)] as const
+})
+
+const assigned = text.nullable().transform(
+  parsedBy((value) => {
+    if (value === null) throw new Error(NO_VALUE)
+    return value
+  }),
+)
+
+/** A map, or a list of KEY=value. */
+export const assignments = z.union([
+  z.array(assignment).transform((pairs): Record<string, string> => Object.fromEntries(pairs)),
+  z.record(z.string().regex(KEY, 'must be a name with no space, "=", "#" or "*".'), assigned),
+])
+
+export const envFile = z.union([
+  scalar((path) => ({ path, required: true })),
+  settings({ path: text, required: flag.default(true) }),
+])
+
+export interface Mount {
+  type: 'volume' | 'bind' | 'tmpfs'
+  /** A volume's name or a path on the host. An anonymous volume and a tmpfs have none. */
+  source?: string
+  target: string
+  options: string[]
+}
+
+const MOUNT_OPTION = /^(ro|rw|z|Z|U|O|(no)?(copy|exec|suid|dev)|r?(shared|slave|private)|idmap)$/
+
+function parseMount(spec: string): Mount {
+  const parts = spec.split(':')
+  const [source, target = '', options] = parts.length === 1 ? [undefined, spec] : parts
+  if (parts.length > 3 || !target.startsWith('/')) {
+    throw new Error('must be SOURCE:/target[:options]. For a path with ":" in it, use { source, target }.')
+  }
+  // The last three tune Docker Desktop's file sharing, and mean nothing on Linux.
+  const list = (options?.split(',') ?? []).filter((option) => !/^(cached|delegated|consistent)$/.test(option))
+  const unknown = list.find((option) => !MOUNT_OPTION.test(option))
+  if (unknown !== undefined) throw new Error(`has the unknown option "${unknown}". The usual ones are ro, z, Z and U.`)
+  return checkedMount({ type: mountType(source), source, target, options: list })
+}
+
+const mountType = (source?: string) => (source !== undefined && /^[./~]/.test(source) ? 'bind' : 'volume')
+
+function checkedMount(mount: Mount): Mount {
+  if (mount.type === 'bind' && !mount.source) throw new Error('needs a source.')
+  if (mount.type === 'volume' && mount.source !== undefined && !NAME.test(mount.source)) {
+    throw new Error(`has "${mount.source}" as a volume's name. If it is a path, start it with "./".`)
+  }
+  return mount
+}
+
+export const mount = z.union([
+  scalar(parseMount),
+  settings({
+    type: z.enum(['volume', 'bind', 'tmpfs']).optional(),
+    source: text.optional(),
+    target: absolutePath,
+    read_only: flag.optional(),
+    bind: settings({
+      selinux: z.enum(['z', 'Z']).optional(),
+      propagation: z.enum(['shared', 'slave', 'private', 'rshared', 'rslave', 'rprivate']).optional(),
+    }).optional(),
+    volume: settings({ nocopy: flag.optional() }).optional(),
+    tmpfs: settings({ size: size.optional(), mode: matching(/^[0-7]{3,5}$/, 'an octal mode').optional() }).optional(),
+  }).transform(
+    parsedBy(({ type, source, target, read_only, bind, volume, tmpfs }) => {
+      const options = [
+        read_only && 'ro',
+        bind?.selinux,
+        bind?.propagation,
+        volume?.nocopy && 'nocopy',
+        tmpfs?.size && `size=${tmpfs.size}`,
+        tmpfs?.mode && `mode=${tmpfs.mode}`,
+      ].filter((option) => typeof option === 'string')
+      return checkedMount({ type: type ?? mountType(source), source, target, options })
+    }),
+  ),
+])
+
+export const tmpfs = scalar((spec): Mount => {
+  const [target = '', options, extra] = spec.split(':')
+  if (!target.startsWith('/') || extra !== undefined) throw new Error('must be /path or /path:options.')
+  return { type: 'tmpfs', target, options: options?.split(',') ?? [] }
+})
+
+const secretUse = settings({
+  source: name,
+  target: matching(/^[^,=]+$/, 'a name or path with no "," or "="').optional(),
+  type: z.enum(['mount', 'env']).optional(),
+  uid: integer(0, 2 ** 32).optional(),
+  gid: integer(0, 2 ** 32).optional(),
+  mode: matching(/^(0o)?[0-7]{3,4}$/, 'an octal mode such as 0400').optional(),
+})
+
+export const secret = z.union([name.transform((source): z.output<typeof secretUse> => ({ source })), secretUse])
+
+function parseTest(test: string | string[]): string[] {
+  if (typeof test === 'string') return ['CMD-SHELL', test]
+  if (test[0] === 'NONE' || (test.length > 1 && /^CMD(-SHELL)?$/.test(test[0] ?? ''))) return test
+  throw new Error('must start with CMD, CMD-SHELL or NONE, as in [CMD, pg_isready].')
+}
+
+export const healthcheck = settings({
+  test: z
+    .union([z.array(text), text])
+    .transform(parsedBy(parseTest))
+    .optional(),
+  interval: duration.optional(),
+  timeout: duration.optional(),
+  retries: integer(1, 1_000_000).optional(),
+  start_period: duration.optional(),
+  disable: flag.optional(),
+}).transform((check) => ({ ...check, disable: check.disable === true || check.test?.[0] === 'NONE' }))
+
+const condition = z.enum(['service_started', 'service_healthy', 'service_completed_successfully'])
+type Dependencies = Record<string, { condition: z.output<typeof condition> }>
+
+export const dependsOn = z.union([
+  z
+    .array(name)
+    .transform((names): Dependencies => Object.fromEntries(names.map((n) => [n, { condition: 'service_started' }]))),
+  z.record(nameKey, settings({ condition: condition.default('service_started') })),
+])
+
+export const restart = z.union([z.enum(['always', 'unless-stopped', 'on-failure', 'no']), z.literal(false)])
+
+export const capabilities = z.array(
+  matching(/^[a-zA-Z_]+$/, 'a capability such as NET_ADMIN').transform((cap) => cap.toUpperCase().replace(/^CAP_/, '')),
+)
+
+const limit = matching(/^(-1|\d+)$/, 'a number, or -1 for no limit')
+export const ulimits = z.record(
+  nameKey,
+  z.union([limit, settings({ soft: limit, hard: limit }).transform(({ soft, hard }) => `${soft}:${hard}`)]),
+)

@@ -1,0 +1,128 @@
+import { existsSync } from 'node:fs'
+import { homedir } from 'node:os'
+import { dirname, resolve } from 'node:path'
+import { InputError } from '../errors.js'
+import { readBytes, readText } from '../input/text.js'
+import { problemsOf } from '../input/validate.js'
+import { type Path, type Problem, YamlFile } from '../input/yaml.js'
+import { checkStack } from './check.js'
+import type { Mount } from './compose-fields.js'
+import { parseEnvFile } from './env-file.js'
+import { type ServiceSettings, stackSchema, type StackSettings } from './schema.js'
+
+export interface Service extends ServiceSettings {
+  name: string
+  /** What its env files hold. It is kept out of the units, which others may read. */
+  fileEnvironment: Record<string, string>
+}
+
+/** A checked stack, with paths made absolute, podman's names filled in, and the files that it names read. */
+export interface Stack {
+  name: string
+  file: string
+  proxy: StackSettings['proxy'] & { templateText?: string }
+  discovery: StackSettings['discovery']
+  services: Service[]
+  /** The podman secrets that `up` makes, by name. */
+  secrets: Record<string, Buffer>
+  /** Points a message at a place in the stack file. */
+  source: YamlFile
+}
+
+function openStackFile(given?: string): YamlFile {
+  const file = given ?? ['socket-gen.yml', 'socket-gen.yaml'].find((name) => existsSync(name))
+  if (!file) throw new InputError('There is no socket-gen.yml here. Run "socket-gen init", or name a file with -f.')
+  return new YamlFile(readText(file), file)
+}
+
+/** Only the name, so that a stack can be looked at or removed while its file has mistakes. */
+export function loadStackName(file?: string): string {
+  const source = openStackFile(file)
+  const result = stackSchema.pick({ name: true }).strip().safeParse(source.value)
+  if (!result.success) throw source.error(problemsOf(result.error, source.value))
+  return result.data.name
+}
+
+/** `x-` keys hold anchors, as in Compose. */
+function withoutExtensions(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return value
+  return Object.fromEntries(Object.entries(value).filter(([key]) => !key.startsWith('x-')))
+}
+
+export function loadStack(file?: string): Stack {
+  const source = openStackFile(file)
+  const result = stackSchema.safeParse(withoutExtensions(source.value))
+  if (!result.success) throw source.error(problemsOf(result.error, source.value))
+  const problems = [...checkStack(result.data)]
+  const stack = resolveStack(result.data, source, problems)
+  if (problems.length > 0) throw source.error(problems)
+  return stack
+}
+
+function resolveStack(settings: StackSettings, source: YamlFile, problems: Problem[]): Stack {
+  const file = resolve(source.file)
+  const dir = dirname(file)
+  const locate = (path: string) => resolve(dir, path.replace(/^~(?=\/|$)/, homedir))
+
+  function read<Content>(at: Path, path: string, reader: (path: string) => Content): Content | undefined {
+    try {
+      return reader(locate(path))
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error
+      problems.push({ path: at, message: `cannot be used. ${error.message}` })
+      return undefined
+    }
+  }
+
+  // Stack names have no "_", so two stacks never share a volume by accident. Compose names them the same way.
+  const podmanName = (key: string, declared?: { name?: string; external?: boolean }) =>
+    declared?.name ?? (declared?.external ? key : `${settings.name}_${key}`)
+
+  function resolveMount(mount: Mount): Mount {
+    if (mount.source === undefined) return mount
+    if (mount.type !== 'bind') return { ...mount, source: podmanName(mount.source, settings.volumes[mount.source]) }
+    const path = locate(mount.source)
+    // Relabelling for SELinux is safe for the project's own files, but would break a home or system directory.
+    const ours = path.startsWith(`${dir}/`) && dir !== homedir() && dirname(dir) !== '/'
+    const relabel = ours && !mount.options.some((option) => /^[zZO]$/.test(option))
+    return { ...mount, source: path, options: relabel ? [...mount.options, 'z'] : mount.options }
+  }
+
+  function resolveService([name, service]: [string, ServiceSettings]): Service {
+    const entries = service.env_file.flatMap(({ path, required }, i) => {
+      if (!required && !existsSync(locate(path))) return []
+      return read(['services', name, 'env_file', i], path, (at) => parseEnvFile(readText(at), at)) ?? []
+    })
+    const inherited = entries.filter((entry) => !Object.hasOwn(service.environment, entry.name))
+    return {
+      ...service,
+      name,
+      fileEnvironment: Object.fromEntries(inherited.map((entry) => [entry.name, entry.value])),
+      volumes: service.volumes.map(resolveMount),
+      secrets: service.secrets.map((use) => ({
+        ...use,
+        source: podmanName(use.source, settings.secrets[use.source] ?? { external: true }),
+        target: use.target ?? use.source,
+      })),
+    }
+  }
+
+  const secrets: Record<string, Buffer> = {}
+  for (const [key, secret] of Object.entries(settings.secrets)) {
+    const at = ['secrets', key, 'file']
+    const content = secret.file === undefined ? undefined : read(at, secret.file, readBytes)
+    if (content?.length === 0) problems.push({ path: at, message: 'is an empty file, which podman cannot store.' })
+    if (content) secrets[podmanName(key, secret)] = content
+  }
+
+  const { template } = settings.proxy
+  return {
+    name: settings.name,
+    file,
+    proxy: { ...settings.proxy, templateText: template && read(['proxy', 'template'], template, readText) },
+    discovery: { ...settings.discovery, paths: settings.discovery.paths.map(locate) },
+    services: Object.entries(settings.services).map(resolveService),
+    secrets,
+    source,
+  }
+}

@@ -1,0 +1,111 @@
+// The one description of socket-gen.yml. Types, errors and the JSON Schema all come from it.
+import { posix } from 'node:path'
+import { z } from 'zod'
+import { duration, flag, matching, oneOrMany, scalar, size, text } from '../input/fields.js'
+import { settings } from '../input/validate.js'
+import { parseListener } from '../proxy/addresses.js'
+import { route } from '../proxy/route-schema.js'
+import * as compose from './compose-fields.js'
+
+const image = matching(/^[a-zA-Z0-9][\w.:/@-]*$/, 'an image such as docker.io/library/nginx:stable')
+
+const socket = scalar((value) => {
+  if (value === 'activated') return value
+  if (!/^\/.*[^/]$/s.test(value)) throw new Error('must be "activated", or the absolute path of the socket.')
+  const path = posix.normalize(value)
+  // The directory is replaced by an empty one that the host can see.
+  if (/^\/(bin|dev|etc|lib|proc|sbin|sys|usr|var)?$/.test(posix.dirname(path))) {
+    throw new Error(`would hide all of ${posix.dirname(path)}. Give the socket its own directory, such as /run/app.`)
+  }
+  return path
+})
+
+const service = settings({
+  image: image.describe('The image to run.'),
+  socket: socket
+    .optional()
+    .describe('`activated` to take the socket from systemd, or the path at which the service creates its own.'),
+  routes: oneOrMany(route).default([]).describe('The host names that the proxy sends to this service.'),
+  start_timeout: duration.default(90_000).describe('How long the service may take to become ready. Default 90s.'),
+
+  command: compose.command.optional().describe("Replaces the image's command."),
+  entrypoint: compose.command.optional().describe("Replaces the image's entrypoint."),
+  environment: compose.assignments.default({}).describe('Environment variables. Values are literal.'),
+  env_file: oneOrMany(compose.envFile).default([]).describe('Files of NAME=value lines, read by `up`.'),
+  volumes: z.array(compose.mount).default([]).describe('Named volumes and bind mounts.'),
+  tmpfs: oneOrMany(compose.tmpfs).default([]).describe('Directories kept in memory.'),
+  secrets: z.array(compose.secret).default([]).describe('podman secrets, mounted under /run/secrets.'),
+  user: matching(/^[\w.-]+(:[\w.-]+)?$/, 'USER or USER:GROUP')
+    .optional()
+    .describe('The user in the container.'),
+  userns_mode: matching(/^[\w:=,@+-]+$/, 'a podman --userns value such as keep-id')
+    .optional()
+    .describe("podman's user namespace mode, such as `keep-id`."),
+  group_add: z.array(compose.name).default([]).describe('More groups for that user.'),
+  working_dir: compose.absolutePath.optional().describe('The working directory in the container.'),
+  hostname: compose.name.optional().describe("The container's host name."),
+  healthcheck: compose.healthcheck.optional().describe('The service is ready once this passes.'),
+  depends_on: compose.dependsOn.default({}).describe('Services that start first.'),
+  restart: compose.restart.optional().describe('When to restart. Default `always`.'),
+  stop_signal: matching(/^[A-Z0-9+]+$/, 'a signal such as SIGQUIT')
+    .optional()
+    .describe('The signal that stops the service.'),
+  stop_grace_period: duration.default(10_000).describe('How long the service may take to stop. Default 10s.'),
+  init: flag.optional().describe('Run a small init as PID 1.'),
+  read_only: flag.optional().describe('Make the root file system read-only.'),
+  cap_add: compose.capabilities.default([]).describe('More capabilities.'),
+  cap_drop: compose.capabilities.default([]).describe('Fewer capabilities; `ALL` for none.'),
+  devices: z.array(compose.absolutePath).default([]).describe('Host devices, as HOST[:CONTAINER[:MODE]].'),
+  labels: compose.assignments.default({}).describe('Container labels.'),
+  sysctls: compose.assignments.default({}).describe('Kernel settings of the container.'),
+  ulimits: compose.ulimits.default({}).describe('Process limits, such as `nofile`.'),
+  shm_size: size.optional().describe('The size of /dev/shm.'),
+})
+
+const proxy = settings({
+  image: image.default('docker.io/library/nginx:stable-alpine').describe('Any image with nginx 1.22+ on its PATH.'),
+  http: oneOrMany(scalar(parseListener))
+    .default([{ port: 8080 }])
+    .describe('A port, ADDRESS:PORT or socket path, or a list of them. Default 8080.'),
+  template: text.optional().describe("A Handlebars file that replaces the built-in template for nginx's config."),
+})
+
+const discovery = settings({
+  paths: oneOrMany(text).default([]).describe("More directories to watch, beside the stack's own."),
+  trusted: oneOrMany(text).default([]).describe('Discovered directories allowed the powerful settings; `"*"` for all.'),
+})
+
+const external = flag.optional().describe('It exists already, and is used by its own name.')
+const podmanName = compose.name.optional().describe('Its name in podman. Default STACK_NAME.')
+const volume = settings({ external, name: podmanName })
+const secret = settings({
+  file: text.optional().describe('`up` makes the podman secret from this file.'),
+  external,
+  name: podmanName,
+})
+
+/** A section with every line commented out is the same as none. */
+const section = <Schema extends z.ZodType>(schema: Schema) =>
+  schema.nullish().transform((value): z.output<Schema> => value ?? schema.parse({}))
+
+const stackName = matching(/^[a-z0-9][a-z0-9-]{0,39}$/, 'up to 40 lower-case letters, digits and "-"')
+
+export const stackSchema = settings({
+  name: stackName.describe('The prefix of every unit and container.'),
+  proxy: section(proxy).describe('The nginx in front of the services.'),
+  discovery: section(discovery).describe('Routes for sockets that appear on disk.'),
+  services: section(z.record(compose.nameKey, service)).describe('The containers, by name.'),
+  volumes: section(z.record(compose.nameKey, section(volume))).describe('Named volumes that need settings.'),
+  secrets: section(z.record(compose.nameKey, secret)).describe('Where secrets come from.'),
+})
+
+export type StackSettings = z.output<typeof stackSchema>
+export type ServiceSettings = z.output<typeof service>
+
+export function jsonSchema(): object {
+  return {
+    ...z.toJSONSchema(stackSchema, { io: 'input', target: 'draft-7' }),
+    title: 'socket-gen stack',
+    patternProperties: { '^x-': {} },
+  }
+}
