@@ -1,20 +1,18 @@
 // One pass of a stack's watcher: hosts in; drop-ins, config and a reload out.
-import { lstatSync } from 'node:fs'
 import { messageOf } from '../errors.js'
 import { DropIns } from '../host/drop-ins.js'
 import { makeDirectory, writeIfChanged } from '../host/files.js'
 import { machineFacts, whyNotBindable } from '../host/kernel.js'
 import { Nginx } from '../host/nginx.js'
 import { overlap } from '../proxy/addresses.js'
-import { type Claim, type Reading, readHost, shown } from '../proxy/claim.js'
+import { type Claim, type Reading, readHost } from '../proxy/claim.js'
 import { configRenderer, portsOf } from '../proxy/config.js'
 import { settle } from '../proxy/conflicts.js'
 import type { Plan } from '../proxy/plan.js'
 import { Vetter } from '../proxy/vet.js'
-import { NOBODY } from '../quadlet/proxy.js'
 import { type Log, warnOnce } from './log.js'
-import { addPermissions } from './permissions.js'
-import { type Host, isGone } from './scan.js'
+import { admitProxy } from './permissions.js'
+import type { Host } from './scan.js'
 
 export class StackReconciler {
   private readonly readings = new WeakMap<Host, Reading>()
@@ -22,6 +20,7 @@ export class StackReconciler {
   private readonly dropIns: DropIns
   private readonly vetter: Vetter
   private readonly report: (warnings: string[]) => void
+  private readonly reportBridges: (warnings: string[]) => void
   /** Ports that looked free but that systemd could not bind. */
   private readonly failedPorts = new Set<number>()
   private served = new Set<string>()
@@ -41,6 +40,7 @@ export class StackReconciler {
     const render = configRenderer(plan, machineFacts())
     this.vetter = new Vetter(render, (config) => this.nginx.check(config), plan.template !== undefined)
     this.report = warnOnce(log)
+    this.reportBridges = warnOnce(log)
   }
 
   readonly reconcile = async (hosts: Host[]): Promise<boolean> => {
@@ -56,6 +56,7 @@ export class StackReconciler {
     const newPorts = ports.filter((port) => !this.dropIns.ports.includes(port))
     const targets = claims.flatMap((claim) => claim.tcp ?? [])
     const dropInsChanged = await this.dropIns.apply(targets, ports)
+    this.reportBridges(await this.dropIns.openBridges(targets))
     const wrote = writeIfChanged(this.plan.layout.proxyConfig, config, { durable: true })
     this.reloadOwed ||= wrote
     try {
@@ -78,26 +79,10 @@ export class StackReconciler {
     let reading = this.readings.get(host)
     if (!reading) {
       reading = readHost(host, this.plan.discovery.trusted)
-      if (reading.claim) reading.warnings.push(...host.sockets.flatMap((socket) => this.admitProxy(host, socket)))
+      if (reading.claim) reading.warnings.push(...admitProxy(this.plan.layout, host))
       this.readings.set(host, reading)
     }
     return reading
-  }
-
-  /** Warns of a socket that the proxy may not connect to. */
-  private admitProxy(host: Host, socket: string): string[] {
-    const { scope, socketsDir } = this.plan.layout
-    const path = `${host.path}/${socket}`
-    try {
-      // Only the stack's owner can reach its own directory, so opening a socket there exposes it to no one new.
-      if (scope === 'system' && path.startsWith(`${socketsDir}/`)) addPermissions(host, socket, 0o666)
-      const { mode, uid, gid } = lstatSync(path)
-      const [proxyUid, proxyGid] = scope === 'system' ? [NOBODY, NOBODY] : [process.getuid?.(), process.getgid?.()]
-      if (mode & (uid === proxyUid ? 0o200 : gid === proxyGid ? 0o020 : 0o002)) return []
-      return [`The proxy may not connect to ${shown(path)}. Have its server give it mode 0666.`]
-    } catch (error) {
-      return isGone(error) ? [] : [`${shown(path)} cannot be opened to the proxy: ${messageOf(error)}`]
-    }
   }
 
   /** One port that cannot be bound would take the proxy's whole socket unit down. */

@@ -5,7 +5,7 @@ import type { Layout } from '../layout.js'
 import type { TcpTarget } from '../proxy/claim.js'
 import type { Plan } from '../proxy/plan.js'
 import { ownerOf, serialise } from '../quadlet/serialise.js'
-import { DROP_IN, portDropIns, tcpDropIns } from '../quadlet/watcher.js'
+import { DROP_IN, portDropIns, tcpDropIns, tcpSocketUnit } from '../quadlet/watcher.js'
 import { listDirectory, readIfExists, removeIfEmpty, writeAtomically } from './files.js'
 import { isInstalled } from './nginx.js'
 import { Systemd } from './systemd.js'
@@ -33,6 +33,8 @@ export class DropIns {
   /** Units whose drop-ins systemd has yet to act on. It is on disk too, in case the watcher dies first. */
   private readonly owed: Set<string>
   private readonly owedFile: string
+  /** The bridges' sockets that are known to be open. */
+  private readonly open = new Set<string>()
 
   constructor(private readonly plan: Plan) {
     this.layout = plan.layout
@@ -60,6 +62,7 @@ export class DropIns {
     const sockets = [...new Set(bridges.map((unit) => unit.replace(/\.service$/, '.socket')))]
     // Stopping a socket stops its bridge too, and has to come while its drop-in is still there.
     await systemd?.attempt('stop', sockets)
+    for (const socket of sockets) this.open.delete(socket)
     for (const file of changed) {
       const text = wanted.get(file)
       if (text === undefined) removeDropIn(layout, file)
@@ -69,14 +72,24 @@ export class DropIns {
     this.ports = ports
     if (this.owed.size > 0) {
       await systemd?.reload()
-      await systemd?.ctl(
-        'start',
-        sockets.filter((socket) => wanted.has(`${socket}.d/${DROP_IN}`)),
-      )
       for (const unit of bridges) this.owed.delete(unit)
       this.saveOwed()
     }
     return changed.length > 0
+  }
+
+  /** Resolves to a warning for each bridge that systemd could not open. The next call tries those again. */
+  async openBridges(targets: TcpTarget[]): Promise<string[]> {
+    const { layout, systemd, open } = this
+    if (!systemd) return []
+    const closed = targets.map(({ instance }) => tcpSocketUnit(layout, instance)).filter((unit) => !open.has(unit))
+    const result = await systemd.attempt('start', closed)
+    const states = result?.status ? await systemd.show(closed, 'ActiveState') : undefined
+    const failed = states ? closed.filter((unit) => states.get(unit)?.ActiveState !== 'active') : []
+    for (const unit of closed) if (!failed.includes(unit)) open.add(unit)
+    return failed.map(
+      (unit) => `${unit} did not start, so its host is down. To see why: systemctl ${systemd.flag} status ${unit}`,
+    )
   }
 
   /** systemd opens a socket unit's ports only when it starts, and only while its service is stopped. */

@@ -1,6 +1,7 @@
 // The watcher's own unit, the template units that it instantiates, and the drop-ins that it writes.
 import { join } from 'node:path'
-import type { Layout } from '../layout.js'
+import { digest } from '../digest.js'
+import { fitsSocketPath, type Layout } from '../layout.js'
 import type { Plan } from '../proxy/plan.js'
 import type { TcpTarget } from '../proxy/claim.js'
 import { unixListener } from './bridge.js'
@@ -8,7 +9,12 @@ import { NO_START_LIMIT, NO_TRIGGER_LIMIT, type PlannedUnit, PROXYD, startsAtBoo
 import { inheritedSockets, listenStream } from './proxy.js'
 import type { Unit } from './unit.js'
 
-export const tcpSocket = (layout: Layout, instance: string): string => join(layout.routedDir, `tcp@${instance}.sock`)
+export function tcpSocket({ routedDir }: Layout, instance: string): string {
+  const readable = join(routedDir, `tcp@${instance}.sock`)
+  return fitsSocketPath(readable) ? readable : join(routedDir, `tcp+${digest(instance).slice(0, 12)}.sock`)
+}
+
+export const tcpSocketUnit = (layout: Layout, instance: string): string => `${layout.name}-tcp@${instance}.socket`
 
 export function watcherUnits({ layout, self }: Target, plan: Plan): PlannedUnit[] {
   const tcp = `${layout.name}-tcp@`
