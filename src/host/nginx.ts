@@ -39,12 +39,16 @@ export async function checkInImage(plan: Plan, config: string): Promise<string |
 export class Nginx {
   private readonly layout: Layout
   private readonly installed: boolean
+  private readonly systemd: Systemd
+  private readonly unit: string
   /** The directories for which the proxy has been restarted already, so that a restart that does not help is the last. */
   private remounted = ''
 
   constructor(private readonly plan: Plan) {
     this.layout = plan.layout
     this.installed = isInstalled(plan.layout)
+    this.systemd = new Systemd(plan.layout.scope)
+    this.unit = `${plan.layout.name}-proxy.service`
   }
 
   async check(config: string): Promise<string | undefined> {
@@ -74,7 +78,7 @@ export class Nginx {
 
   /** A mount keeps showing the old directory after it is deleted and made again. */
   async remountIfStale(): Promise<void> {
-    const pid = this.installed ? await this.master() : undefined
+    const pid = this.installed ? ((await this.master()) ?? (await this.masterOnceStarted())) : undefined
     if (!pid) return
     const identity = (path: string) => {
       const stats = existsSync(path) ? statSync(path) : undefined
@@ -85,9 +89,17 @@ export class Nginx {
       const seen = identity(`/proc/${pid}/root${dir}`)
       return real && seen && real !== seen ? [real] : []
     })
-    if (stale.length === 0 || stale.join() === this.remounted) return
-    await new Systemd(this.layout.scope).ctl('try-restart', [`${this.layout.name}-proxy.service`])
+    if (stale.length > 0 && stale.join() !== this.remounted) await this.systemd.ctl('try-restart', [this.unit])
     this.remounted = stale.join()
+  }
+
+  /** A container that is starting has its mounts before it has a pid file. */
+  private async masterOnceStarted(): Promise<number | undefined> {
+    for (const deadline = Date.now() + 30_000; Date.now() < deadline; await sleep(100)) {
+      const states = await this.systemd.show([this.unit], 'SubState')
+      if (states.get(this.unit)?.SubState !== 'start') break
+    }
+    return this.master()
   }
 
   /** Waits out nginx's start: by then it has read the old config, and it cannot take a signal yet. */

@@ -53,6 +53,8 @@ export function proxyUnits(target: Target, plan: Plan): PlannedUnit[] {
   const name = `${layout.name}-proxy`
   const mounter = hook(layout, name, script(layout, 'mount-sockets', ...socketDirs(plan)))
   const readOnly = (path: string) => mount(podman, { type: 'bind', source: path, target: path, options: ['ro'] })
+  // Most images close /root to other users, and with it whatever is mounted below.
+  const covered = plan.discovery.paths.some((path) => path.startsWith('/root/')) ? ['/root'] : []
   return [
     socketUnit('proxy', name, `The ports of the stack ${layout.name}`, [
       ...plan.listeners.map(listenStream),
@@ -80,6 +82,9 @@ export function proxyUnits(target: Target, plan: Plan): PlannedUnit[] {
           ['SecurityLabelDisable', true, 'SELinux lets no container connect to a socket that systemd made.'],
           option(podman, 'Sysctl', `${LOW_PORTS}=0`),
           ...[layout.proxyDir, layout.routedDir, layout.socketsDir].map(readOnly),
+          ...covered.map((path) =>
+            mount(podman, { type: 'tmpfs', target: path, options: ['notmpcopyup', 'mode=755'] }),
+          ),
           ...plan.discovery.paths.map((path) =>
             mount(podman, { type: 'tmpfs', target: path, options: ['ro', 'notmpcopyup'] }),
           ),
