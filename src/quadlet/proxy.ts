@@ -93,6 +93,7 @@ export function proxyUnits(target: Target, plan: Plan): PlannedUnit[] {
           option(podman, 'Entrypoint', 'nginx'),
           ['Exec', [...nginx(layout), '-g', 'daemon off;']],
           option(podman, 'StopSignal', 'SIGQUIT', 'Finish the requests in flight.'),
+          option(podman, 'StopTimeout', 3, 'No request is answered while it stops, and a WebSocket never finishes.'),
         ],
         Service: [
           inheritedSockets(plan.listeners.length),
