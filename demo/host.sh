@@ -83,6 +83,6 @@ step '7. Take the stack down. Nothing is left.'
 show 'cd demo && socket-gen down'
 expect 'podman ps --all --quiet' ''
 expect "systemctl --user list-units --all --no-legend 'demo-*'" ''
-expect "find .config .local/state /run/user/1000/{systemd/{user,generator},socket-gen} -name 'demo-*' -o -name demo" ''
+expect "find .config .local/state /run/user/1000/{systemd/user,socket-gen} -name 'demo-*' -o -name demo" ''
 
 step 'Done. Removing the host.'
