@@ -18,6 +18,7 @@ export interface Place {
 export interface HostFile {
   name: string
   bytes: Buffer
+  modified: number
 }
 
 /** A directory with a socket, `host`, `host.yml` or `override.*`. It never changes: a new scan makes a new one. */
@@ -56,10 +57,10 @@ function readHostFile(place: Place, entry: Dirent): HostFile {
   if (!entry.isFile()) throw refuse('is not a regular file. Remove it.')
   try {
     return withHostFile(place, entry.name, constants.O_RDONLY, (fd) => {
-      const { size } = fstatSync(fd)
+      const { size, mtimeMs } = fstatSync(fd)
       if (size > MAX_FILE_BYTES) throw refuse(`is over the limit of ${MAX_FILE_BYTES / 1024} KiB. Shorten it.`)
       const bytes = Buffer.allocUnsafeSlow(size)
-      return { name: entry.name, bytes: bytes.subarray(0, readSync(fd, bytes, 0, size, 0)) }
+      return { name: entry.name, bytes: bytes.subarray(0, readSync(fd, bytes, 0, size, 0)), modified: mtimeMs }
     })
   } catch (error) {
     throw error instanceof InputError || isGone(error) ? error : refuse(`cannot be read: ${messageOf(error)}.`)

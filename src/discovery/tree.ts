@@ -30,6 +30,14 @@ function isDirectory(path: string, stat = lstatSync): boolean {
   }
 }
 
+const WRITE_MS = 100
+
+/** `echo … > host` empties the file a moment before it fills it. */
+const isBeingWritten = ({ address, settings, overrides }: Host) =>
+  [address, settings, ...overrides].some(
+    (file) => file?.bytes.length === 0 && Math.abs(Date.now() - file.modified) < WRITE_MS,
+  )
+
 export class Tree {
   private readonly roots: Root[]
   private readonly staleRoots: Set<Root>
@@ -75,8 +83,12 @@ export class Tree {
         if (child.children) collect(child)
       }
     }
-    for (const { top } of this.roots) if (top) collect(top)
-    return hosts
+    const tops = this.roots.flatMap(({ top }) => top ?? [])
+    // Where one watched directory lies inside another, a host belongs to the inner one.
+    for (const top of tops.sort((a, b) => b.realPath.split('/').length - a.realPath.split('/').length)) collect(top)
+    if (tops.length < 2) return hosts
+    const seen = new Set<string>()
+    return hosts.filter(({ realPath }) => !seen.has(realPath) && seen.add(realPath))
   }
 
   close(): void {
@@ -123,7 +135,7 @@ export class Tree {
   private open(directory: Directory): Directory {
     directory.watcher = this.watch(directory.path, (event, name) => this.notice(directory, event, name ?? ''))
     const { directories, host } = scanDirectory(directory)
-    directory.host = host
+    this.accept(directory, host)
     for (const name of directories) this.openChild(directory, name)
     return directory
   }
@@ -170,9 +182,13 @@ export class Tree {
       if (matters(isChild ? this.openChild(directory, name) : undefined) || matters(old)) changed = true
     }
     if (directory.depth === 0) return changed
-    const { host } = scanDirectory(directory)
-    if (host ?? directory.host) changed = true
-    directory.host = host
-    return changed
+    const before = directory.host
+    this.accept(directory, scanDirectory(directory).host)
+    return changed || directory.host !== before
+  }
+
+  private accept(directory: Directory, host: Host | undefined): void {
+    if (!this.onEvent || !host || !isBeingWritten(host)) directory.host = host
+    else setTimeout(() => this.notice(directory, 'rename', 'host'), WRITE_MS).unref()
   }
 }

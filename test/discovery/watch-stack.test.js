@@ -90,3 +90,17 @@ it('refuses to run beside another watcher of the stack', async () => {
   await box.watch()
   expect(await box.once()).toMatchObject({ status: 1, stderr: expect.stringContaining('has a watcher already') })
 })
+
+it('finds a host once when one watched path lies inside another', async () => {
+  const box = stackBox({ discovery: { paths: ['outer', 'outer/inner'] } })
+  await box.listen('outer/inner/a.test/s')
+  expect((await box.once()).warnings).toEqual([])
+  expect(box.names()).toEqual(['a.test'])
+})
+
+it('takes up a host.yml that stays empty', async () => {
+  const box = stackBox()
+  await box.watch()
+  box.write(box.host('a.test/host.yml'), '')
+  await expect.poll(box.names).toEqual(['a.test'])
+})
