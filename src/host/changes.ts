@@ -1,7 +1,7 @@
 // The difference between what is installed and what should be.
 import { digest } from '../digest.js'
 import type { PlannedFile } from '../quadlet/deployment.js'
-import type { Deployment, RenderedUnit } from '../quadlet/render.js'
+import { dependenciesFirst, type Deployment } from '../quadlet/render.js'
 
 export interface FileChange {
   path: string
@@ -22,13 +22,18 @@ export function fingerprints(
   images: Map<string, string>,
   secrets: Map<string, string>,
 ): Record<string, string> {
-  const inputs = (unit: RenderedUnit) => [
-    unit.text.content,
-    unit.reads?.map((file) => file.content),
-    unit.image && images.get(unit.image),
-    unit.secrets?.map((name) => secrets.get(name)),
-  ]
-  return Object.fromEntries(units.map((unit) => [unit.name, digest(JSON.stringify(inputs(unit)))]))
+  const known = new Map<string, string>()
+  for (const unit of dependenciesFirst(units)) {
+    const inputs = [
+      unit.text.content,
+      unit.reads?.map((file) => file.content),
+      unit.image && images.get(unit.image),
+      unit.secrets?.map((name) => secrets.get(name)),
+      unit.dependsOn?.filter(({ job }) => job).map(({ name }) => known.get(name)),
+    ]
+    known.set(unit.name, digest(JSON.stringify(inputs)))
+  }
+  return Object.fromEntries(known)
 }
 
 export async function formatDiff({ path, before, after }: FileChange): Promise<string> {

@@ -34,6 +34,12 @@ export async function imageIds(images: string[]): Promise<Map<string, string>> {
   return found
 }
 
+/** The paths at which an image expects volumes. */
+export async function imageVolumes(image: string): Promise<string[]> {
+  const volumes = await output(['podman', 'image', 'inspect', '--format={{json .Config.Volumes}}', '--', image])
+  return Object.keys((JSON.parse(volumes) as object | null) ?? {})
+}
+
 /** podman shows its own progress, on standard error. */
 export async function pull(image: string): Promise<void> {
   const { status } = await run(['podman', 'pull', '--', image], { stdio: ['inherit', 'ignore', 'inherit'] })
@@ -81,7 +87,9 @@ export async function listSecrets(): Promise<Map<string, Secret>> {
 export async function storeSecret(stack: string, name: string, content: Buffer, digest: string): Promise<void> {
   await removeSecrets([name])
   const labels = [`--label=${STACK_LABEL}=${stack}`, `--label=${DIGEST_LABEL}=${digest}`]
-  await output(['podman', 'secret', 'create', ...labels, name, '-'], { input: content })
+  // podman insists on a pipe, and Node gives its children sockets.
+  const piped = ['sh', '-c', 'cat | "$@"', 'sh']
+  await output([...piped, 'podman', 'secret', 'create', ...labels, name, '-'], { input: content })
 }
 
 export async function removeSecrets(names: string[]): Promise<void> {

@@ -31,29 +31,31 @@ export function lingerWarning({ scope }: Layout): string | undefined {
   return `Linger is off, so the stack stops when you log out and does not start at boot. Run: sudo loginctl enable-linger ${username}`
 }
 
-/** Units and containers of the same name that are someone else's. */
-async function foreignThings({ layout, units }: Deployment, installed: PlannedFile[], systemd: Systemd) {
+/** Units of the same name that are someone else's. */
+async function foreignUnits({ layout, units }: Deployment, installed: PlannedFile[], systemd: Systemd) {
   const ours = new Set(installed.map((file) => file.path))
   const added = units.filter((unit) => !ours.has(unit.text.path))
-  if (added.length === 0) return []
   const names = added.map((unit) => unit.name).filter((name) => !name.includes('@.'))
-  const [loaded, containers] = await Promise.all([systemd.show(names, 'FragmentPath', 'SourcePath'), containerOwners()])
-  return added.flatMap(({ name, text, file }) => {
-    const stem = file.replace(/\.\w+$/, '')
+  const loaded = await systemd.show(names, 'FragmentPath', 'SourcePath')
+  return added.flatMap(({ name, text }) => {
     const { SourcePath, FragmentPath } = loaded.get(name) ?? {}
-    const quadlet = name.endsWith('.service') ? join(layout.quadletDir, `${stem}.container`) : undefined
+    const quadlet = name.endsWith('.service') && join(layout.quadletDir, name.replace(/service$/, 'container'))
     const path = [text.path, join(layout.unitDir, name), quadlet, SourcePath || FragmentPath].find(
       (place) => place && !ours.has(place) && lstatSync(place, { throwIfNoEntry: false }),
     )
-    if (path) {
-      const owner = ownerOf(readIfExists(path) ?? '')
-      return [
-        `${path} ${owner ? `belongs to the stack "${owner}"` : 'was not written by socket-gen'}, and ${name} is needed.`,
-      ]
-    }
-    const taken = file.endsWith('.container') && containers.has(stem) && containers.get(stem) !== layout.name
-    return taken ? [`A container named ${stem} exists, and it is not this stack's.`] : []
+    if (!path) return []
+    const owner = ownerOf(readIfExists(path) ?? '')
+    return `${path} ${owner ? `belongs to the stack "${owner}"` : 'was not written by socket-gen'}, and ${name} is needed.`
   })
+}
+
+/** Quadlet replaces any container of the same name, and the name is free whenever the service is stopped. */
+async function foreignContainers({ layout, units }: Deployment): Promise<string[]> {
+  const owners = await containerOwners()
+  return units
+    .flatMap(({ file }) => /^(.*)\.container$/.exec(file)?.[1] ?? [])
+    .filter((name) => owners.has(name) && owners.get(name) !== layout.name)
+    .map((name) => `A container named ${name} exists, and it is not this stack's.`)
 }
 
 async function blockedPorts({ units }: Deployment, systemd: Systemd, running: string[]): Promise<string[]> {
@@ -77,10 +79,12 @@ export async function requireRoom(
   systemd: Systemd,
   running: string[],
 ) {
-  const [foreign, ports] = await Promise.all([
-    foreignThings(deployment, installed, systemd),
+  const [units, containers, ports] = await Promise.all([
+    foreignUnits(deployment, installed, systemd),
+    foreignContainers(deployment),
     blockedPorts(deployment, systemd, running),
   ])
+  const foreign = [...units, ...containers]
   if (foreign.length > 0) foreign.push('Move them away, or rename the stack or the service.')
   if (foreign.length + ports.length > 0)
     throw new UserError([...foreign, ...ports, 'Nothing has been changed.'].join('\n'))

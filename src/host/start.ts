@@ -1,6 +1,6 @@
 // Gets the right units running, and finds out which of them did not.
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { RenderedUnit } from '../quadlet/render.js'
+import { dependenciesFirst, type RenderedUnit } from '../quadlet/render.js'
 import type { Systemd } from './systemd.js'
 
 const names = (units: RenderedUnit[]) => units.map((unit) => unit.name)
@@ -28,10 +28,13 @@ export async function startUnits(systemd: Systemd, changed: RenderedUnit[], idle
   const services = (units: RenderedUnit[]) => units.filter((unit) => !isSocket(unit) && !isWatcher(unit))
   const needed = services([...changed, ...idle]).filter(runsFromBoot)
   await systemd.attempt('try-restart', names(services(changed).filter((unit) => !runsFromBoot(unit))))
-  const result = await systemd.attempt('restart', [...new Set(names(needed))])
+  // Earlier crashes would count against this start.
+  await systemd.attempt('reset-failed', names(needed))
+  // systemctl asks for one at a time. A dependency that came later would be started, and then cut short by its restart.
+  const result = await systemd.attempt('restart', names(dependenciesFirst(needed)))
 
   const expected = [...new Set([...watcher, ...names(sockets), ...names(needed)])]
-  if (result?.status === 0) await sleep(SETTLE_MS)
+  if (result) await sleep(SETTLE_MS)
   const states = await systemd.show(expected, 'ActiveState', 'Result', 'NRestarts', 'ExecMainStartTimestampMonotonic')
   return expected.filter((name) => {
     const { ActiveState, Result, NRestarts = '0', ExecMainStartTimestampMonotonic: ranAt } = states.get(name) ?? {}

@@ -1,11 +1,12 @@
 // What units need before they can start: images, secrets and the directories that they mount.
 import { existsSync, mkdirSync } from 'node:fs'
+import { posix } from 'node:path'
 import { digest } from '../digest.js'
 import { messageOf, UserError } from '../errors.js'
 import type { Problem } from '../input/yaml.js'
 import type { Deployment } from '../quadlet/render.js'
-import type { Stack } from '../stack/load.js'
-import { imageIds, listSecrets, pull, removeSecrets, type Secret, storeSecret } from './podman.js'
+import type { Service, Stack } from '../stack/load.js'
+import { imageIds, imageVolumes, listSecrets, pull, removeSecrets, type Secret, storeSecret } from './podman.js'
 
 export const imagesOf = ({ units }: Deployment): string[] => [...new Set(units.flatMap((unit) => unit.image ?? []))]
 
@@ -27,6 +28,21 @@ export function createMountSources({ services }: Stack, say: (text: string) => v
       throw new UserError(`${source} is named by a volume, but is missing and cannot be made: ${messageOf(error)}`)
     }
   }
+}
+
+/** Compose keeps an image's own volumes over a restart. Quadlet deletes them with the container. */
+export async function unnamedVolumeWarnings(services: Service[]): Promise<string[]> {
+  const images = [...new Set(services.map((service) => service.image))]
+  const declared = new Map(await Promise.all(images.map(async (image) => [image, await imageVolumes(image)] as const)))
+  return services.flatMap(({ name, image, volumes, tmpfs }) => {
+    const mounted = [...volumes, ...tmpfs].map(({ target }) => posix.resolve(target))
+    const unnamed = (declared.get(image) ?? []).filter((path) => !mounted.includes(posix.resolve('/', path)))
+    return unnamed.map(
+      (path) =>
+        `${name} loses what it keeps in ${path} each time it stops. ` +
+        `Add "${name}-${posix.basename(path)}:${path}" to its volumes, or list the path under tmpfs.`,
+    )
+  })
 }
 
 export class Secrets {

@@ -1,4 +1,5 @@
 // Makes the machine match a stack. Every step can be done again, so a run that is killed is finished by the next.
+import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { digest } from '../digest.js'
 import { InputError, UserError } from '../errors.js'
@@ -9,7 +10,7 @@ import { routeUrls } from '../proxy/urls.js'
 import { type Deployment, type RenderedUnit, renderStack } from '../quadlet/render.js'
 import type { Stack } from '../stack/load.js'
 import { type FileChange, fileChanges, fingerprints, formatDiff } from './changes.js'
-import { makeDirectory } from './files.js'
+import { makeDirectory, removeIfEmpty } from './files.js'
 import { applyChanges, enable, removeRuntimeFiles, saveHandEdits } from './install.js'
 import { installedFiles, readState, runnableUnits, writeState } from './installed.js'
 import { machineFacts } from './kernel.js'
@@ -18,7 +19,7 @@ import { checkInImage } from './nginx.js'
 import { imageIds, podmanVersion } from './podman.js'
 import { lingerWarning, requireRoom, requireSystemd } from './preflight.js'
 import { runsFromBoot, startUnits } from './start.js'
-import { createMountSources, imagesOf, pullImages, Secrets } from './supplies.js'
+import { createMountSources, imagesOf, pullImages, Secrets, unnamedVolumeWarnings } from './supplies.js'
 import { Systemd } from './systemd.js'
 import { verifyUnits } from './verify.js'
 
@@ -46,7 +47,10 @@ async function checkProxyConfig({ plan, layout }: Deployment): Promise<void> {
   const config = configRenderer(plan, machineFacts())([])
   makeDirectory(layout.stateDir, 0o700)
   makeDirectory(layout.proxyDir, 0o755)
-  const complaint = await checkInImage(plan, config)
+  const complaint = await checkInImage(plan, config).finally(() => {
+    // A stack that is refused on its first run leaves nothing behind.
+    if (!existsSync(layout.filesDir)) for (const dir of [layout.proxyDir, layout.stateDir]) removeIfEmpty(dir)
+  })
   if (complaint) throw new InputError(`nginx refuses the proxy's config, so nothing has been changed: ${complaint}`)
 }
 
@@ -114,6 +118,8 @@ export async function up(stack: Stack, { dryRun, say }: UpOptions): Promise<UpRe
   if (state.stackFile && state.stackFile !== stack.file) {
     result.warnings.push(`The stack "${stack.name}" last came from ${state.stackFile}. This file takes its place.`)
   }
+  const edited = stack.services.filter(({ name }) => changed.some((unit) => unit.owner === name))
+  result.warnings.push(...(await unnamedVolumeWarnings(edited.filter(({ image }) => images.has(image)))))
   if (dryRun) return { ...result, diff: (await Promise.all(changes.map(formatDiff))).join('') }
 
   if (changed.some((unit) => unit.owner === 'proxy' || unit.owner === 'watch')) await checkProxyConfig(deployment)
@@ -137,6 +143,7 @@ export async function up(stack: Stack, { dryRun, say }: UpOptions): Promise<UpRe
       dirs.map((service) => join(layout.privateDir, service)),
     )
     for (const unit of units) enable(layout, unit.text)
+    makeDirectory(layout.proxyDir, 0o755)
     await systemd.reload()
     if (touched.length > 0) say(`Starting ${[...new Set(touched.map((unit) => unit.owner))].join(', ')}`)
     failed = await startUnits(systemd, changed, starting)

@@ -1,10 +1,11 @@
 // A service's Compose-named settings, as [Container] directives.
-import { join } from 'node:path'
+import { quote } from 'shlex'
 import type { Mount } from '../stack/compose-fields.js'
 import type { Service } from '../stack/load.js'
-import type { PlannedFile, Target } from './deployment.js'
+import type { Target } from './deployment.js'
+import { unitVariables } from './environment.js'
 import { option, type Version } from './podman.js'
-import { mountFields, podmanEnvFile, systemdEnvFile } from './serialise.js'
+import { isPlain, mountFields } from './serialise.js'
 import { type Directive, timespan, when, wholeSeconds } from './unit.js'
 
 // What is left of podman's defaults is what images need to chown, drop root, signal their workers and bind low ports.
@@ -37,12 +38,20 @@ export function mount(podman: Version, { type, source, target, options }: Mount)
   return option(podman, type === 'tmpfs' ? 'Tmpfs' : 'Volume', spec)
 }
 
+/** podman garbles a JSON list that starts with CMD, and hands a list of one word to a shell, which an image may lack. */
+function healthCommand([kind, ...words]: string[]): string {
+  const [program = ''] = words
+  if (kind !== 'CMD') return JSON.stringify([kind, ...words])
+  if (words.length > 1) return JSON.stringify(words)
+  return isPlain(program) ? `CMD ${program}` : JSON.stringify(['CMD-SHELL', quote(program)])
+}
+
 function health(podman: Version, { healthcheck: check }: Service): Directive[] {
   if (!check) return []
   if (check.disable) return [['PodmanArgs', ['--no-healthcheck']]]
   const time = (ms?: number) => (ms === undefined ? undefined : timespan(ms))
   return [
-    option(podman, 'HealthCmd', check.test && JSON.stringify(check.test)),
+    option(podman, 'HealthCmd', check.test && healthCommand(check.test)),
     ['HealthInterval', time(check.interval)],
     ['HealthTimeout', time(check.timeout)],
     ['HealthRetries', check.retries],
@@ -63,27 +72,8 @@ function commandLine(podman: Version, { entrypoint, command }: Service): Directi
   return [option(podman, 'Entrypoint', simple ? program : entrypoint && JSON.stringify(entrypoint)), ['Exec', command]]
 }
 
-const assignments = (key: string, values: Record<string, string>) =>
-  Object.entries(values).map(([name, value]): Directive => [key, [`${name}=${value}`]])
-
-/** A service's env files, rewritten in forms that podman and systemd read literally. */
-export function envFiles({ layout }: Target, service: Service) {
-  const variables = Object.entries(service.fileEnvironment)
-  const multiline = variables.filter(([, value]) => /[\r\n]/.test(value))
-  const simple = variables.filter((variable) => !multiline.includes(variable))
-  const file = (extension: string, content: string): PlannedFile[] =>
-    when(content, { path: join(layout.filesDir, 'env', service.name + extension), content, mode: 0o600 })
-  const forPodman = file('.env', podmanEnvFile(simple))
-  const forSystemd = file('+multiline.env', systemdEnvFile(multiline))
-  return {
-    files: [...forPodman, ...forSystemd],
-    Container: [
-      ...forPodman.map(({ path }): Directive => ['EnvironmentFile', [path]]),
-      ['PodmanArgs', multiline.map(([name]) => `--env=${name}`)] satisfies Directive,
-    ],
-    Service: forSystemd.map(({ path }): Directive => ['EnvironmentFile', path]),
-  }
-}
+const assignments = (key: string, values: [string, string][]) =>
+  values.map(([name, value]): Directive => [key, [`${name}=${value}`]])
 
 export function containerSettings({ podman }: Target, service: Service): Directive[] {
   const sysctls = { [LOW_PORTS]: '0', ...service.sysctls }
@@ -97,11 +87,11 @@ export function containerSettings({ podman }: Target, service: Service): Directi
     ['RunInit', service.init],
     option(podman, 'WorkingDir', service.working_dir),
     ...commandLine(podman, service),
-    ...assignments('Environment', service.environment),
+    ...assignments('Environment', unitVariables(service)),
     ...service.secrets.map(secret),
     ...[...service.volumes, ...service.tmpfs].map((each) => mount(podman, each)),
     ...service.devices.map((device) => option(podman, 'AddDevice', device)),
-    ...assignments('Label', service.labels),
+    ...assignments('Label', Object.entries(service.labels)),
     ...Object.entries(sysctls).map(([name, value]) => option(podman, 'Sysctl', `${name}=${value}`)),
     ...Object.entries(service.ulimits).map(([name, value]): Directive => ['PodmanArgs', [`--ulimit=${name}=${value}`]]),
     ['ShmSize', service.shm_size],

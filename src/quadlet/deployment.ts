@@ -25,6 +25,8 @@ export interface PlannedUnit extends Unit {
   /** The same for its image and podman secrets. */
   image?: string
   secrets?: string[]
+  /** The units that it depends on. Running a job again restarts the units that wait for it. */
+  dependsOn?: { name: string; job: boolean }[]
   /** The unit that a socket starts. */
   triggers?: string
 }

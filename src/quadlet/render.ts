@@ -6,6 +6,7 @@ import { packagePath, readTemplate } from '../package.js'
 import { type Plan, planOf } from '../proxy/plan.js'
 import type { Stack } from '../stack/load.js'
 import { type PlannedFile, type PlannedUnit, scriptPath, type Target } from './deployment.js'
+import { lostVariables } from './environment.js'
 import { proxyUnits } from './proxy.js'
 import { serialise } from './serialise.js'
 import { serviceUnits } from './service.js'
@@ -28,6 +29,19 @@ export interface Deployment {
 
 export const unitPath = (layout: Layout, file: string): string =>
   join(file.endsWith('.container') ? layout.quadletDir : layout.unitDir, file)
+
+/** Each of these units once, after those of them that it depends on. */
+export function dependenciesFirst(units: RenderedUnit[]): RenderedUnit[] {
+  const byName = new Map(units.map((unit) => [unit.name, unit]))
+  const sorted = new Set<RenderedUnit>()
+  const visit = (unit?: RenderedUnit) => {
+    if (!unit || sorted.has(unit)) return
+    for (const { name } of unit.dependsOn ?? []) visit(byName.get(name))
+    sorted.add(unit)
+  }
+  units.forEach(visit)
+  return [...sorted]
+}
 
 function* clashes(stack: Stack, layout: Layout, units: RenderedUnit[]): Generator<Problem> {
   const owners = new Map<string, string>()
@@ -65,7 +79,10 @@ export function renderStack(stack: Stack, target: Target): Deployment {
     const text = { path: unitPath(layout, unit.file), content: serialise(unit, stack.name), mode: 0o644 }
     return { ...unit, name: unitName(unit.file), text }
   })
-  const problems = [...clashes(stack, layout, units)]
+  const problems = [
+    ...clashes(stack, layout, units),
+    ...stack.services.flatMap((service) => [...lostVariables(service)]),
+  ]
   if (problems.length > 0) throw stack.source.error(problems)
   const read = new Map(units.flatMap((unit) => unit.reads ?? []).map((file) => [file.path, file]))
   return { layout, plan, units, files: [...scripts(layout), ...read.values(), ...units.map((unit) => unit.text)] }

@@ -1,7 +1,7 @@
 import { posix } from 'node:path'
 import type { Service, Stack } from '../stack/load.js'
 import { socketUnit, standbyBridge, unixListener } from './bridge.js'
-import { containerSettings, envFiles, mount } from './container.js'
+import { containerSettings, mount } from './container.js'
 import {
   NO_START_LIMIT,
   type PlannedUnit,
@@ -11,6 +11,7 @@ import {
   startsAtBoot,
   type Target,
 } from './deployment.js'
+import { envFiles } from './environment.js'
 import { quadletSection } from './podman.js'
 import { isPlain } from './serialise.js'
 import { servicePaths } from './sockets.js'
@@ -39,6 +40,13 @@ function dependencies(stack: Stack, service: Service): Directive[] {
   ])
 }
 
+/** Wants= starts a service even when the one that it waited for has failed. */
+function healthGates({ layout }: Target, service: Service): Directive[] {
+  return Object.entries(service.depends_on)
+    .filter(([, { condition }]) => condition === 'service_healthy')
+    .map(([name]) => ['ExecStartPre', script(layout, 'require', `--${layout.scope}`, `${layout.name}-${name}.service`)])
+}
+
 function restarts(service: Service, job: boolean): Directive[] {
   if (job) {
     return [
@@ -47,7 +55,12 @@ function restarts(service: Service, job: boolean): Directive[] {
     ]
   }
   const policy = service.restart === 'unless-stopped' ? 'always' : (service.restart ?? 'always') || 'no'
-  return [['Restart', policy], ...when<Directive>(policy !== 'no', ['RestartSec', '2s'])]
+  const mayFinish = policy !== 'always' && !service.socket
+  return [
+    ['Restart', policy],
+    ...when<Directive>(policy !== 'no', ['RestartSec', '2s']),
+    ...when<Directive>(mayFinish, ['RemainAfterExit', true, 'Once it has finished, it is not started again.']),
+  ]
 }
 
 /** The steps between "the container runs" and "it takes requests". */
@@ -55,11 +68,8 @@ function readiness({ layout }: Target, stack: Stack, service: Service): Directiv
   const paths = servicePaths(layout, service)
   const { healthcheck } = service
   const healthy = healthcheck ? !healthcheck.disable : awaitedAs(stack, service, 'service_healthy')
-  const conditions = [
-    ...when(service.socket?.startsWith('/'), `socket:${paths.own}`),
-    ...when(healthy, `healthy:${paths.name}`),
-  ]
-  const wait = script(layout, 'wait', paths.pidFile, wholeSeconds(service.start_timeout), ...conditions)
+  const conditions = [...when(service.socket?.startsWith('/'), `socket:${paths.own}`), ...when(healthy, 'healthy')]
+  const wait = script(layout, 'wait', paths.name, paths.pidFile, wholeSeconds(service.start_timeout), ...conditions)
   return [
     ...when<Directive>(conditions.length, ['ExecStartPost', wait]),
     ...when<Directive>(
@@ -84,6 +94,10 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
     image: service.image,
     secrets: service.secrets.map((secret) => secret.source),
     reads: env.files,
+    dependsOn: Object.entries(service.depends_on).map(([name, { condition }]) => ({
+      name: `${stack.name}-${name}.service`,
+      job: condition === 'service_completed_successfully',
+    })),
     sections: {
       Unit: [
         ['Description', `Service ${service.name} of the stack ${stack.name}`],
@@ -106,6 +120,7 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
       Service: [
         ...restarts(service, job),
         ...env.Service,
+        ...healthGates(target, service),
         ['ExecStartPre', script(layout, 'prepare', paths.dir, ...when(socketDir, paths.sharedDir))],
         ...when(!job, ...readiness(target, stack, service)),
         ['ExecStopPost', ['rm', '-f', paths.pidFile]],

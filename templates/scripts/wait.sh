@@ -1,23 +1,40 @@
-# wait.sh PID_FILE SECONDS CONDITION...
-# Returns when the container is ready. A condition is socket:PATH or healthy:CONTAINER.
+# wait.sh CONTAINER PID_FILE SECONDS CONDITION...
+# Returns when the container is ready. A condition is socket:PATH or healthy.
 . "${0%/*}/common.sh"
-pid_file=$1 limit=$2
-shift 2
+container=$1 pid_file=$2 limit=$3
+shift 3
+
+# systemd skips ExecStop= for a unit that never started, and would wait out its timeout if SIGTERM is ignored.
+trap '[ $? = 0 ] || podman stop --ignore "$container" >/dev/null' EXIT
+trap 'exit 1' TERM
+
+is_healthy() {
+  said=$(podman healthcheck run "$container" 2>&1) && return
+  case $said in
+    *'no defined healthcheck'*) fail 'neither the service nor its image has a health check to wait for. Add "healthcheck".' ;;
+  esac
+  return 1
+}
 
 holds() {
   case $1 in
-    socket:*) wanted="create its socket, ${1##*/}" pause=0.02 && [ -S "${1#*:}" ] ;;
-    healthy:*) wanted='pass its health check' pause=0.25 && podman healthcheck run "${1#*:}" >/dev/null 2>&1 ;;
+    socket:*) wanted="create its socket, ${1##*/}," pause=0.02 && [ -S "${1#*:}" ] ;;
+    healthy) wanted='pass its health check' pause=0.25 && is_healthy ;;
   esac
+}
+
+give_up() {
+  last_output='{{$last := ""}}{{range .State.Health.Log}}{{$last = .Output}}{{end}}{{$last}}'
+  [ "$1" != healthy ] || podman container inspect --format "$last_output" "$container" >&2 || :
+  fail "the service did not $wanted within $limit s. If it needs longer, raise its start_timeout."
 }
 
 IFS=. read -r started _ </proc/uptime
 for condition; do
   until holds "$condition"; do
-    find_container "$pid_file" || fail "the service exited before it could $wanted."
+    find_container "$pid_file" || fail "the service exited before it could ${wanted%,}."
     IFS=. read -r now _ </proc/uptime
-    [ $((now - started)) -le "$limit" ] ||
-      fail "the service did not $wanted within $limit s. If it needs longer, raise its start_timeout."
+    [ $((now - started)) -le "$limit" ] || give_up "$condition"
     sleep "$pause"
   done
 done
