@@ -87,7 +87,7 @@ describe.each([
     // The older forms have to mean the same, so they take the place of the installed ones.
     await stack.json('render', '--out', `${stack.dir}/out`, '--podman-version', version)
     await user.sh(`
-      for file in $(find ${stack.dir}/out -name '*.container'); do
+      for file in ${stack.dir}/out/*.container; do
         # This podman would wait for the network, which 4.9 never does.
         { cat $file; printf '[Quadlet]\\nDefaultDependencies=false\\n'; } >.config/containers/systemd/\${file##*/}
       done

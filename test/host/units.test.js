@@ -24,6 +24,7 @@ describe("Compose's keys", () => {
       ulimits: { nofile: 321 },
       shm_size: '2M',
       hostname: 'named',
+      healthcheck: { test: ['CMD', 'true'] },
       sysctls: { 'net.core.somaxconn': 77 },
     }),
     locked: worker({
@@ -45,7 +46,6 @@ describe("Compose's keys", () => {
       volumes: ['postgres:/var/lib/postgresql/data'],
       healthcheck: { test: 'pg_isready -h 127.0.0.1', interval: '1m', timeout: '5s', retries: 3, start_period: '1s' },
     },
-    migrate: shell('sleep 1; echo ran >>/shared/migrated', { volumes }),
     slow: shell('sleep 2; touch /shared/healthy; sleep 1d', {
       volumes,
       healthcheck: { test: 'test -e /shared/healthy' },
@@ -58,6 +58,8 @@ describe("Compose's keys", () => {
         migrate: { condition: 'service_completed_successfully' },
       },
     }),
+    // After the service that waits for it, which must not make it run twice.
+    migrate: shell('echo ran >>/shared/runs; sleep 1; touch /shared/migrated', { volumes }),
     once: shell('true', { restart: 'no' }),
     retried: shell('true', { restart: 'on-failure' }),
   }
@@ -65,8 +67,8 @@ describe("Compose's keys", () => {
   const environment = async (service) => (await stack.exec(service, 'cat /proc/1/environ')).split('\0')
 
   beforeAll(async () => {
-    await user.write(`${stack.dir}/first.env`, `WINS=file\nLATER=1\nSECRET=p#ss $x\nPEM='${PEM}'\ntls.key='${PEM}'\n`)
-    await user.write(`${stack.dir}/second.env`, `LATER=2\nLONG=${'x'.repeat(70_000)}\nCONTAINER_HOST="a\\nb"\n`)
+    await user.write(`${stack.dir}/first.env`, `WINS=file\nLATER=1\nSECRET=p#ss $x\nPEM='${PEM}'\na.b=c\n`)
+    await user.write(`${stack.dir}/second.env`, `LATER=2\nLONG=${'x'.repeat(70_000)}\n`)
     await user.write(`${stack.dir}/token`, 'from a file')
     await user.sh('printf external | podman secret create --replace theirs -')
     await stack.up(settings)
@@ -82,9 +84,18 @@ describe("Compose's keys", () => {
     )
   })
 
-  it('passes on values of any shape from env files, under any name', async () => {
-    const expected = [`PEM=${PEM}`, `tls.key=${PEM}`, 'CONTAINER_HOST=a\nb', `LONG=${'x'.repeat(70_000)}`]
+  it('passes on values of any shape from env files', async () => {
+    const expected = [`PEM=${PEM}`, 'a.b=c', `LONG=${'x'.repeat(70_000)}`]
     expect(await environment('plain')).toEqual(expect.arrayContaining(expected))
+  })
+
+  it('refuses a variable of an env file that would be lost on the way', async () => {
+    onTestFinished(() => user.sh(`rm ${stack.dir}/absent.env`))
+    await user.write(`${stack.dir}/absent.env`, `tls.key='${PEM}'\n`)
+    expect(await stack.run('up')).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining('env_file gives tls.key'),
+    })
   })
 
   it('keeps the values of env files out of units and command lines', async () => {
@@ -131,20 +142,21 @@ describe("Compose's keys", () => {
   })
 
   it('gives podman the health check', async () => {
-    const [{ Config }] = JSON.parse(await user.sh('podman inspect keys-postgres'))
+    const [{ Config }, plain] = JSON.parse(await user.sh('podman inspect keys-postgres keys-plain'))
+    expect(plain.Config.Healthcheck.Test).toEqual(['CMD', 'true'])
     expect(Config.Healthcheck).toMatchObject({ Interval: 60e9, Timeout: 5e9, Retries: 3, StartPeriod: 1e9 })
   })
 
   it('starts a service once those that it depends on have started, are healthy or have finished', async () => {
-    expect(await stack.exec('last', 'cat /seen')).toBe('healthy\nmigrated\n')
+    expect(await stack.exec('last', 'cat /seen')).toBe('healthy\nmigrated\nruns\n')
     const started = await property('keys-plain', 'ActiveEnterTimestampMonotonic')
     expect(Number(await property('keys-last', 'InactiveExitTimestampMonotonic'))).toBeGreaterThan(Number(started))
   })
 
   it('leaves a finished service finished, on a second up too', async () => {
     expect(await stack.up()).toMatchObject({ started: [], restarted: [] })
-    for (const unit of ['keys-once', 'keys-retried']) expect(await property(unit, 'ActiveState')).toBe('inactive')
-    expect(await stack.exec('last', 'cat /shared/migrated')).toBe('ran\n')
+    for (const unit of ['keys-once', 'keys-retried']) expect(await property(unit, 'SubState')).toBe('exited')
+    expect(await stack.exec('last', 'cat /shared/runs')).toBe('ran\n')
   })
 
   it('restarts only the readers of an env file or secret that changed', async () => {
@@ -158,17 +170,19 @@ describe("Compose's keys", () => {
 
   it('runs an edited job again, and says that what waits for it restarts', async () => {
     services.migrate.environment = { VERSION: 2 }
-    expect((await stack.up(settings)).restarted).toEqual(['keys-migrate.service', 'keys-last.service'])
-    expect(await stack.exec('last', 'cat /shared/migrated')).toBe('ran\nran\n')
+    expect((await stack.up(settings)).restarted).toEqual(['keys-last.service', 'keys-migrate.service'])
+    expect(await stack.exec('last', 'cat /shared/runs')).toBe('ran\nran\n')
   })
 
   it('renders units for podman 4.9 that the generator takes, with no newer key', async () => {
-    await stack.json('render', '--out', `${stack.dir}/out`, '--podman-version', '4.9')
-    const dir = (await user.sh(`find ${stack.dir}/out -name keys-proxy.container -printf %h`)).trim()
+    const dir = `${stack.dir}/out`
+    await stack.json('render', '--out', dir, '--podman-version', '4.9')
     const generator = '/usr/lib/systemd/system-generators/podman-system-generator'
     const generated = await user.sh(`QUADLET_UNIT_DIRS=${dir} ${generator} --user --dryrun`)
     for (const name of ['proxy', ...Object.keys(services)]) expect(generated).toContain(`---keys-${name}.service---`)
-    expect(await user.sh(`cat ${dir}/*`)).not.toMatch(/^(\[Quadlet|Entrypoint|GroupAdd|StopSignal|StopTimeout)/m)
+    expect(await user.sh(`cat ${dir}/*.container`)).not.toMatch(
+      /^(\[Quadlet|Entrypoint|GroupAdd|StopSignal|StopTimeout)/m,
+    )
   })
 
   it("removes its own secrets on down, and nobody else's", async () => {
@@ -230,6 +244,13 @@ describe('services that fail', () => {
       await user.write(`${stack.dir}/state/repaired`, '')
       for (const kind of kinds) await expect.poll(async () => (await user.get(`${kind}.test`)).status).toBe(200)
     })
+
+    it('pass up once the stack file is repaired', async () => {
+      await user.sh(`rm ${stack.dir}/state/repaired`)
+      await failedUp(crashing)
+      await stack.up(stackWith())
+      for (const kind of kinds) expect((await user.get(`${kind}.test`)).status).toBe(200)
+    })
   })
 
   it('are told from those that never become ready', async () => {
@@ -237,13 +258,18 @@ describe('services that fail', () => {
       services: {
         mute: worker({ socket: '/run/app/http.sock', start_timeout: '1s' }),
         sick: worker({ healthcheck: { test: 'echo no quorum; false' }, start_timeout: '1s' }),
+        unchecked: worker({ healthcheck: { interval: '1m' } }),
         typo: worker({ command: ['no-such-program'] }),
       },
     })
-    expect(stderr).toContain('did not create its socket, http.sock within 1 s')
+    expect(stderr).toContain('did not create its socket, http.sock, within 1 s')
     expect(stderr).toContain('did not pass its health check within 1 s')
-    expect(stderr).toContain('no quorum')
+    expect(stderr).toMatch(/^ +no quorum$/m)
+    expect(stderr).toContain('neither the service nor its image has a health check')
     expect(stderr).toMatch(/no-such-program.* not found/)
+    // They ignore SIGTERM, so they have to be stopped by their stop_signal, not by systemd's last resort.
+    await stack.json('down')
+    expect(await user.sh('journalctl --user --unit fails-mute --unit fails-sick')).not.toContain('timed out')
   })
 
   it('hold back the services that wait for their health or success', async () => {
