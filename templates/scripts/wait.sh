@@ -5,7 +5,7 @@ container=$1 pid_file=$2 limit=$3
 shift 3
 
 # systemd skips ExecStop= for a unit that never started, and would wait out its timeout if SIGTERM is ignored.
-trap '[ $? = 0 ] || podman stop --ignore "$container" >/dev/null' EXIT
+trap '[ $? = 0 ] || podman stop "$container" >/dev/null 2>&1 || :' EXIT
 trap 'exit 1' TERM
 
 is_healthy() {
