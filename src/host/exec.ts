@@ -19,7 +19,9 @@ export interface Options {
 export function run([program = '', ...args]: readonly string[], options: Options = {}): Promise<Result> {
   return new Promise((resolve) => {
     const { input, env, stdio, timeout } = options
-    const child = spawn(program, args, { env: { ...process.env, ...env }, stdio, timeout, killSignal: 'SIGKILL' })
+    const child = spawn(program, args, { env: { ...process.env, ...env }, stdio })
+    // spawn's own timeout outlives a program that is not installed, and keeps this process waiting.
+    const timer = timeout ? setTimeout(() => child.kill('SIGKILL'), timeout).unref() : undefined
     const output = { stdout: '', stderr: '' }
     child.stdout?.setEncoding('utf8').on('data', (text: string) => (output.stdout += text))
     child.stderr?.setEncoding('utf8').on('data', (text: string) => (output.stderr += text))
@@ -32,6 +34,7 @@ export function run([program = '', ...args]: readonly string[], options: Options
       })
     })
     child.on('close', (status, signal) => {
+      clearTimeout(timer)
       resolve({ status: status ?? 128, ...output, stderr: output.stderr + (signal ? `Killed by ${signal}.` : '') })
     })
     // A program may exit without reading its input.

@@ -1,0 +1,22 @@
+// What a template is given when there is no stack. The names are those of the Go socket-gen.
+
+/** It never changes once made, so an engine may cache what it derives from one. */
+export interface TemplateHost {
+  SocketPath: string
+  Name: string
+  Overrides: string[]
+  /** Templates also know it as `Args`. */
+  Config: Map<string, string>
+}
+
+export interface TemplateData {
+  ListenAddrs: string[]
+  SocketActivated: boolean
+  Env: Map<string, string>
+  Hosts: Map<string, TemplateHost>
+  /** Behind `.Func.FileExists`. */
+  fileExists: (path: string) => boolean
+}
+
+/** Throws an InputError that gives the file, line and column. */
+export type Template = (data: TemplateData) => string
