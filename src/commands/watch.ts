@@ -1,26 +1,32 @@
-import { Flags } from '@oclif/core'
-import { BaseCommand, fileFlag, scopeFlag } from '../cli/base.js'
-import { readPlan, watchStack } from '../discovery/watch-stack.js'
-import { layoutOf } from '../layout.js'
-import { planOf } from '../proxy/plan.js'
-import { loadStack } from '../stack/load.js'
+import { Args, Flags } from '@oclif/core'
+import { BaseCommand } from '../cli/base.js'
+import { watchFlags } from '../cli/watch-flags.js'
+import { watch } from '../cli/watch.js'
 
 export default class Watch extends BaseCommand {
   static override enableJsonFlag = false
-  static override summary = "Keep the proxy's config in step with the sockets on disk."
-  static override description = '"up" installs this as a unit.'
-  static override examples = ['<%= config.bin %> watch', '<%= config.bin %> watch --once']
-  static override flags = {
-    file: fileFlag,
-    once: Flags.boolean({ summary: 'Make one pass and exit.', default: false }),
-    scope: scopeFlag,
-    plan: Flags.string({ hidden: true, exclusive: ['file'] }),
+  static override strict = false
+  static override summary = "Keep a proxy's config in step with the sockets on disk."
+  static override description =
+    'For a stack, "up" installs this as a unit. With --template it needs no stack, podman or systemd, ' +
+    'and the word "watch" may be left out.'
+  static override examples = [
+    '<%= config.bin %> watch --once',
+    '<%= config.bin %> --template builtin:nginx --output nginx.conf --command "nginx -s reload" /run/sockets',
+  ]
+  static override args = {
+    path: Args.string({ description: 'With --template, the directories to watch. Default ".".' }),
   }
+  static override flags = Object.fromEntries(
+    watchFlags.map(([name, { summary, value, alias }]) => {
+      const help =
+        alias === 'f' ? { summary, char: 'f' as const } : { summary: summary + (alias ? ` Also --${alias}.` : '') }
+      return [name, value ? Flags.string({ ...help, helpValue: value }) : Flags.boolean(help)]
+    }),
+  )
 
   async run(): Promise<void> {
-    const { flags } = await this.parse(Watch)
-    if (flags.plan) return watchStack(readPlan(flags.plan), flags.once)
-    const stack = loadStack(flags.file)
-    return watchStack(planOf(stack, layoutOf(stack.name, flags.scope)), flags.once)
+    this.parsed = true
+    await watch(this.argv)
   }
 }

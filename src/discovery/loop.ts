@@ -2,7 +2,7 @@
 import { messageOf } from '../errors.js'
 import { type Log, warnOnce } from './log.js'
 import type { Host } from './scan.js'
-import { Tree } from './tree.js'
+import { Tree, type TreeOptions } from './tree.js'
 
 /** Makes the outputs match the hosts. Resolves to whether it changed anything; a rejection is tried again. */
 export type Reconcile = (hosts: Host[]) => Promise<boolean>
@@ -11,8 +11,8 @@ const SHORTEST_PAUSE = 25
 const LONGEST_PAUSE = 1000
 const LONGEST_RETRY = 30_000
 
-export async function reconcileOnce(paths: string[], reconcile: Reconcile): Promise<void> {
-  const tree = new Tree(paths)
+export async function reconcileOnce(paths: string[], reconcile: Reconcile, options?: TreeOptions): Promise<void> {
+  const tree = new Tree(paths, options)
   tree.refresh()
   await reconcile(tree.hosts())
 }
@@ -21,7 +21,7 @@ export class Loop {
   private readonly tree: Tree
   private readonly warn: (warnings: string[]) => void
   /** A pass is running or about to, or the pause after one is. */
-  private busy = false
+  private busy = true
   /** Something has happened since the last pass began. */
   private pending = false
   /** The next pass must run even if no host has changed. */
@@ -36,14 +36,14 @@ export class Loop {
     paths: string[],
     private readonly reconcile: Reconcile,
     private readonly log: Log,
+    private readonly options: TreeOptions & { delay?: number },
   ) {
-    this.tree = new Tree(paths, () => this.wake())
+    this.tree = new Tree(paths, options, () => this.wake())
     this.warn = warnOnce(log)
   }
 
   /** Resolves after the first pass, to whether that worked. */
   async start(): Promise<boolean> {
-    this.busy = true
     await this.pass()
     return this.failures === 0
   }
@@ -65,7 +65,8 @@ export class Loop {
     this.pending = true
     if (this.busy) return
     this.busy = true
-    setImmediate(() => void this.pass())
+    if (this.options.delay) this.timer = setTimeout(() => void this.pass(), this.options.delay)
+    else setImmediate(() => void this.pass())
   }
 
   private async pass(): Promise<void> {

@@ -86,6 +86,7 @@ function hostOf(place: Place, entries: Dirent[]): Host {
 
 export interface Listing {
   directories: string[]
+  links: string[]
   host?: Host
 }
 
@@ -94,14 +95,20 @@ export function scanDirectory(place: Place): Listing {
   try {
     entries = readdirSync(place.path, { withFileTypes: true })
   } catch (error) {
-    if (isGone(error)) return { directories: [] }
-    return { directories: [], host: { ...hostOf(place, []), fault: `${place.path} cannot be read: ${codeOf(error)}.` } }
+    if (isGone(error)) return { directories: [], links: [] }
+    return {
+      directories: [],
+      links: [],
+      host: { ...hostOf(place, []), fault: `${place.path} cannot be read: ${codeOf(error)}.` },
+    }
   }
   const directories: string[] = []
+  const links: string[] = []
   const found: Dirent[] = []
   for (const entry of entries) {
     if (entry.isSocket() || isHostFile(entry.name)) found.push(entry)
     else if (entry.isDirectory()) directories.push(entry.name)
+    else if (entry.isSymbolicLink()) links.push(entry.name)
   }
-  return { directories, host: found.length > 0 ? hostOf(place, found) : undefined }
+  return { directories, links, host: found.length > 0 ? hostOf(place, found) : undefined }
 }

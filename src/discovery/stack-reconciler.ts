@@ -11,7 +11,7 @@ import { settle } from '../proxy/conflicts.js'
 import type { Plan } from '../proxy/plan.js'
 import { Vetter } from '../proxy/vet.js'
 import { type Log, warnOnce } from './log.js'
-import { admitProxy } from './permissions.js'
+import { admitProxy } from './admit-proxy.js'
 import type { Host } from './scan.js'
 
 export class StackReconciler {

@@ -38,6 +38,11 @@ const isBeingWritten = ({ address, settings, overrides }: Host) =>
     (file) => file?.bytes.length === 0 && Math.abs(Date.now() - file.modified) < WRITE_MS,
   )
 
+export interface TreeOptions {
+  /** A symlink directly in a watched directory may lead to a host. A stack's proxy could not follow it. */
+  followTopLinks?: boolean
+}
+
 export class Tree {
   private readonly roots: Root[]
   private readonly staleRoots: Set<Root>
@@ -49,6 +54,7 @@ export class Tree {
   /** With no `onEvent`, nothing is watched. */
   constructor(
     paths: string[],
+    private readonly options: TreeOptions = {},
     private readonly onEvent?: () => void,
   ) {
     const distinct = new Map(paths.map((path) => [resolve(path), normalize(path).replace(/(?<=.)\/$/, '')]))
@@ -134,19 +140,26 @@ export class Tree {
   /** Watches before it reads, so that nothing falls between the two. */
   private open(directory: Directory): Directory {
     directory.watcher = this.watch(directory.path, (event, name) => this.notice(directory, event, name ?? ''))
-    const { directories, host } = scanDirectory(directory)
+    const { directories, links, host } = scanDirectory(directory)
     this.accept(directory, host)
     for (const name of directories) this.openChild(directory, name)
+    for (const name of links) this.openLink(directory, name)
     return directory
   }
 
-  private openChild(parent: Directory, name: string): Directory | undefined {
+  private openLink(parent: Directory, name: string): Directory | undefined {
+    const path = `${parent.path}/${name}`
+    if (!this.options.followTopLinks || parent.depth > 0 || !isDirectory(path, statSync)) return undefined
+    return this.openChild(parent, name, realpathSync(path))
+  }
+
+  private openChild(parent: Directory, name: string, realPath?: string): Directory | undefined {
     if (parent.depth === MAX_DEPTH) return undefined
     const path = parent.path === '.' ? name : `${parent.path}/${name}`
     const child = this.open({
       name,
       path,
-      realPath: parent.realPath === parent.path ? path : `${parent.realPath}/${name}`,
+      realPath: realPath ?? (parent.realPath === parent.path ? path : `${parent.realPath}/${name}`),
       relative: parent.relative ? `${parent.relative}/${name}` : name,
       depth: parent.depth + 1,
     })
@@ -179,7 +192,8 @@ export class Tree {
       if (old) this.closeDirectory(old)
       directory.children?.delete(name)
       const isChild = !isHostFile(name) && isDirectory(`${directory.path}/${name}`)
-      if (matters(isChild ? this.openChild(directory, name) : undefined) || matters(old)) changed = true
+      if (matters(isChild ? this.openChild(directory, name) : this.openLink(directory, name)) || matters(old))
+        changed = true
     }
     if (directory.depth === 0) return changed
     const before = directory.host

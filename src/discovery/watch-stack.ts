@@ -17,7 +17,7 @@ export function readPlan(file: string): Plan {
 }
 
 /** Resolves after the first pass. Unless `once` is set, the loop then keeps the process alive. */
-export async function watchStack(plan: Plan, once: boolean): Promise<void> {
+export async function watchStack(plan: Plan, { once, delay }: { once: boolean; delay?: number }): Promise<void> {
   const { layout } = plan
   makeDirectory(layout.runtimeDir, 0o700)
   if (!tryLock(join(layout.runtimeDir, 'watch.lock'))) {
@@ -30,7 +30,7 @@ export async function watchStack(plan: Plan, once: boolean): Promise<void> {
   const { reconcile } = new StackReconciler(plan, log)
   if (once) return reconcileOnce(roots, reconcile)
 
-  const loop = new Loop(roots, reconcile, log)
+  const loop = new Loop(roots, reconcile, log, { delay })
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => loop.stop())
   if (!(await loop.start())) {
     loop.stop()

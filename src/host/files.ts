@@ -69,7 +69,8 @@ export function writeAtomically(path: string, content: string | Buffer, { mode =
 export function holds(path: string, content: string | Buffer): boolean {
   const bytes = typeof content === 'string' ? Buffer.from(content) : content
   try {
-    return fs.statSync(path).size === bytes.length && fs.readFileSync(path).equals(bytes)
+    const stats = fs.statSync(path)
+    return stats.isFile() && stats.size === bytes.length && fs.readFileSync(path).equals(bytes)
   } catch {
     return false
   }

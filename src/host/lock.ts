@@ -1,6 +1,18 @@
 import { spawnSync } from 'node:child_process'
-import { closeSync, constants, fstatSync, lstatSync, mkdirSync, openSync, rmSync } from 'node:fs'
-import { dirname } from 'node:path'
+import {
+  closeSync,
+  constants,
+  existsSync,
+  fstatSync,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  realpathSync,
+  rmSync,
+} from 'node:fs'
+import { tmpdir } from 'node:os'
+import { basename, dirname, join, resolve } from 'node:path'
+import { digest } from '../digest.js'
 import { UserError } from '../errors.js'
 import type { Layout } from '../layout.js'
 
@@ -31,4 +43,26 @@ export function lockStack({ name, runtimeDir }: Layout, say: (text: string) => v
       throw new UserError(`Another socket-gen has been changing the stack "${name}" for an hour.`)
   }
   process.once('exit', () => rmSync(path, { force: true }))
+}
+
+/** Keeps two watchers off one output. Returns the lock's path, unless there is nowhere safe to keep one. */
+export function lockOutput(output: string): string | undefined {
+  if (output.startsWith('/dev/std') || output === '/dev/null') return undefined
+  const dir = join(tmpdir(), `socket-gen-${process.getuid?.()}`)
+  const parent = dirname(resolve(output))
+  const path = join(
+    dir,
+    digest(join(existsSync(parent) ? realpathSync(parent) : parent, basename(output))).slice(0, 32),
+  )
+  try {
+    mkdirSync(dir, { recursive: true, mode: 0o700 })
+    if (lstatSync(dir).uid !== process.getuid?.()) return undefined
+    if (tryLock(path)) {
+      process.once('exit', () => rmSync(path, { force: true }))
+      return path
+    }
+  } catch {
+    return undefined
+  }
+  throw new UserError(`Another socket-gen is writing ${output}. Stop it first, or choose another --output.`)
 }

@@ -10,7 +10,7 @@ function encodingOf(bytes: Uint8Array): string {
 }
 
 /** Text as people save it: UTF-8 or UTF-16, with or without a byte-order mark, with any line ending. */
-export function decodeText(bytes: Uint8Array, file: string): string {
+export function decodeText(bytes: Uint8Array, file: string, { keepLineEndings = false } = {}): string {
   const encoding = encodingOf(bytes)
   let text: string
   try {
@@ -21,7 +21,7 @@ export function decodeText(bytes: Uint8Array, file: string): string {
     throw new InputError(`${file}:${line}  is not valid ${encoding.toUpperCase()}. Save the file as UTF-8.`)
   }
   if (text.includes('\0')) throw new InputError(`${file}  holds NUL bytes, so it is not text. Save it as UTF-8.`)
-  return text.replace(/\r\n?/g, '\n')
+  return keepLineEndings ? text : text.replace(/\r\n?/g, '\n')
 }
 
 const CAUSES: Record<string, string> = {

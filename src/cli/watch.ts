@@ -1,0 +1,55 @@
+import { InputError } from '../errors.js'
+import { choice, parseWatchArgs, permissionBits, seconds, type WatchFlags, watchFlags } from './watch-flags.js'
+
+async function words(flags: WatchFlags, name: 'command' | 'launch'): Promise<string[] | undefined> {
+  const line = flags[name]
+  if (!line?.trim()) return undefined
+  const { split } = await import('shlex')
+  try {
+    return split(line)
+  } catch {
+    throw new InputError(`--${name} has an unclosed quote or a final backslash: ${line}`)
+  }
+}
+
+async function withTemplate(template: string, flags: WatchFlags, paths: string[]): Promise<void> {
+  if (!flags.output) throw new InputError('--template needs --output FILE, the file to write.')
+  if (flags.file ?? flags.plan)
+    throw new InputError('--template uses no stack file. For a stack, set proxy.template in it.')
+  const { watchTemplate } = await import('../discovery/watch-template.js')
+  await watchTemplate({
+    template,
+    engine: choice(flags, 'engine', 'go', 'handlebars'),
+    output: flags.output,
+    paths: paths.length > 0 ? paths : ['.'],
+    once: flags.once !== undefined,
+    delay: seconds(flags, 'delay'),
+    command: await words(flags, 'command'),
+    commandTimeout: seconds(flags, 'command-timeout') ?? 60_000,
+    overrideDir: flags['override-dir'],
+    permissions: permissionBits(flags),
+    launch: await words(flags, 'launch'),
+  })
+}
+
+async function withStack(flags: WatchFlags, paths: string[]): Promise<void> {
+  const [stray] = watchFlags.find(([name, { templateOnly }]) => templateOnly && flags[name]) ?? []
+  if (stray) throw new InputError(`--${stray} needs --template FILE.`)
+  if (paths.length > 0)
+    throw new InputError(`"${paths[0]}" needs --template FILE. A stack lists its paths in discovery.paths.`)
+  const { readPlan, watchStack } = await import('../discovery/watch-stack.js')
+  const options = { once: flags.once !== undefined, delay: seconds(flags, 'delay') }
+  if (flags.plan) return watchStack(readPlan(flags.plan), options)
+  const [{ loadStack }, { planOf }, { layoutOf }] = await Promise.all([
+    import('../stack/load.js'),
+    import('../proxy/plan.js'),
+    import('../layout.js'),
+  ])
+  const stack = loadStack(flags.file)
+  return watchStack(planOf(stack, layoutOf(stack.name, choice(flags, 'scope', 'user', 'system'))), options)
+}
+
+export async function watch(args: string[]): Promise<void> {
+  const { flags, paths } = parseWatchArgs(args)
+  return flags.template ? withTemplate(flags.template, flags, paths) : withStack(flags, paths)
+}
