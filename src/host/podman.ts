@@ -95,3 +95,6 @@ export async function storeSecret(stack: string, name: string, content: Buffer, 
 export async function removeSecrets(names: string[]): Promise<void> {
   if (names.length > 0) await output(['podman', 'secret', 'rm', '--ignore', ...names])
 }
+
+export const volumeExists = async (name: string): Promise<boolean> =>
+  (await run(['podman', 'volume', 'exists', name])).status === 0

@@ -6,7 +6,16 @@ import { messageOf, UserError } from '../errors.js'
 import type { Problem } from '../input/yaml.js'
 import type { Deployment } from '../quadlet/render.js'
 import type { Service, Stack } from '../stack/load.js'
-import { imageIds, imageVolumes, listSecrets, pull, removeSecrets, type Secret, storeSecret } from './podman.js'
+import {
+  imageIds,
+  imageVolumes,
+  listSecrets,
+  pull,
+  removeSecrets,
+  type Secret,
+  storeSecret,
+  volumeExists,
+} from './podman.js'
 
 export const imagesOf = ({ units }: Deployment): string[] => [...new Set(units.flatMap((unit) => unit.image ?? []))]
 
@@ -16,6 +25,14 @@ export async function pullImages(images: string[], say: (text: string) => void):
     await pull(image)
   }
   return imageIds(images)
+}
+
+/** podman would make an empty one, and the service would start without its data. */
+export async function requireExternalVolumes({ externalVolumes, source }: Stack): Promise<void> {
+  for (const [key, name] of externalVolumes) {
+    const message = `is external, but podman has no volume "${name}". Check the name, or run: podman volume create ${name}`
+    if (!(await volumeExists(name))) throw source.error([{ path: ['volumes', key], message }])
+  }
 }
 
 export function createMountSources({ services }: Stack, say: (text: string) => void): void {

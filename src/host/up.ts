@@ -19,7 +19,14 @@ import { checkInImage } from './nginx.js'
 import { imageIds, podmanVersion } from './podman.js'
 import { lingerWarning, requireRoom, requireSystemd } from './preflight.js'
 import { runsFromBoot, startUnits } from './start.js'
-import { createMountSources, imagesOf, pullImages, Secrets, unnamedVolumeWarnings } from './supplies.js'
+import {
+  createMountSources,
+  imagesOf,
+  pullImages,
+  requireExternalVolumes,
+  Secrets,
+  unnamedVolumeWarnings,
+} from './supplies.js'
 import { Systemd } from './systemd.js'
 import { verifyUnits } from './verify.js'
 
@@ -89,6 +96,7 @@ export async function up(stack: Stack, { dryRun, say }: UpOptions): Promise<UpRe
     const open = runnableUnits(installed).filter((name) => name.endsWith('.socket') && runs(name))
     await Promise.all([
       requireRoom(deployment, installed, systemd, open),
+      requireExternalVolumes(stack),
       changes.length > 0 && verifyUnits(deployment),
     ])
   }

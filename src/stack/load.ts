@@ -25,6 +25,8 @@ export interface Stack {
   services: Service[]
   /** The podman secrets that `up` makes, by name. */
   secrets: Record<string, Buffer>
+  /** The podman name of each volume that must exist already, by its key. */
+  externalVolumes: [string, string][]
   /** Points a message at a place in the stack file. */
   source: YamlFile
 }
@@ -123,6 +125,9 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
     discovery: { ...settings.discovery, paths: settings.discovery.paths.map(locate) },
     services: Object.entries(settings.services).map(resolveService),
     secrets,
+    externalVolumes: Object.entries(settings.volumes).flatMap(([key, volume]) =>
+      volume.external ? [[key, podmanName(key, volume)] as [string, string]] : [],
+    ),
     source,
   }
 }

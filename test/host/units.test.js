@@ -307,3 +307,10 @@ it('warns of data that would go with its container, in a volume that has no name
   const { warnings } = await stack.json('up', '--dry-run')
   expect(warnings).toEqual([expect.stringMatching(/^lost .* \/data\b.*lost-data:\/data/)])
 })
+
+it('refuses to start without an external volume', async () => {
+  const stack = stackOf(user, 'external')
+  onTestFinished(() => stack.remove())
+  await stack.write({ services: { a: worker({ volumes: ['old:/data'] }) }, volumes: { old: { external: true } } })
+  expect(await stack.run('up')).toMatchObject({ status: 2, stderr: expect.stringContaining('no volume "old"') })
+})
