@@ -1,0 +1,66 @@
+// The template's data, as the Go socket-gen's structs. These are views: a value is converted when it is read.
+import type { TemplateData, TemplateHost } from '../data.js'
+import { fromBytes, toBytes } from './bytes.js'
+import { Fault } from './fault.js'
+import { Dict, isMissing, List, NilPointer, Struct, typeName } from './values.js'
+import type { Callable, StructType, Value } from './values.js'
+
+function structType(name: string, isPointer: boolean, fields: string[], aliases: [string, string][] = []): StructType {
+  const positions = new Map(fields.map((field, position) => [field, position]))
+  for (const [alias, field] of aliases) positions.set(alias, fields.indexOf(field))
+  return { name, isPointer, fields, positions }
+}
+
+const ROOT = structType('main.Data', false, ['ListenAddrs', 'Env', 'Hosts', 'Func', 'SocketActivated'])
+const HOST = structType('main.Host', true, ['SocketPath', 'Name', 'Overrides', 'Config'], [['Args', 'Config']])
+const FUNC = structType('main.Func', false, [])
+
+function view<Item>(element: string, map: Map<string, Item>, convert: (item: Item) => Value, zero: Value): Dict {
+  const get = (key: string) => {
+    const item = map.get(fromBytes(key))
+    return item === undefined ? undefined : convert(item)
+  }
+  return new Dict(element, { size: map.size, keys: () => Array.from(map.keys(), toBytes), get }, zero)
+}
+
+const stringList = (items: string[]) => new List('string', items.map(toBytes))
+const stringMap = (map: Map<string, string>) => view('string', map, toBytes, '')
+
+const hosts = new WeakMap<TemplateHost, Struct>()
+
+function hostOf(host: TemplateHost): Struct {
+  let struct = hosts.get(host)
+  if (!struct) {
+    const { SocketPath, Name, Overrides, Config } = host
+    struct = new Struct(HOST, [toBytes(SocketPath), toBytes(Name), stringList(Overrides), stringMap(Config)])
+    hosts.set(host, struct)
+  }
+  return struct
+}
+
+function mapIndex(map: Value, key: string, fallback: Value): Value {
+  if (isMissing(map)) return fallback
+  if (!(map instanceof Dict)) throw new Fault(`expected a map, got ${typeName(map)}.`)
+  return map.entries.get(key) ?? fallback
+}
+
+function indexIfExists(list: Value, index: bigint, fallback: Value): Value {
+  if (isMissing(list)) return fallback
+  if (!(list instanceof List)) throw new Fault(`expected a list, got ${typeName(list)}.`)
+  return list.items[Number(index)] ?? fallback
+}
+
+export function rootOf(data: TemplateData): Struct {
+  const methods = new Map<string, Callable>([
+    ['MapIndex', { parameters: ['any', 'string', 'any'], run: mapIndex }],
+    ['IndexIfExists', { parameters: ['any', 'int', 'any'], run: indexIfExists }],
+    ['FileExists', { parameters: ['string'], run: (path: string) => data.fileExists(fromBytes(path)) }],
+  ])
+  return new Struct(ROOT, [
+    stringList(data.ListenAddrs),
+    stringMap(data.Env),
+    view(`*${HOST.name}`, data.Hosts, hostOf, new NilPointer(HOST)),
+    new Struct({ ...FUNC, methods }, []),
+    data.SocketActivated,
+  ])
+}

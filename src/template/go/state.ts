@@ -1,0 +1,49 @@
+import { checkSize, Fault, MAX_STEPS } from './fault.js'
+import type { Value } from './values.js'
+
+export interface Variable {
+  name: string
+  value: Value
+}
+
+/** One rendering: its variables, its output, and how much work it has done. */
+export class State {
+  /** Innermost last. Each template has its own. */
+  variables: Variable[] = []
+  depth = 0
+  private steps = 0
+  private length = 0
+  private pending = ''
+  private readonly chunks: Buffer[] = []
+
+  variable(name: string, at: number): Variable {
+    for (let index = this.variables.length - 1; index >= 0; index--) {
+      const variable = this.variables[index]!
+      if (variable.name === name) return variable
+    }
+    throw new Fault(`the variable ${name} is not defined. Declare it with ":=".`, at)
+  }
+
+  /** Forgets all but the first `count` variables. */
+  leaveScope(count: number): void {
+    while (this.variables.length > count) this.variables.pop()
+  }
+
+  spend(steps: number, at: number): void {
+    if ((this.steps += steps) <= MAX_STEPS) return
+    throw new Fault(`stopped after ${MAX_STEPS} steps. Look for a huge range or runaway recursion.`, at)
+  }
+
+  write(bytes: string, at: number): void {
+    checkSize((this.length += bytes.length), at)
+    this.pending += bytes
+    // A string built from millions of small pieces takes many times its length in memory.
+    if (this.pending.length < 0x10000) return
+    this.chunks.push(Buffer.from(this.pending, 'latin1'))
+    this.pending = ''
+  }
+
+  get output(): string {
+    return Buffer.concat(this.chunks).toString('latin1') + this.pending
+  }
+}
