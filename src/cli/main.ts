@@ -7,7 +7,7 @@ const isHelp = (arg: string) => /^--?(h|help)$/.test(arg)
 /** With no command, flags are watch's, as they were the Go tool's. */
 function withCommand(args: string[]): string[] {
   const [first = '--help'] = args
-  if (isHelp(first)) return ['--help']
+  if (first === '--help' || first === '-h') return ['--help']
   if (first === '--version' || (/^\w+$/.test(first) && existsSync(packagePath(`dist/commands/${first}.js`))))
     return args
   return first.startsWith('-') || args.some((arg) => /^--?template/.test(arg)) ? ['watch', ...args] : args

@@ -5,11 +5,16 @@ async function words(flags: WatchFlags, name: 'command' | 'launch'): Promise<str
   const line = flags[name]
   if (!line?.trim()) return undefined
   const { split } = await import('shlex')
+  let argv: string[]
   try {
-    return split(line)
+    argv = split(line)
   } catch {
     throw new InputError(`--${name} has an unclosed quote or a final backslash: ${line}`)
   }
+  const operator = argv.find((word) => /^(&&|\|\|?)$/.test(word))
+  if (operator)
+    process.stderr.write(`Warning: --${name} runs with no shell, so ${operator} is plain text. Use sh -c '…'.\n`)
+  return argv
 }
 
 async function withTemplate(template: string, flags: WatchFlags, paths: string[]): Promise<void> {

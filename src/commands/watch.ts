@@ -12,7 +12,7 @@ export default class Watch extends BaseCommand {
     'and the word "watch" may be left out.'
   static override examples = [
     '<%= config.bin %> watch --once',
-    '<%= config.bin %> --template builtin:nginx --output nginx.conf --command "nginx -s reload" /run/sockets',
+    '<%= config.bin %> --template builtin:nginx --output /etc/nginx/nginx.conf --command "nginx -s reload" /run/sockets',
   ]
   static override args = {
     path: Args.string({ description: 'With --template, the directories to watch. Default ".".' }),

@@ -17,6 +17,7 @@ export interface TemplateOutputs {
   permissions?: number
   command?: string[]
   commandTimeout: number
+  launch?: string[]
   /** Exists from a change until the command has succeeded, so that a crash or a failure does not lose the run. */
   owedFile?: string
 }
@@ -40,6 +41,7 @@ export class TemplateReconciler {
   private readonly copies?: OverrideCopies
   private readonly report: (warnings: string[]) => void
   private owed: boolean
+  private started = false
 
   constructor(
     private readonly outputs: TemplateOutputs,
@@ -60,6 +62,11 @@ export class TemplateReconciler {
     const copies = new Map<string, Buffer>()
     for (const [name, entry] of named) {
       Hosts.set(name, entry.view)
+      if (!this.copies && entry.host.overrides.length > 0) {
+        warnings.push(
+          `The overrides in ${JSON.stringify(entry.host.path)} are ignored. Add --override-dir to use them.`,
+        )
+      }
       for (const [path, bytes] of entry.copies) copies.set(path, bytes)
     }
 
@@ -74,7 +81,14 @@ export class TemplateReconciler {
       changed = true
     }
     if (this.copies?.keepOnly(copies, () => this.setOwed(true))) changed = true
-    if (command && this.owed) await runCommand(command, commandTimeout)
+    const beforeLaunch = this.outputs.launch !== undefined && !this.started
+    this.started = true
+    if (command && this.owed) {
+      await runCommand(command, commandTimeout).catch((error: unknown) => {
+        if (!beforeLaunch) throw error
+        this.log.info(`${messageOf(error)} That is usual before --launch, which reads the new output anyway.`)
+      })
+    }
     this.setOwed(false)
     return changed
   }

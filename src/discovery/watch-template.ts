@@ -1,6 +1,6 @@
-import { existsSync } from 'node:fs'
+import { existsSync, realpathSync, statSync } from 'node:fs'
 import { dirname } from 'node:path'
-import { messageOf, UserError } from '../errors.js'
+import { InputError } from '../errors.js'
 import { launch } from '../host/command.js'
 import { lockOutput } from '../host/lock.js'
 import { readBytes } from '../input/text.js'
@@ -16,12 +16,20 @@ export interface TemplateOptions extends TemplateOutputs {
   paths: string[]
   once: boolean
   delay?: number
-  launch?: string[]
 }
 
 export async function watchTemplate(options: TemplateOptions): Promise<void> {
   const file = templateFile(options.template)
   readBytes(file)
+  const output = statSync(options.output, { throwIfNoEntry: false })
+  if (output?.isDirectory()) throw new InputError(`--output ${options.output} is a directory. Name a file.`)
+  if (output?.isFile() && realpathSync(options.output) === realpathSync(file)) {
+    throw new InputError('--output would overwrite the template. Name another file.')
+  }
+  const missing = options.paths.filter((path) => !existsSync(path))
+  if (options.once && missing.length === options.paths.length) {
+    throw new InputError(`${missing.join(', ')} does not exist, so ${options.output} is left as it was.`)
+  }
   const log = createLog()
   const lock = lockOutput(options.output)
   let files: FileWatcher | undefined = undefined
@@ -37,17 +45,16 @@ export async function watchTemplate(options: TemplateOptions): Promise<void> {
     fileExists,
     log,
   )
-  for (const path of options.paths) if (!existsSync(path)) log.warn(`${path} does not exist yet.`)
+  for (const path of missing) log.warn(`${path} does not exist yet.`)
   const scan = { followTopLinks: true }
 
   if (options.once) {
-    await reconcileOnce(options.paths, reconcile, scan).catch((error: unknown) => {
-      throw error instanceof UserError ? error : new UserError(messageOf(error))
-    })
+    await reconcileOnce(options.paths, reconcile, scan)
   } else {
     const loop = new Loop(options.paths, reconcile, log, { ...scan, delay: options.delay })
     files = await watchFiles([file], () => loop.force(), log)
-    await loop.start()
+    // With nothing to read, the program could only fail in a more obscure way.
+    if (!(await loop.start()) && options.launch && !existsSync(options.output)) process.exit(1)
     log.info(`Watching ${options.paths.join(', ')}.`)
   }
   if (options.launch) process.exit(await launch(options.launch))

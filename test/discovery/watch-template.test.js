@@ -40,6 +40,9 @@ describe('the command line', () => {
   it.each([
     ['-tempalte t', 'Did you mean "template"?'],
     ['-template t', 'needs --output'],
+    ['-template t -output ./t', 'would overwrite the template'],
+    ['-template t -output .', 'is a directory'],
+    ['-template t -output out -once typo', 'typo does not exist'],
     ['-output out', 'needs --template'],
     ['-template none -output out', 'no such file'],
     ['-template builtin:cady -output out', 'Did you mean "builtin:caddy"?'],
@@ -178,6 +181,11 @@ describe('the loop', () => {
     await box.listen('hosts/b/s')
     await expect.poll(box.output).toBe('a b ')
     expect(watcher.stderr).not.toContain('for 1 host')
+  })
+
+  it('launches although the command cannot work until then', async () => {
+    const result = await templateBox('written').once(['--command', 'false', '--launch', 'cat out'])
+    expect(result).toMatchObject({ status: 0, stdout: 'written' })
   })
 
   it('passes signals to --launch, and exits with its status', async () => {
