@@ -25,7 +25,8 @@ export function compile(trees: Map<string, Node[]>, main: string): (root: Value)
 function invoke(template: Run, state: State, dot: Value, at: number): void {
   if (state.depth++ > MAX_CALL_DEPTH)
     throw new Fault(`templates call each other more than ${MAX_CALL_DEPTH} deep. Does the recursion end?`, at)
-  state.spend(1, at)
+  // A call takes about as long as ten turns of a range.
+  state.spend(10, at)
   const { variables } = state
   state.variables = [{ name: '$', value: dot }]
   try {

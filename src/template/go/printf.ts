@@ -47,6 +47,9 @@ export function printf(text: string, ...args: Value[]): string {
   }
 
   function directive(): Spec {
+    // Nearly every directive is a bare verb, and a template may format one for each of thousands of hosts.
+    const bare = take(/[a-z]/y)
+    if (bare) return { verb: bare }
     const flags = take(/[-+# 0]*/y)
     const [plus, minus, sharp, space, zero] = [...'+-# 0'].map((flag) => flags.includes(flag))
     const spec: Spec = { verb: '', plus, minus, sharp, space, zero }
