@@ -29,6 +29,7 @@ export default class Up extends BaseCommand {
     const done = [result.written, result.removed, ...steps.map(([, items]) => items)].flat()
     if (done.length === 0) this.log(`${result.stack} is up to date.`)
     if (!dryRun) for (const { url, service } of result.routes) this.log(`  ${url} → ${service}`)
+    for (const { service, network } of result.networked) this.log(`  ${service} has a real network: ${network}`)
     this.warnOf(result.warnings)
     return result
   }

@@ -1,5 +1,5 @@
 import { existsSync, rmSync } from 'node:fs'
-import { join } from 'node:path'
+import { basename, join } from 'node:path'
 import { layoutOf } from '../layout.js'
 import { fileChanges } from './changes.js'
 import { installedDropIns, removeDropIn, unitOfDropIn } from './drop-ins.js'
@@ -36,6 +36,12 @@ export async function down(name: string, say: (text: string) => void): Promise<D
   const stopped = [...new Set([...units, ...dropIns.map(unitOfDropIn)])]
   await systemd.attempt('stop', stopped)
   await systemd.attempt('reset-failed', stopped)
+  await systemd.attempt(
+    'stop',
+    installedUnitFiles(layout)
+      .map(({ path }) => basename(path))
+      .filter((unit) => unit.endsWith('.slice')),
+  )
   await removeContainers(name)
   await removeSecrets([...(await listSecrets())].filter(([, { owner }]) => owner === name).map(([secret]) => secret))
 

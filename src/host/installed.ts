@@ -43,7 +43,11 @@ function read(path: string): PlannedFile[] {
 
 export function installedUnitFiles(layout: Layout): PlannedFile[] {
   return [layout.quadletDir, layout.unitDir]
-    .flatMap((dir) => listDirectory(dir).flatMap((name) => (name.startsWith(layout.name) ? read(join(dir, name)) : [])))
+    .flatMap((dir) =>
+      listDirectory(dir).flatMap((name) =>
+        name.startsWith(layout.name) || name.endsWith('.slice') ? read(join(dir, name)) : [],
+      ),
+    )
     .filter((file) => ownerOf(file.content) === layout.name)
 }
 
@@ -52,6 +56,8 @@ export const installedFiles = (layout: Layout): PlannedFile[] => [
   ...installedUnitFiles(layout),
 ]
 
-/** The units behind these files that can be started and stopped, which a template cannot. */
+/** A template cannot be started, and a slice needs only a reload. */
+export const isRunnable = (unit: string): boolean => !unit.includes('@.') && !unit.endsWith('.slice')
+
 export const runnableUnits = (files: PlannedFile[]): string[] =>
-  files.map(({ path }) => unitName(basename(path))).filter((name) => !name.includes('@.'))
+  files.map(({ path }) => unitName(basename(path))).filter(isRunnable)

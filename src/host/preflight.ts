@@ -89,3 +89,13 @@ export async function requireRoom(
   if (foreign.length + ports.length > 0)
     throw new UserError([...foreign, ...ports, 'Nothing has been changed.'].join('\n'))
 }
+
+const PACKAGES: Record<string, string> = { nft: 'nftables', ip: 'iproute2' }
+
+export async function requirePrograms({ units }: Deployment): Promise<void> {
+  for (const program of new Set(units.flatMap((unit) => unit.needs ?? []))) {
+    const { status } = await run(['/bin/sh', '-c', 'PATH=$PATH:/usr/sbin:/sbin command -v "$0"', program])
+    const unit = units.find(({ needs }) => needs?.includes(program))
+    if (status !== 0) throw new UserError(`${unit?.name} needs "${program}". Install the package ${PACKAGES[program]}.`)
+  }
+}

@@ -12,12 +12,13 @@ import type { Stack } from '../stack/load.js'
 import { type FileChange, fileChanges, fingerprints, formatDiff } from './changes.js'
 import { makeDirectory, removeIfEmpty } from './files.js'
 import { applyChanges, enable, removeRuntimeFiles, saveHandEdits } from './install.js'
-import { installedFiles, readState, runnableUnits, writeState } from './installed.js'
+import { controllerWarnings } from './cgroups.js'
+import { installedFiles, isRunnable, readState, runnableUnits, writeState } from './installed.js'
 import { machineFacts } from './kernel.js'
 import { lockStack } from './lock.js'
 import { checkInImage } from './nginx.js'
 import { imageIds, podmanVersion } from './podman.js'
-import { lingerWarning, requireRoom, requireSystemd } from './preflight.js'
+import { lingerWarning, requirePrograms, requireRoom, requireSystemd } from './preflight.js'
 import { runsFromBoot, startUnits } from './start.js'
 import {
   createMountSources,
@@ -45,6 +46,8 @@ export interface UpResult {
   restarted: string[]
   stopped: string[]
   routes: { url: string; service: string }[]
+  /** The services that have a real network. */
+  networked: { service: string; network: string }[]
   warnings: string[]
   /** With `dryRun`, which leaves all of the above undone. */
   diff?: string
@@ -90,13 +93,14 @@ export async function up(stack: Stack, { dryRun, say }: UpOptions): Promise<UpRe
     Secrets.of(stack, hadSecrets),
   ])
   const runs = (name: string) => states.get(name)?.active === 'active'
-  const units = deployment.units.filter((unit) => !unit.name.includes('@.'))
+  const units = deployment.units.filter((unit) => isRunnable(unit.name))
   const stopped = units.filter((unit) => runsFromBoot(unit) && !runs(unit.name))
   if (changes.length + stopped.length > 0) {
     const open = runnableUnits(installed).filter((name) => name.endsWith('.socket') && runs(name))
     await Promise.all([
       requireRoom(deployment, installed, systemd, open),
       requireExternalVolumes(stack),
+      requirePrograms(deployment),
       changes.length > 0 && verifyUnits(deployment),
     ])
   }
@@ -121,7 +125,8 @@ export async function up(stack: Stack, { dryRun, say }: UpOptions): Promise<UpRe
     restarted: touched.map((unit) => unit.name).filter(runs),
     stopped: runnableUnits(gone.map((change) => change.before)),
     routes: routeUrls(deployment.plan),
-    warnings: [lingerWarning(layout) ?? []].flat(),
+    networked: stack.services.flatMap(({ name, network }) => (network ? { service: name, network } : [])),
+    warnings: [lingerWarning(layout) ?? [], controllerWarnings(deployment)].flat(),
   }
   if (state.stackFile && state.stackFile !== stack.file) {
     result.warnings.push(`The stack "${stack.name}" last came from ${state.stackFile}. This file takes its place.`)

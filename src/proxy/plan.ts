@@ -1,12 +1,12 @@
 import type { Layout } from '../layout.js'
-import { servicePaths } from '../quadlet/sockets.js'
+import { endpointOf, portOfRoute } from '../quadlet/sockets.js'
 import type { Stack } from '../stack/load.js'
 import type { Listener } from './addresses.js'
 import type { RouteSettings } from './route-schema.js'
 
 export interface PlannedRoute extends RouteSettings {
   service: string
-  /** In order of choice; see ServicePaths. */
+  /** In order of choice; see Endpoint. */
   direct: string[]
   standby: string[]
 }
@@ -33,9 +33,11 @@ export function planOf({ proxy, discovery, services }: Stack, layout: Layout): P
     listeners: proxy.http,
     template: proxy.template ? { file: proxy.template, text: proxy.templateText ?? '' } : undefined,
     discovery,
-    routes: services.flatMap((service) => {
-      const { direct, standby } = servicePaths(layout, service)
-      return service.routes.map((route) => ({ ...route, service: service.name, direct: [direct], standby: [standby] }))
-    }),
+    routes: services.flatMap((service) =>
+      service.routes.map((route) => {
+        const { direct, standby } = endpointOf(layout, service, portOfRoute(service, route))
+        return { ...route, service: service.name, direct: [direct], standby: [standby] }
+      }),
+    ),
   }
 }

@@ -1,11 +1,14 @@
 import { z } from 'zod'
-import { scalar } from '../input/fields.js'
+import { port, scalar } from '../input/fields.js'
 import { settings } from '../input/validate.js'
 import { parseHostName } from './addresses.js'
 
 export const hostName = scalar(parseHostName)
 
-const routeMap = settings({ host: hostName.describe('The host name.') })
+const routeMap = settings({
+  host: hostName.describe('The host name.'),
+  port: port.optional().describe("Which of the service's ports. Default: its socket, or else the first."),
+})
 
 export const route = z.union([hostName.transform((host) => routeMap.parse({ host })), routeMap])
 

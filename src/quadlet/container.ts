@@ -76,7 +76,7 @@ const assignments = (key: string, values: [string, string][]) =>
   values.map(([name, value]): Directive => [key, [`${name}=${value}`]])
 
 export function containerSettings({ podman }: Target, service: Service): Directive[] {
-  const sysctls = { [LOW_PORTS]: '0', ...service.sysctls }
+  const sysctls = { ...(service.network === 'host' ? {} : { [LOW_PORTS]: '0' }), ...service.sysctls }
   return [
     ...capabilities(service),
     ['ReadOnly', service.read_only],

@@ -27,6 +27,8 @@ export interface PlannedUnit extends Unit {
   secrets?: string[]
   /** The units that it depends on. Running a job again restarts the units that wait for it. */
   dependsOn?: { name: string; job: boolean }[]
+  /** Programs that it runs, and that not every machine has. */
+  needs?: string[]
   /** The unit that a socket starts. */
   triggers?: string
 }

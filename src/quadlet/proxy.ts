@@ -2,6 +2,8 @@ import { dirname } from 'node:path'
 import type { Layout } from '../layout.js'
 import { formatListener, type Listener } from '../proxy/addresses.js'
 import type { Plan } from '../proxy/plan.js'
+import type { Stack } from '../stack/load.js'
+import { customContainer, customSocket, limits } from './custom.js'
 import { socketUnit } from './bridge.js'
 import { LOW_PORTS, mount } from './container.js'
 import { hook, NO_START_LIMIT, type PlannedUnit, script, startsAtBoot, type Target } from './deployment.js'
@@ -48,14 +50,14 @@ export function checkCommand({ layout, image, listeners }: Plan, config: string)
   ]
 }
 
-export function proxyUnits(target: Target, plan: Plan): PlannedUnit[] {
+export function proxyUnits(target: Target, plan: Plan, settings: Stack['proxy']): PlannedUnit[] {
   const { layout, podman } = target
   const name = `${layout.name}-proxy`
   const mounter = hook(layout, name, script(layout, 'mount-sockets', ...socketDirs(plan)))
   const readOnly = (path: string) => mount(podman, { type: 'bind', source: path, target: path, options: ['ro'] })
   // Most images close /root to other users, and with it whatever is mounted below.
   const covered = plan.discovery.paths.some((path) => path.startsWith('/root/')) ? ['/root'] : []
-  return [
+  const units: [PlannedUnit, PlannedUnit] = [
     socketUnit('proxy', name, `The ports of the stack ${layout.name}`, [
       ...plan.listeners.map(listenStream),
       ['BindIPv6Only', 'both'],
@@ -98,6 +100,7 @@ export function proxyUnits(target: Target, plan: Plan): PlannedUnit[] {
         Service: [
           inheritedSockets(plan.listeners.length),
           ['NonBlocking', true],
+          ...limits(settings.resources),
           ['Restart', 'always'],
           ['RestartSec', '1s'],
           ['ExecStartPre', ['install', '-d', '-m', '0700', layout.runtimeDir]],
@@ -108,4 +111,5 @@ export function proxyUnits(target: Target, plan: Plan): PlannedUnit[] {
       },
     },
   ]
+  return [customSocket(units[0], settings), customContainer(units[1], settings)]
 }

@@ -10,7 +10,8 @@ import { lostVariables } from './environment.js'
 import { proxyUnits } from './proxy.js'
 import { serialise } from './serialise.js'
 import { serviceUnits } from './service.js'
-import { servicePaths } from './sockets.js'
+import { withSlice } from './custom.js'
+import { endpointsOf, servicePaths } from './sockets.js'
 import { unitName } from './unit.js'
 import { watcherUnits } from './watcher.js'
 
@@ -51,9 +52,10 @@ function* clashes(stack: Stack, layout: Layout, units: RenderedUnit[]): Generato
       yield { path: ['services', owner], message: `needs the unit ${name}, and so does "${other}". Rename one.` }
     owners.set(name, owner)
   }
-  for (const service of stack.services.filter(({ socket }) => socket)) {
-    const { own, standby } = servicePaths(layout, service)
-    const long = [own, standby].find((path) => !fitsSocketPath(path))
+  for (const service of stack.services) {
+    const { own, dir } = servicePaths(layout, service)
+    const inward = endpointsOf(layout, service).flatMap(({ socket, standby }) => [socket, standby])
+    const long = [own, join(dir, 'egress-999.sock'), ...inward].find((path) => !fitsSocketPath(path))
     const message = `needs the socket ${long}, which is over ${MAX_SOCKET_PATH} bytes. Shorten a name in it.`
     if (long) yield { path: ['services', service.name], message }
   }
@@ -71,11 +73,12 @@ const scripts = (layout: Layout): PlannedFile[] =>
 export function renderStack(stack: Stack, target: Target): Deployment {
   const { layout } = target
   const plan = planOf(stack, layout)
-  const units = [
+  const planned = [
     ...watcherUnits(target, plan),
-    ...proxyUnits(target, plan),
+    ...proxyUnits(target, plan, stack.proxy),
     ...stack.services.flatMap((service) => serviceUnits(target, stack, service)),
-  ].map((unit): RenderedUnit => {
+  ]
+  const units = withSlice(planned, stack.name, stack.resources).map((unit): RenderedUnit => {
     const text = { path: unitPath(layout, unit.file), content: serialise(unit, stack.name), mode: 0o644 }
     return { ...unit, name: unitName(unit.file), text }
   })

@@ -1,6 +1,7 @@
 import { posix } from 'node:path'
 import type { Service, Stack } from '../stack/load.js'
-import { socketUnit, standbyBridge, unixListener } from './bridge.js'
+import { formatListener } from '../proxy/addresses.js'
+import { bridgeUnits, socketUnit, unixListener } from './bridge.js'
 import { containerSettings, mount } from './container.js'
 import {
   NO_START_LIMIT,
@@ -11,20 +12,28 @@ import {
   startsAtBoot,
   type Target,
 } from './deployment.js'
+import { customContainer, customSocket, limits } from './custom.js'
+import { type Links, linksFor } from './links.js'
 import { envFiles } from './environment.js'
 import { quadletSection } from './podman.js'
 import { isPlain } from './serialise.js'
-import { servicePaths } from './sockets.js'
+import { endpointsOf, servicePaths } from './sockets.js'
 import { type Directive, timespan, when, wholeSeconds } from './unit.js'
 
 /** What every container of a stack has in common. */
-export function isolated({ layout }: Target, service: string, image: string, pidFile: string): Directive[] {
+export function isolated(
+  { layout }: Target,
+  service: string,
+  image: string,
+  pidFile: string,
+  network = 'none',
+): Directive[] {
   return [
     ['Image', image],
     ['ContainerName', `${layout.name}-${service}`],
     ['Label', [`${STACK_LABEL}=${layout.name}`, `${SERVICE_LABEL}=${service}`]],
     ['PodmanArgs', [`--pidfile=${pidFile}`]],
-    ['Network', 'none'],
+    ['Network', network],
     ['NoNewPrivileges', true],
   ]
 }
@@ -55,7 +64,7 @@ function restarts(service: Service, job: boolean): Directive[] {
     ]
   }
   const policy = service.restart === 'unless-stopped' ? 'always' : (service.restart ?? 'always') || 'no'
-  const mayFinish = policy !== 'always' && !service.socket
+  const mayFinish = policy !== 'always' && !service.socket && service.port.length === 0
   return [
     ['Restart', policy],
     ...when<Directive>(policy !== 'no', ['RestartSec', '2s']),
@@ -68,19 +77,28 @@ function readiness({ layout }: Target, stack: Stack, service: Service): Directiv
   const paths = servicePaths(layout, service)
   const { healthcheck } = service
   const healthy = healthcheck ? !healthcheck.disable : awaitedAs(stack, service, 'service_healthy')
-  const conditions = [...when(service.socket?.startsWith('/'), `socket:${paths.own}`), ...when(healthy, 'healthy')]
+  // Each further port is waited for by its own bridge, so that one which is seldom opened holds nothing up.
+  const conditions = [
+    ...when(service.socket?.startsWith('/'), `socket:${paths.own}`),
+    ...when(!service.socket && service.port.length, `port:${service.port[0]}`),
+    ...when(healthy, 'healthy'),
+  ]
   const wait = script(layout, 'wait', paths.name, paths.pidFile, wholeSeconds(service.start_timeout), ...conditions)
   return [
     ...when<Directive>(conditions.length, ['ExecStartPost', wait]),
-    ...when<Directive>(
-      service.routes.length,
-      ['ExecStartPost', script(layout, 'offer', paths.pidFile, paths.own, paths.direct)],
-      ['ExecStopPost', ['rm', '-f', paths.direct]],
-    ),
+    ...endpointsOf(layout, service)
+      .filter(({ routed, bridged }) => routed && !bridged)
+      .flatMap(({ direct }): Directive[] => [
+        ['ExecStartPost', script(layout, 'offer', paths.own, direct, paths.pidFile)],
+        ['ExecStopPost', ['rm', '-f', direct]],
+      ]),
   ]
 }
 
-function containerUnit(target: Target, stack: Stack, service: Service): PlannedUnit {
+/** podman's own limit, which would otherwise cut a higher one short. */
+const PODMAN_PIDS = 2048
+
+function containerUnit(target: Target, stack: Stack, service: Service, links: Links): PlannedUnit {
   const { layout, podman } = target
   const paths = servicePaths(layout, service)
   const env = envFiles(target, service)
@@ -93,7 +111,7 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
     owner: service.name,
     image: service.image,
     secrets: service.secrets.map((secret) => secret.source),
-    reads: env.files,
+    reads: [...env.files, ...links.files],
     dependsOn: Object.entries(service.depends_on).map(([name, { condition }]) => ({
       name: `${stack.name}-${name}.service`,
       job: condition === 'service_completed_successfully',
@@ -104,13 +122,20 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
         ['Requires', socket],
         ['After', socket],
         ...dependencies(stack, service),
+        ...links.Unit,
+        ...when<Directive>(service.idle, ['StopWhenUnneeded', true, 'Its bridges need it, and they exit when idle.']),
         // Quadlet adds this itself for the paths that fit its Volume= key.
         ['RequiresMountsFor', sources.filter((path) => !isPlain(path) || path.includes(':'))],
         NO_START_LIMIT,
       ],
       Quadlet: quadletSection(podman),
       Container: [
-        ...isolated(target, service.name, service.image, paths.pidFile),
+        ...isolated(target, service.name, service.image, paths.pidFile, service.network),
+        ...links.Container,
+        ...service.publish
+          .filter(({ udp }) => udp)
+          .map(({ listener, port }): Directive => ['PublishPort', `${formatListener(listener)}:${port}/udp`]),
+        ['PidsLimit', (service.resources?.pids ?? 0) > PODMAN_PIDS ? -1 : undefined],
         ...(socketDir
           ? [mount(podman, { type: 'bind', source: paths.sharedDir, target: socketDir, options: ['Z'] })]
           : []),
@@ -119,6 +144,7 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
       ],
       Service: [
         ...restarts(service, job),
+        ...limits(service.resources),
         ...env.Service,
         ...healthGates(target, service),
         ['ExecStartPre', script(layout, 'prepare', paths.dir, ...when(socketDir, paths.sharedDir))],
@@ -128,7 +154,7 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
         ['TimeoutStartSec', timespan(service.start_timeout + (job ? 0 : 30_000))],
         ['TimeoutStopSec', timespan(service.stop_grace_period + 30_000)],
       ],
-      Install: startsAtBoot(layout),
+      Install: service.idle || service.start === 'on-demand' ? [] : startsAtBoot(layout),
     },
   }
 }
@@ -139,9 +165,11 @@ export function serviceUnits(target: Target, stack: Stack, service: Service): Pl
     ...unixListener(paths.own),
     ['FlushPending', true, 'After a crash, turn waiting requests away instead of leaving them to time out.'],
   ])
+  const links = linksFor(target, stack, service)
   return [
-    containerUnit(target, stack, service),
-    ...when(service.socket === 'activated', socket),
-    ...when(service.routes.length, ...standbyBridge(target, service)),
+    customContainer(containerUnit(target, stack, service, links), service),
+    ...when(service.socket === 'activated', customSocket(socket, service)),
+    ...endpointsOf(target.layout, service).flatMap((endpoint) => bridgeUnits(target, service, endpoint)),
+    ...links.units,
   ]
 }

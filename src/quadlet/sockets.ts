@@ -1,6 +1,8 @@
 // Where a service's sockets are. The units that make them and the proxy's config both ask here.
 import { join, posix } from 'node:path'
 import type { Layout } from '../layout.js'
+import type { RouteSettings } from '../proxy/route-schema.js'
+import { ownPorts } from '../stack/graph.js'
 import type { Service } from '../stack/load.js'
 
 export interface ServicePaths {
@@ -10,12 +12,8 @@ export interface ServicePaths {
   pidFile: string
   /** Mounted in a container that makes its own socket. */
   sharedDir: string
-  /** The socket that the workload itself accepts on. */
+  /** The unix socket that the workload itself accepts on. */
   own: string
-  /** The proxy's first choice: a hard link to a socket, there only while the service is ready. */
-  direct: string
-  /** The proxy's second choice: systemd's socket, which holds requests until the service is ready. */
-  standby: string
 }
 
 export function servicePaths(layout: Layout, service: Service): ServicePaths {
@@ -27,7 +25,45 @@ export function servicePaths(layout: Layout, service: Service): ServicePaths {
     pidFile: join(dir, 'pid'),
     sharedDir,
     own: service.socket?.startsWith('/') ? join(sharedDir, posix.basename(service.socket)) : join(dir, 'own.sock'),
-    direct: join(layout.routedDir, `${service.name}.sock`),
-    standby: join(layout.routedDir, `${service.name}+standby.sock`),
   }
 }
+
+/** One way into a service: a TCP port, or else its unix socket. */
+export interface Endpoint {
+  port?: number
+  /** Ends the names of its units. */
+  suffix: string
+  /** Whether a bridge stands in front of it all the time. */
+  bridged: boolean
+  /** The bridge's socket, or else the service's own. */
+  socket: string
+  routed: boolean
+  /** The proxy's first choice: a hard link to `socket`, there only while that can take requests. */
+  direct: string
+  /** The proxy's second choice: a socket of systemd's, which holds requests until then. */
+  standby: string
+}
+
+export const portOfRoute = (service: Service, route: RouteSettings): number | undefined =>
+  route.port ?? (service.socket ? undefined : service.port[0])
+
+export function endpointOf(layout: Layout, service: Service, port: number | undefined): Endpoint {
+  const { dir, own } = servicePaths(layout, service)
+  const suffix = port === undefined ? '' : `-${port}`
+  const routedAs = join(layout.routedDir, port === undefined ? service.name : `${service.name}+${port}`)
+  // Only a bridge can tell when a service is idle, or hold a link's connection while its socket is missing.
+  const bridged =
+    port !== undefined || service.idle !== undefined || (service.linkedTo && service.socket !== 'activated')
+  return {
+    port,
+    suffix,
+    bridged,
+    socket: bridged ? join(dir, `bridge${suffix}.sock`) : own,
+    routed: service.routes.some((route) => portOfRoute(service, route) === port),
+    direct: `${routedAs}.sock`,
+    standby: `${routedAs}+standby.sock`,
+  }
+}
+
+export const endpointsOf = (layout: Layout, service: Service): Endpoint[] =>
+  [...(service.socket ? [undefined] : []), ...ownPorts(service)].map((port) => endpointOf(layout, service, port))

@@ -4,10 +4,11 @@ import { digest } from '../digest.js'
 import { fitsSocketPath, type Layout } from '../layout.js'
 import type { Plan } from '../proxy/plan.js'
 import type { TcpTarget } from '../proxy/claim.js'
-import { unixListener } from './bridge.js'
-import { NO_START_LIMIT, NO_TRIGGER_LIMIT, type PlannedUnit, PROXYD, startsAtBoot, type Target } from './deployment.js'
+import { INTERNET, proxyd, proxydSettings, proxydTarget, unixListener } from './bridge.js'
+import { helperSandbox } from './sandboxing.js'
+import { NO_START_LIMIT, NO_TRIGGER_LIMIT, type PlannedUnit, startsAtBoot, type Target } from './deployment.js'
 import { inheritedSockets, listenStream } from './proxy.js'
-import type { Unit } from './unit.js'
+import { type Directive, type Unit, when } from './unit.js'
 
 export function tcpSocket({ routedDir }: Layout, instance: string): string {
   const readable = join(routedDir, `tcp@${instance}.sock`)
@@ -32,9 +33,7 @@ export function watcherUnits({ layout, self }: Target, plan: Plan): PlannedUnit[
           ['SyslogIdentifier', `${layout.name}-watch`],
           ['Restart', 'always'],
           ['RestartSec', '2s'],
-          ['NoNewPrivileges', true],
-          ['RestrictAddressFamilies', 'AF_UNIX', 'No network.'],
-          ['SystemCallArchitectures', 'native'],
+          ...helperSandbox([]),
         ],
         Install: startsAtBoot(layout),
       },
@@ -58,13 +57,9 @@ export function watcherUnits({ layout, self }: Target, plan: Plan): PlannedUnit[
           NO_START_LIMIT,
         ],
         Service: [
-          [
-            'ExecStart',
-            { raw: `${PROXYD} --connections-max=16384 --exit-idle-time=1min \${TARGET}` },
-            "The watcher's drop-in sets TARGET.",
-          ],
-          ['LimitNOFILE', 131072],
-          ['NoNewPrivileges', true],
+          ['ExecStart', { raw: `${proxyd(60_000).join(' ')} \${TARGET}` }, "The watcher's drop-in sets TARGET."],
+          ...when<Directive>(layout.scope === 'system', ['DynamicUser', true]),
+          ...proxydSettings(INTERNET),
         ],
       },
     },
@@ -77,7 +72,10 @@ export function tcpDropIns(layout: Layout, { instance, address }: TcpTarget): Un
   const stem = `${layout.name}-tcp@${instance}`
   return [
     { file: `${stem}.socket.d/${DROP_IN}`, sections: { Socket: [['ListenStream', tcpSocket(layout, instance)]] } },
-    { file: `${stem}.service.d/${DROP_IN}`, sections: { Service: [['Environment', [`TARGET=${address}`]]] } },
+    {
+      file: `${stem}.service.d/${DROP_IN}`,
+      sections: { Service: [['Environment', [`TARGET=${proxydTarget(address)}`]]] },
+    },
   ]
 }
 

@@ -2,7 +2,8 @@
 import { posix } from 'node:path'
 import { didYouMean } from '../input/suggest.js'
 import type { Problem } from '../input/yaml.js'
-import { formatListener, overlap } from '../proxy/addresses.js'
+import { checkListeners, checkNetwork } from './check-network.js'
+import { pathBetween } from './graph.js'
 import type { ServiceSettings, StackSettings } from './schema.js'
 
 const RESERVED = ['proxy', 'watch']
@@ -20,30 +21,17 @@ function* checkMounts(service: ServiceSettings): Generator<Problem> {
   }
 }
 
-function cycleFrom(start: string, stack: StackSettings): string[] | undefined {
-  const trails = new Map([[start, [start]]])
-  for (const [name, trail] of trails) {
-    for (const next of Object.keys(stack.services[name]?.depends_on ?? {})) {
-      if (next === start) return [...trail, start]
-      if (!trails.has(next)) trails.set(next, [...trail, next])
-    }
-  }
-  return undefined
-}
-
 function* checkService(name: string, service: ServiceSettings, stack: StackSettings): Generator<Problem> {
   const names = Object.keys(stack.services)
   if (RESERVED.includes(name)) yield { path: [], message: `is the name of the stack's own ${name} unit. Rename it.` }
-  if (service.routes.length > 0 && !service.socket) {
-    yield { path: ['routes'], message: 'has nothing to send requests to. Add "socket" to the service.' }
-  }
   for (const other of Object.keys(service.depends_on)) {
     if (names.includes(other)) continue
     yield { path: ['depends_on'], message: `names "${other}", which is not a service.${didYouMean(other, names)}` }
   }
-  const cycle = cycleFrom(name, stack)
+  const cycle = pathBetween(name, name, (each) => Object.keys(stack.services[each]?.depends_on ?? {}))
   if (cycle) yield { path: ['depends_on'], message: `goes in a circle: ${cycle.join(' → ')}. Remove one step.` }
   yield* checkMounts(service)
+  yield* checkNetwork(name, service, stack)
 }
 
 function* checkRoutes(stack: StackSettings): Generator<Problem> {
@@ -55,14 +43,6 @@ function* checkRoutes(stack: StackSettings): Generator<Problem> {
       if (holder) yield { path, message: `claims ${host}, which is already a route of "${holder}". Remove one.` }
       else holders.set(host, name)
     }
-  }
-}
-
-function* checkListeners({ proxy }: StackSettings): Generator<Problem> {
-  if (proxy.http.length === 0) yield { path: ['proxy', 'http'], message: 'is empty. Give the proxy a port.' }
-  for (const [i, listener] of proxy.http.entries()) {
-    const other = proxy.http.slice(0, i).find((earlier) => overlap(earlier, listener))
-    if (other) yield { path: ['proxy', 'http', i], message: `overlaps ${formatListener(other)}. Remove one.` }
   }
 }
 

@@ -14,6 +14,8 @@ export interface Service extends ServiceSettings {
   name: string
   /** What its env files hold. It is kept out of the units, which others may read. */
   fileEnvironment: Record<string, string>
+  /** Whether another service links to it. */
+  linkedTo: boolean
 }
 
 /** A checked stack, with paths made absolute, podman's names filled in, and the files that it names read. */
@@ -23,6 +25,7 @@ export interface Stack {
   proxy: StackSettings['proxy'] & { templateText?: string }
   discovery: StackSettings['discovery']
   services: Service[]
+  resources: StackSettings['resources']
   /** The podman secrets that `up` makes, by name. */
   secrets: Record<string, Buffer>
   /** The podman name of each volume that must exist already, by its key. */
@@ -99,6 +102,7 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
     return {
       ...service,
       name,
+      linkedTo: Object.values(settings.services).some(({ links }) => links.some((link) => link.service === name)),
       fileEnvironment: Object.fromEntries(inherited.map((entry) => [entry.name, entry.value])),
       volumes: service.volumes.map(resolveMount),
       secrets: service.secrets.map((use) => ({
@@ -124,6 +128,7 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
     proxy: { ...settings.proxy, templateText: template && read(['proxy', 'template'], template, readText) },
     discovery: { ...settings.discovery, paths: settings.discovery.paths.map(locate) },
     services: Object.entries(settings.services).map(resolveService),
+    resources: settings.resources,
     secrets,
     externalVolumes: Object.entries(settings.volumes).flatMap(([key, volume]) =>
       volume.external ? [[key, podmanName(key, volume)] as [string, string]] : [],

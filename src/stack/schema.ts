@@ -1,11 +1,13 @@
 // The one description of socket-gen.yml. Types, errors and the JSON Schema all come from it.
 import { posix } from 'node:path'
 import { z } from 'zod'
-import { duration, flag, matching, oneOrMany, scalar, size, text } from '../input/fields.js'
+import { duration, flag, integer, matching, oneOrMany, port, scalar, size, text } from '../input/fields.js'
 import { settings } from '../input/validate.js'
 import { parseListener } from '../proxy/addresses.js'
 import { route } from '../proxy/route-schema.js'
 import * as compose from './compose-fields.js'
+import { directives } from './directives.js'
+import { egress, link, publish } from './network-fields.js'
 
 const image = matching(/^[a-zA-Z0-9][\w.:/@-]*$/, 'an image such as docker.io/library/nginx:stable')
 
@@ -20,12 +22,38 @@ const socket = scalar((value) => {
   return path
 })
 
+const resources = settings({
+  memory: size.optional().describe('The most memory, such as 512M.'),
+  cpus: matching(/^(?=.*[1-9])\d{0,4}(\.\d\d?0*)?$/, 'a number of cores such as 0.5')
+    .transform(Number)
+    .optional()
+    .describe('The most processor time, in cores.'),
+  pids: integer(1, 4_194_304).optional().describe('The most processes and threads.'),
+  io_weight: integer(1, 10_000).optional().describe('The share of disk time. Others have 100.'),
+})
+
+export type Resources = z.output<typeof resources>
+
 const service = settings({
   image: image.describe('The image to run.'),
   socket: socket
     .optional()
     .describe('`activated` to take the socket from systemd, or the path at which the service creates its own.'),
+  port: oneOrMany(port).default([]).describe('The TCP port or ports that an ordinary image listens on.'),
   routes: oneOrMany(route).default([]).describe('The host names that the proxy sends to this service.'),
+  links: oneOrMany(link).default([]).describe('Services that it may connect to, as SERVICE or SERVICE:ALIAS.'),
+  egress: oneOrMany(egress).default([]).describe('What it may connect to outside, as HOST:PORT.'),
+  publish: oneOrMany(publish).default([]).describe('Raw ports on this machine, as [[ADDRESS:]HOST_PORT:]PORT.'),
+  network: matching(/^[a-zA-Z0-9][\w.:=,/-]*$/, 'a podman network such as bridge or host')
+    .transform((value) => (value === 'none' ? undefined : value))
+    .optional()
+    .describe('A real podman network, such as `bridge` or `host`, for what cannot do without.'),
+  idle: duration
+    .refine((ms) => ms >= 1000, 'must be at least 1s.')
+    .optional()
+    .describe('Stop after this long with no connection. The next one starts it.'),
+  start: z.enum(['boot', 'on-demand']).optional().describe('`on-demand` waits for the first connection.'),
+  resources: resources.optional().describe('Limits for this service.'),
   start_timeout: duration.default(90_000).describe('How long the service may take to become ready. Default 90s.'),
 
   command: compose.command.optional().describe("Replaces the image's command."),
@@ -60,6 +88,7 @@ const service = settings({
   sysctls: compose.assignments.default({}).describe('Kernel settings of the container.'),
   ulimits: compose.ulimits.default({}).describe('Process limits, such as `nofile`.'),
   shm_size: size.optional().describe('The size of /dev/shm.'),
+  ...directives,
 })
 
 const proxy = settings({
@@ -68,6 +97,8 @@ const proxy = settings({
     .default([{ port: 8080 }])
     .describe('A port, ADDRESS:PORT or socket path, or a list of them. Default 8080.'),
   template: text.optional().describe("A Handlebars file that replaces the built-in template for nginx's config."),
+  resources: resources.optional().describe('Limits for the proxy.'),
+  ...directives,
 })
 
 const discovery = settings({
@@ -95,6 +126,7 @@ export const stackSchema = settings({
   proxy: section(proxy).describe('The nginx in front of the services.'),
   discovery: section(discovery).describe('Routes for sockets that appear on disk.'),
   services: section(z.record(compose.nameKey, service)).describe('The containers, by name.'),
+  resources: resources.optional().describe('Limits for the whole stack.'),
   volumes: section(z.record(compose.nameKey, section(volume))).describe('Named volumes that need settings.'),
   secrets: section(z.record(compose.nameKey, secret)).describe('Where secrets come from.'),
 })

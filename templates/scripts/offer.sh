@@ -1,13 +1,15 @@
-# offer.sh PID_FILE SOCKET LINK
-# Gives the proxy a hard link to a ready service's socket. A symlink in the socket's place is never followed.
+# offer.sh SOCKET LINK [PID_FILE]
+# Gives the proxy a hard link to a socket. With PID_FILE the socket is that container's, and may be any user's.
+# A symlink in its place is never followed.
 . "${0%/*}/common.sh"
-find_container "$1" || fail 'the service exited as soon as it started.'
-find_podman
-held=$1.offer
+as_podman= held=${3:-$1}.offer
+if [ $# -gt 2 ]; then
+  find_container "$3" || fail 'the service exited as soon as it started.'
+  find_podman
+fi
 rm -f "$held"
-$as_podman ln -PT "$2" "$held"
-if [ -L "$held" ] || [ ! -S "$held" ]; then fail "${2##*/} is not a socket."; fi
+$as_podman ln -PT "$1" "$held"
+if [ -L "$held" ] || [ ! -S "$held" ]; then fail "${1##*/} is not a socket."; fi
 $as_podman chmod a+rw "$held"
-mkdir -p "${3%/*}"
-rm -f "$3"
-mv -T "$held" "$3"
+[ -d "${2%/*}" ] || mkdir -p "${2%/*}"
+if [ "$held" -ef "$2" ]; then rm "$held"; else mv -fT "$held" "$2"; fi

@@ -1,5 +1,5 @@
 # wait.sh CONTAINER PID_FILE SECONDS CONDITION...
-# Returns when the container is ready. A condition is socket:PATH or healthy.
+# Returns when the container is ready. A condition is socket:PATH, port:PORT or healthy.
 . "${0%/*}/common.sh"
 container=$1 pid_file=$2 limit=$3
 shift 3
@@ -19,6 +19,7 @@ is_healthy() {
 holds() {
   case $1 in
     socket:*) wanted="create its socket, ${1##*/}," pause=0.02 && [ -S "${1#*:}" ] ;;
+    port:*) wanted="listen on port ${1#*:}" pause=0.02 && find_listener "${1#*:}" ;;
     healthy) wanted='pass its health check' pause=0.25 && is_healthy ;;
   esac
 }
@@ -29,12 +30,12 @@ give_up() {
   fail "the service did not $wanted within $limit s. If it needs longer, raise its start_timeout."
 }
 
-IFS=. read -r started _ </proc/uptime
+start_clock
+find_container "$pid_file" || :
 for condition; do
   until holds "$condition"; do
     find_container "$pid_file" || fail "the service exited before it could ${wanted%,}."
-    IFS=. read -r now _ </proc/uptime
-    [ $((now - started)) -le "$limit" ] || give_up "$condition"
+    within "$limit" || give_up "$condition"
     sleep "$pause"
   done
 done

@@ -6,6 +6,17 @@ export const BUSYBOX = 'docker.io/library/busybox'
 /** A service that answers with what it was given: see images/app. */
 export const app = (host, settings) => ({ image: 'localhost/app', socket: 'activated', routes: [host], ...settings })
 
+/** The same on a TCP port, as an ordinary image is. */
+export const tcpApp = (host, settings) => ({ image: 'localhost/app', port: 3000, routes: [host], ...settings })
+
+/** The three kinds of service. */
+export const KINDS = {
+  activated: app,
+  own: (host, settings) =>
+    app(host, { socket: '/run/app/s', ...settings, environment: { SOCKET: '/run/app/s', ...settings?.environment } }),
+  port: tcpApp,
+}
+
 /** A service that does nothing, to be looked into with `exec`. */
 export const worker = (settings) => ({ image: BUSYBOX, command: ['sleep', '1d'], stop_signal: 'SIGKILL', ...settings })
 
@@ -48,11 +59,13 @@ export function stackOf(account, name) {
     /** Runs a shell script in a service's container, and returns its output. */
     exec: (service, script) => account.sh(`podman exec --interactive ${name}-${service} sh -e`, { input: script }),
 
-    /** For each running unit, an id that changes when it restarts. Standby bridges come and go, so they are left out. */
+    /** For each running unit, an id that changes when it restarts. Bridges come and go, so they are left out. */
     async invocations() {
       const { stdout } = await account.systemctl('show', '--property=Id,InvocationID,ActiveState', `${name}-*`)
       const units = stdout.split('\n\n').map((unit) => Object.fromEntries(unit.split('\n').map((l) => l.split('='))))
-      const running = units.filter(({ Id, ActiveState }) => ActiveState === 'active' && !/-standby\.service$/.test(Id))
+      const running = units.filter(
+        ({ Id, ActiveState }) => ActiveState === 'active' && !/-(standby|bridge)(-\d+)?\.service$/.test(Id),
+      )
       return Object.fromEntries(running.map(({ Id, InvocationID }) => [Id, InvocationID]))
     },
   }

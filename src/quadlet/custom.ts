@@ -1,0 +1,59 @@
+// The user's own directives and resource limits, laid over ours.
+import type { Directives } from '../stack/directives.js'
+import type { Resources } from '../stack/schema.js'
+import type { PlannedUnit } from './deployment.js'
+import { translation } from './sandboxing.js'
+import type { Directive, Section } from './unit.js'
+
+/** Of the keys that we write, those to which a second line adds. Any other, it replaces. */
+const ADDS =
+  /^(Exec.+|After|Before|Wants|Requires.*|StopPropagatedFrom|Listen.+|Environment.*|Label|Volume|Tmpfs|Secret|Sysctl|Add.+|DropCapability|GroupAdd|.+Args|PublishPort)$/
+
+const pairs = (section: Record<string, string[]>) =>
+  Object.entries(section).flatMap(([key, values]) => values.map((value) => [key, value] as const))
+
+const verbatim = ([key, value]: readonly [string, string]): Directive => [key, { raw: value }]
+
+function overlaid(unit: PlannedUnit, additions: Partial<Record<Section, Directive[]>>): PlannedUnit {
+  const sections = { ...unit.sections }
+  for (const [section, added] of Object.entries(additions) as [Section, Directive[]][]) {
+    const kept = (sections[section] ?? []).filter(([key]) => ADDS.test(key) || !added.some(([other]) => other === key))
+    sections[section] = [...kept, ...added]
+  }
+  return { ...unit, sections }
+}
+
+export function customContainer(unit: PlannedUnit, { systemd, quadlet }: Directives): PlannedUnit {
+  const service = pairs(systemd.service)
+  // podman cannot give a container more than its own limit, so it gets the limit too.
+  const forPodman = service.filter(([key, value]) => key.startsWith('Limit') || !translation(key, value))
+  return overlaid(unit, {
+    Unit: pairs(systemd.unit).map(verbatim),
+    Service: forPodman.map(verbatim),
+    Container: [...service.flatMap(([key, value]) => translation(key, value) ?? []), ...pairs(quadlet).map(verbatim)],
+  })
+}
+
+export const customSocket = (unit: PlannedUnit, { systemd }: Directives): PlannedUnit =>
+  overlaid(unit, { Socket: pairs(systemd.socket).map(verbatim) })
+
+/** The container runs in its unit's cgroup, so systemd's limits hold for it. */
+export const limits = ({ memory, cpus, pids, io_weight }: Resources = {}): Directive[] => [
+  ['MemoryMax', memory && (memory % 2 ** 20 === 0 ? `${memory / 2 ** 20}M` : memory)],
+  ['CPUQuota', cpus && { raw: `${Math.round(cpus * 100)}%` }],
+  ['TasksMax', pids],
+  ['IOWeight', io_weight],
+]
+
+/** Puts the stack's services in one slice. */
+export function withSlice(units: PlannedUnit[], stack: string, resources?: Resources): PlannedUnit[] {
+  if (!resources) return units
+  // A "-" would nest it in the slice of a stack with a shorter name.
+  const file = `${stack.replaceAll('-', '_')}_stack.slice`
+  const join = (unit: PlannedUnit): PlannedUnit => {
+    const { Service } = unit.sections
+    return Service ? { ...unit, sections: { ...unit.sections, Service: [['Slice', file], ...Service] } } : unit
+  }
+  const sections = { Unit: [['Description', `The stack ${stack}`]] satisfies Directive[], Slice: limits(resources) }
+  return [{ file, owner: 'watch', sections }, ...units.map(join)]
+}

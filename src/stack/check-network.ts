@@ -1,0 +1,89 @@
+import { didYouMean } from '../input/suggest.js'
+import type { Path, Problem } from '../input/yaml.js'
+import { formatListener, type Listener, overlap } from '../proxy/addresses.js'
+import { linkPorts, ownPorts } from './graph.js'
+import type { ServiceSettings, StackSettings } from './schema.js'
+
+function* checkWaysOut(name: string, service: ServiceSettings, stack: StackSettings): Generator<Problem> {
+  const named = new Map<string, string>()
+  for (const [i, { service: other, alias }] of service.links.entries()) {
+    const path = ['links', i]
+    const target = stack.services[other]
+    if (!Object.hasOwn(stack.services, other) || !target) {
+      yield {
+        path,
+        message: `names "${other}", which is not a service.${didYouMean(other, Object.keys(stack.services))}`,
+      }
+    } else if (other === name) {
+      yield { path, message: 'names the service itself. It can use localhost.' }
+    } else if (linkPorts(target).length === 0) {
+      yield { path, message: `names "${other}", which has nothing to connect to. Add "port" to it.` }
+    } else if ((named.get(alias) ?? other) !== other) {
+      yield { path, message: `gives the name "${alias}" to a second service. Choose another.` }
+    }
+    named.set(alias, other)
+  }
+  for (const [i, { host, port }] of service.egress.entries()) {
+    const path = ['egress', i]
+    if (named.has(host)) yield { path, message: `names "${host}", which is a link already.` }
+    if (/^(localhost|127\.0\.0\.1|::1)$/.test(host) && ownPorts(service).includes(port)) {
+      yield { path, message: `is the service's own port. Write host.containers.internal:${port} for the host's.` }
+    }
+  }
+  if (service.network === 'host' && service.links.length > 0) {
+    yield {
+      path: ['links'],
+      message: 'would be open to the whole machine with "network: host". Use "publish" on the other service.',
+    }
+  }
+  if (service.network && service.egress.length > 0) {
+    yield { path: ['egress'], message: 'limits nothing while the service has a network. Remove one of the two.' }
+  }
+}
+
+function* checkWaysIn(service: ServiceSettings): Generator<Problem> {
+  const reachable = service.socket !== undefined || ownPorts(service).length > 0
+  if (service.routes.length > 0 && !service.socket && service.port.length === 0) {
+    yield { path: ['routes'], message: 'has nothing to send requests to. Add "port" or "socket" to the service.' }
+  }
+  for (const [i, { port }] of service.routes.entries()) {
+    if (port === undefined || service.port.includes(port)) continue
+    yield { path: ['routes', i, 'port'], message: `is not one of the service's ports. Add ${port} to its "port".` }
+  }
+  for (const [i, { udp }] of service.publish.entries()) {
+    if (udp && !service.network)
+      yield { path: ['publish', i], message: 'is UDP, which needs "network: bridge" on the service.' }
+  }
+  const asleep = 'leaves nothing to start the service. Add "port" or "socket".'
+  if (service.idle !== undefined && !reachable) yield { path: ['idle'], message: asleep }
+  if (service.start === 'on-demand' && !reachable) yield { path: ['start'], message: asleep }
+  if (service.idle !== undefined && service.start === 'boot') {
+    yield { path: ['start'], message: 'cannot be "boot" for a service with "idle", which runs only when it is used.' }
+  }
+  if (Object.keys(service.systemd.socket).length > 0 && !reachable) {
+    yield { path: ['systemd', 'socket'], message: 'has no socket to apply to. Add "port" or "socket".' }
+  }
+  if (service.network && 'PrivateNetwork' in service.systemd.service) {
+    yield { path: ['systemd', 'service', 'PrivateNetwork'], message: 'contradicts "network". Remove one of the two.' }
+  }
+}
+
+export function* checkNetwork(name: string, service: ServiceSettings, stack: StackSettings): Generator<Problem> {
+  yield* checkWaysIn(service)
+  yield* checkWaysOut(name, service, stack)
+}
+
+export function* checkListeners({ proxy, services }: StackSettings): Generator<Problem> {
+  if (proxy.http.length === 0) yield { path: ['proxy', 'http'], message: 'is empty. Give the proxy a port.' }
+  const all: { listener: Listener; path: Path }[] = [
+    ...proxy.http.map((listener, i) => ({ listener, path: ['proxy', 'http', i] })),
+    ...Object.entries(services).flatMap(([name, { publish }]) =>
+      publish.flatMap(({ listener, udp }, i) => (udp ? [] : { listener, path: ['services', name, 'publish', i] })),
+    ),
+  ]
+  for (const [i, { listener, path }] of all.entries()) {
+    const other = all.slice(0, i).find((earlier) => overlap(earlier.listener, listener))
+    const holder = other?.path.slice(0, -1).join('.')
+    if (other) yield { path, message: `overlaps ${formatListener(other.listener)} of ${holder}. Change one.` }
+  }
+}
