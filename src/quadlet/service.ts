@@ -144,6 +144,7 @@ function containerUnit(target: Target, stack: Stack, service: Service, links: Li
       ],
       Service: [
         ...restarts(service, job),
+        ['SuccessExitStatus', when(service.idle, '137', '143'), 'Being put to sleep by a signal is no failure.'],
         ...limits(service.resources),
         ...env.Service,
         ...healthGates(target, service),
