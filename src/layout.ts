@@ -27,6 +27,10 @@ export interface Layout {
   /** Outlasts a reboot, so that the proxy starts even if the watcher cannot. */
   proxyDir: string
   proxyConfig: string
+  /** The proxy serves the files in it at /.well-known/acme-challenge/. */
+  challengeDir: string
+  /** Keys and certificates. `down` leaves it. */
+  tlsDir: string
 }
 
 export const currentScope = (): Scope => (process.getuid?.() === 0 ? 'system' : 'user')
@@ -59,6 +63,8 @@ export function layoutOf(name: string, scope: Scope = currentScope()): Layout {
     planFile: join(stateDir, 'files/plan.json'),
     proxyDir: join(stateDir, 'proxy'),
     proxyConfig: join(stateDir, 'proxy/nginx.conf'),
+    challengeDir: join(stateDir, 'proxy/challenges'),
+    tlsDir: join(stateDir, 'tls'),
   }
 }
 

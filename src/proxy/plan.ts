@@ -21,17 +21,22 @@ export interface Plan {
   image: string
   listeners: Listener[]
   template?: { file: string; text: string }
+  tls: Stack['tls']
+  /** Whether any name may ask for `tls: acme`. */
+  usesAcme: boolean
   discovery: Stack['discovery']
   routes: PlannedRoute[]
 }
 
-export function planOf({ proxy, discovery, services }: Stack, layout: Layout): Plan {
+export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layout): Plan {
   return {
     format: 1,
     layout,
     image: proxy.image,
     listeners: proxy.http,
     template: proxy.template ? { file: proxy.template, text: proxy.templateText ?? '' } : undefined,
+    tls,
+    usesAcme: false,
     discovery,
     routes: services.flatMap((service) =>
       service.routes.map((route) => {

@@ -5,6 +5,7 @@ import { InputError } from '../errors.js'
 import { readBytes, readText } from '../input/text.js'
 import { problemsOf } from '../input/validate.js'
 import { type Path, type Problem, YamlFile } from '../input/yaml.js'
+import type { TlsPlan } from '../tls/schema.js'
 import { checkStack } from './check.js'
 import type { Mount } from './compose-fields.js'
 import { parseEnvFile } from './env-file.js'
@@ -23,6 +24,7 @@ export interface Stack {
   name: string
   file: string
   proxy: StackSettings['proxy'] & { templateText?: string }
+  tls: TlsPlan
   discovery: StackSettings['discovery']
   services: Service[]
   resources: StackSettings['resources']
@@ -121,11 +123,13 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
     if (content) secrets[podmanName(key, secret)] = content
   }
 
-  const { template } = settings.proxy
+  const { template, certs, acme } = settings.proxy
+  if (acme.ca) read(['proxy', 'acme', 'ca'], acme.ca, readBytes)
   return {
     name: settings.name,
     file,
     proxy: { ...settings.proxy, templateText: template && read(['proxy', 'template'], template, readText) },
+    tls: { dir, certs: certs && locate(certs), acme: { ...acme, ca: acme.ca && locate(acme.ca) } },
     discovery: { ...settings.discovery, paths: settings.discovery.paths.map(locate) },
     services: Object.entries(settings.services).map(resolveService),
     resources: settings.resources,

@@ -5,6 +5,7 @@ import { duration, flag, integer, matching, oneOrMany, port, scalar, size, text 
 import { settings } from '../input/validate.js'
 import { parseListener } from '../proxy/addresses.js'
 import { route } from '../proxy/route-schema.js'
+import { tlsSettings } from '../tls/schema.js'
 import * as compose from './compose-fields.js'
 import { directives } from './directives.js'
 import { egress, link, publish } from './network-fields.js'
@@ -96,6 +97,7 @@ const proxy = settings({
   http: oneOrMany(scalar(parseListener))
     .default([{ port: 8080 }])
     .describe('A port, ADDRESS:PORT or socket path, or a list of them. Default 8080.'),
+  ...tlsSettings,
   template: text.optional().describe("A Handlebars file that replaces the built-in template for nginx's config."),
   resources: resources.optional().describe('Limits for the proxy.'),
   ...directives,
