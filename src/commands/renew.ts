@@ -1,0 +1,39 @@
+import { Flags } from '@oclif/core'
+import { existsSync } from 'node:fs'
+import { BaseCommand, fileFlag } from '../cli/base.js'
+import { readPlan } from '../discovery/watch-stack.js'
+import { UserError } from '../errors.js'
+import { layoutOf } from '../layout.js'
+import { loadStackName } from '../stack/load.js'
+import { type Outcome, renew } from '../tls/renew.js'
+
+function installedPlan(file: string | undefined): string {
+  const { name, planFile } = layoutOf(loadStackName(file))
+  if (!existsSync(planFile)) throw new UserError(`The stack "${name}" is not installed. Run "socket-gen up" first.`)
+  return planFile
+}
+
+const describe = ({ name, state, expires, retryAt, error }: Outcome) =>
+  `${name}: ${state}, ${expires ? `valid until ${expires}` : `next try after ${retryAt}: ${error}`}`
+
+export default class Renew extends BaseCommand {
+  static override summary = 'Order the ACME certificates that are missing or due.'
+  static override description = '"up" installs a timer that does this. It uses the settings of the last "up".'
+  static override examples = ['<%= config.bin %> renew', '<%= config.bin %> renew --force']
+  static override flags = {
+    file: fileFlag,
+    force: Flags.boolean({ summary: 'Order every certificate now, even if it is not due or failed a moment ago.' }),
+    plan: Flags.string({ hidden: true, exclusive: ['file'] }),
+  }
+
+  async run(): Promise<{ certificates: Outcome[] }> {
+    const { flags } = await this.parse(Renew)
+    const certificates = await renew(readPlan(flags.plan ?? installedPlan(flags.file)), flags.force, this.say)
+    // The timer runs often, and would fill the journal with what has not changed.
+    const shown = certificates.filter(({ state }) => !flags.plan || state === 'issued' || state === 'failed')
+    for (const outcome of shown) this.log(describe(outcome))
+    if (certificates.length === 0 && !flags.plan) this.log('No name uses "tls: acme".')
+    if (certificates.some(({ error }) => error !== undefined)) process.exitCode = 1
+    return { certificates }
+  }
+}

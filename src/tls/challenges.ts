@@ -1,0 +1,79 @@
+// The two ways to prove to a CA that a name is ours.
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { rmSync } from 'node:fs'
+import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { messageOf } from '../errors.js'
+import { makeDirectory, readIfExists, writeAtomically } from '../host/files.js'
+import type { Layout } from '../layout.js'
+import type { Plan } from '../proxy/plan.js'
+
+export interface Solver {
+  type: 'http-01' | 'dns-01'
+  set(token: string, answer: string): Promise<void> | void
+  clear(token: string, answer: string): Promise<void> | void
+}
+
+const PROXY_TIMEOUT = 60_000
+/** The watcher reloads nginx just after it writes the config. */
+const RELOAD_TIME = 1000
+const HOOK_TIMEOUT = 600_000
+
+async function untilServed({ proxyConfig, name: stack }: Layout, name: string): Promise<void> {
+  const deadline = Date.now() + PROXY_TIMEOUT
+  const word = new RegExp(`[\\s"]${name.replace(/\W/g, '\\$&')}[\\s";]`)
+  while (!word.test(readIfExists(proxyConfig) ?? '')) {
+    if (Date.now() > deadline) throw new Error(`The proxy does not serve it. See the log of ${stack}-watch.service.`)
+    await sleep(250)
+  }
+  await sleep(RELOAD_TIME)
+}
+
+function httpSolver({ challengeDir }: Layout): Solver {
+  const fileOf = (token: string) => {
+    if (!/^[\w-]+$/.test(token)) throw new Error('The CA sent a token that is not base64url.')
+    return join(challengeDir, token)
+  }
+  makeDirectory(challengeDir, 0o755)
+  return {
+    type: 'http-01',
+    set: (token, answer) => writeAtomically(fileOf(token), answer, { mode: 0o644 }),
+    clear: (token) => rmSync(fileOf(token), { force: true }),
+  }
+}
+
+export async function runHook([program = '', ...args]: string[], cwd: string, timeout = HOOK_TIMEOUT): Promise<void> {
+  // In a process group of its own, so that a timeout ends its children too.
+  const child = spawn(program, args, { cwd, detached: true, stdio: ['ignore', 'ignore', 'pipe'] })
+  let said = ''
+  child.stderr.setEncoding('utf8').on('data', (text: string) => (said = (said + text).slice(-1000)))
+  const drained = new Promise((resolve) => child.stderr.on('close', resolve))
+  try {
+    const [status, signal] = (await once(child, 'exit', { signal: AbortSignal.timeout(timeout) })) as unknown[]
+    if (status === 0) return
+    // Something that it left running may hold the pipe open.
+    await Promise.race([drained, sleep(200)])
+    throw new Error(`it ended with ${String(status ?? signal)}. ${said.trim()}`.trim())
+  } catch (error) {
+    const hung = (error as Error).name === 'AbortError'
+    if (hung && child.pid) process.kill(-child.pid, 'SIGKILL')
+    const why = hung ? `it did not finish in ${timeout / 1000} s.` : messageOf(error)
+    throw new Error(`proxy.acme.dns_hook failed: ${why}`, { cause: error })
+  } finally {
+    child.stderr.destroy()
+  }
+}
+
+/** Resolves once the name's challenge can be answered, so that no order is wasted. */
+export async function solverFor({ layout, tls }: Plan, name: string): Promise<Solver> {
+  if (!name.startsWith('*.')) {
+    await untilServed(layout, name)
+    return httpSolver(layout)
+  }
+  const hook = tls.acme.dns_hook
+  if (!hook?.length) throw new Error('A wildcard is proved through DNS. Set proxy.acme.dns_hook.')
+  const call = (verb: string) => (_: string, answer: string) =>
+    runHook([...hook, verb, `_acme-challenge.${name.slice(2)}`, answer], tls.dir)
+  return { type: 'dns-01', set: call('set'), clear: call('clear') }
+}

@@ -1,0 +1,79 @@
+// `tls: acme` as the watcher sees it: it asks for names and picks up what `renew` has obtained.
+import { existsSync } from 'node:fs'
+import { join } from 'node:path'
+import type { Log } from '../discovery/log.js'
+import { messageOf } from '../errors.js'
+import { listDirectory, makeDirectory } from '../host/files.js'
+import { Systemd } from '../host/systemd.js'
+import type { Layout } from '../layout.js'
+import { renewalService } from '../quadlet/renewal.js'
+import { readFailures, writeWanted } from './ledger.js'
+import { PairCache } from './pair.js'
+import { PathWatcher } from './path-watcher.js'
+import { failuresFile, issuedDir, issuedFile, issuedName, makeTlsDir } from './paths.js'
+import type { Found, Source, Warn } from './source.js'
+
+const FIRST_REMINDER = 3000
+const LAST_REMINDER = 600_000
+
+export class AcmeCertificates implements Source {
+  private readonly cache = new PairCache()
+  private wanted = new Set<string>()
+  private watcher?: PathWatcher
+  private reminder?: NodeJS.Timeout
+
+  constructor(
+    private readonly layout: Layout,
+    private readonly log: Log,
+  ) {}
+
+  watch(onChange: () => void): void {
+    this.watcher = new PathWatcher(onChange, this.log)
+  }
+
+  async resolve(names: string[], warn: Warn): Promise<Found> {
+    const { layout } = this
+    try {
+      await this.request(names)
+    } catch (error) {
+      warn(`"tls: acme" cannot ask for certificates: ${messageOf(error)}`)
+    }
+    this.watcher?.follow(issuedDir(layout, 'acme'), /\.pem$/, [failuresFile(layout)])
+    const present = new Set(listDirectory(issuedDir(layout, 'acme')))
+    const failures = readFailures(layout)
+    const found: Found = new Map()
+    for (const name of names) {
+      const failure = failures.get(name)
+      if (failure) warn(`The last order for ${name} failed, and is repeated after ${failure.retryAt}: ${failure.error}`)
+      if (!present.has(issuedName(name))) continue
+      const pair = this.cache.get(issuedFile(layout, 'acme', name))
+      if (pair instanceof Error) warn(`${pair.message} "socket-gen renew" does that.`)
+      else found.set(name, pair.certificate)
+    }
+    return found
+  }
+
+  private async request(names: string[]): Promise<void> {
+    const { layout } = this
+    makeTlsDir(layout)
+    makeDirectory(layout.challengeDir, 0o755)
+    writeWanted(layout, names)
+    const hasNew = names.some((name) => !this.wanted.has(name))
+    this.wanted = new Set(names)
+    if (hasNew && existsSync(join(layout.unitDir, renewalService(layout)))) await this.start(FIRST_REMINDER)
+  }
+
+  /** Starting a unit that is just finishing does nothing, so it is started until each name has been tried. */
+  private async start(delay: number): Promise<void> {
+    const { layout } = this
+    clearTimeout(this.reminder)
+    const remind = async () => {
+      const failures = readFailures(layout)
+      const isTried = (name: string) => failures.has(name) || existsSync(issuedFile(layout, 'acme', name))
+      if (![...this.wanted].every(isTried)) await this.start(delay * 2)
+    }
+    if (delay < LAST_REMINDER)
+      this.reminder = setTimeout(() => void remind().catch((error) => this.log.warn(messageOf(error))), delay).unref()
+    await new Systemd(layout.scope).ctl('start', [renewalService(layout)], '--no-block')
+  }
+}

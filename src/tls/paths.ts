@@ -1,0 +1,25 @@
+// What lies in layout.tlsDir. A key shares one file with its certificate, so that the two are replaced in one step.
+import { join } from 'node:path'
+import { digest } from '../digest.js'
+import { makeDirectory, writeAtomically } from '../host/files.js'
+import type { Layout } from '../layout.js'
+
+export const authorityFile = ({ tlsDir }: Layout): string => join(tlsDir, 'ca.pem')
+export const accountFile = ({ tlsDir }: Layout): string => join(tlsDir, 'account.key')
+export const wantedFile = ({ tlsDir }: Layout): string => join(tlsDir, 'wanted.json')
+export const failuresFile = ({ tlsDir }: Layout): string => join(tlsDir, 'failures.json')
+export const issuedDir = ({ tlsDir }: Layout, mode: 'acme' | 'internal'): string => join(tlsDir, mode)
+
+/** The longest host names do not fit in a file's name. */
+export const issuedName = (name: string): string => `${/^[\w*.-]{1,200}$/.test(name) ? name : digest(name)}.pem`
+
+export const issuedFile = (layout: Layout, mode: 'acme' | 'internal', name: string): string =>
+  join(issuedDir(layout, mode), issuedName(name))
+
+export function makeTlsDir({ stateDir, tlsDir }: Layout): void {
+  makeDirectory(stateDir, 0o700)
+  makeDirectory(tlsDir, 0o700)
+}
+
+export const writeSecret = (path: string, content: string): void =>
+  writeAtomically(path, content, { mode: 0o600, durable: true })

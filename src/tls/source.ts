@@ -1,0 +1,13 @@
+import type { Certificate } from './certificate.js'
+
+export type Warn = (text: string) => void
+
+export type Found = Map<string, Certificate>
+
+/** One for each TlsMode. */
+export interface Source {
+  /** Called on every pass, with all the names of its mode. */
+  resolve(names: string[], warn: Warn): Found | Promise<Found>
+  /** Called at most once, before the first pass. */
+  watch(onChange: () => void): void
+}
