@@ -36,6 +36,9 @@ const isOverride = (name: string) => /^override\.[a-zA-Z0-9_-]+$/.test(name) && 
 
 export const isHostFile = (name: string): boolean => name === 'host' || name === 'host.yml' || isOverride(name)
 
+/** A file that host.yml may name, and that is therefore watched. */
+export const isAttachment = (name: string): boolean => /^([\w.-]*\.)?htpasswd$|^[\w.-]+\.(pem|crt)$/.test(name)
+
 export const isGone = (error: unknown): boolean => codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR'
 
 /** Opens a file of a host, unless a symlink has taken its place or that of a directory above it. */
@@ -51,18 +54,19 @@ export function withHostFile<Result>(place: Place, name: string, flags: number, 
   }
 }
 
-function readHostFile(place: Place, entry: Dirent): HostFile {
-  const refuse = (why: string) => new InputError(`${place.path}/${entry.name} ${why}`)
-  if (entry.isSymbolicLink()) throw refuse('is a symlink, and those are never followed. Put the file itself there.')
-  if (!entry.isFile()) throw refuse('is not a regular file. Remove it.')
+export function readHostFile(place: Place, name: string): HostFile {
+  const refuse = (why: string) => new InputError(`${place.path}/${name} ${why}`)
   try {
-    return withHostFile(place, entry.name, constants.O_RDONLY, (fd) => {
-      const { size, mtimeMs } = fstatSync(fd)
-      if (size > MAX_FILE_BYTES) throw refuse(`is over the limit of ${MAX_FILE_BYTES / 1024} KiB. Shorten it.`)
-      const bytes = Buffer.allocUnsafeSlow(size)
-      return { name: entry.name, bytes: bytes.subarray(0, readSync(fd, bytes, 0, size, 0)), modified: mtimeMs }
+    return withHostFile(place, name, constants.O_RDONLY, (fd) => {
+      const stats = fstatSync(fd)
+      if (!stats.isFile()) throw refuse('is not a regular file. Remove it.')
+      if (stats.size > MAX_FILE_BYTES) throw refuse(`is over the limit of ${MAX_FILE_BYTES / 1024} KiB. Shorten it.`)
+      const bytes = Buffer.allocUnsafeSlow(stats.size)
+      return { name, bytes: bytes.subarray(0, readSync(fd, bytes, 0, stats.size, 0)), modified: stats.mtimeMs }
     })
   } catch (error) {
+    if (codeOf(error) === 'ELOOP')
+      throw refuse('is a symlink, and those are never followed. Put the file itself there.')
     throw error instanceof InputError || isGone(error) ? error : refuse(`cannot be read: ${messageOf(error)}.`)
   }
 }
@@ -74,9 +78,9 @@ function hostOf(place: Place, entries: Dirent[]): Host {
   for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
     try {
       if (entry.isSocket()) host.sockets.push(entry.name)
-      else if (entry.name === 'host') host.address = readHostFile(place, entry)
-      else if (entry.name === 'host.yml') host.settings = readHostFile(place, entry)
-      else host.overrides.push(readHostFile(place, entry))
+      else if (entry.name === 'host') host.address = readHostFile(place, entry.name)
+      else if (entry.name === 'host.yml') host.settings = readHostFile(place, entry.name)
+      else host.overrides.push(readHostFile(place, entry.name))
     } catch (error) {
       if (!isGone(error)) host.fault ??= messageOf(error)
     }

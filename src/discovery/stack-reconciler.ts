@@ -2,19 +2,26 @@
 import { messageOf } from '../errors.js'
 import { DropIns } from '../host/drop-ins.js'
 import { makeDirectory, writeIfChanged } from '../host/files.js'
-import { machineFacts, whyNotBindable } from '../host/kernel.js'
-import { Nginx } from '../host/nginx.js'
+import { whyNotBindable } from '../host/kernel.js'
+import { machineFacts, Nginx } from '../host/nginx.js'
 import { overlap } from '../proxy/addresses.js'
 import { type Claim, type Reading, readHost } from '../proxy/claim.js'
-import { configRenderer, portsOf } from '../proxy/config.js'
+import { Attachments } from '../host/attachments.js'
+import { CertificateStore } from '../tls/store.js'
+import { configRenderer, portsOf, type Render, wantedCertificates } from '../proxy/config.js'
 import { settle } from '../proxy/conflicts.js'
-import type { Plan } from '../proxy/plan.js'
+import { listenersOf, type Plan } from '../proxy/plan.js'
 import { Vetter } from '../proxy/vet.js'
 import { type Log, warnOnce } from './log.js'
 import { admitProxy } from './admit-proxy.js'
 import type { Host } from './scan.js'
 
+const routesOf = (claims: Claim[]) => claims.map((claim) => claim.route)
+
 export class StackReconciler {
+  readonly certificates: CertificateStore
+  private readonly attachments: Attachments
+  private readonly render: Render
   private readonly readings = new WeakMap<Host, Reading>()
   private readonly nginx: Nginx
   private readonly dropIns: DropIns
@@ -37,22 +44,28 @@ export class StackReconciler {
     makeDirectory(layout.socketsDir, 0o755)
     this.nginx = new Nginx(plan)
     this.dropIns = new DropIns(plan)
-    const render = configRenderer(plan, machineFacts())
-    this.vetter = new Vetter(render, (config) => this.nginx.check(config), plan.template !== undefined)
+    this.certificates = new CertificateStore(plan, log)
+    this.attachments = new Attachments(layout)
+    this.render = configRenderer(plan, machineFacts(layout), this.attachments.attach)
+    this.vetter = new Vetter((config) => this.nginx.check(config), plan.template !== undefined)
     this.report = warnOnce(log)
     this.reportBridges = warnOnce(log)
   }
 
   readonly reconcile = async (hosts: Host[]): Promise<boolean> => {
-    const readings = hosts.map((host) => this.read(host))
+    const schema = hosts.some((host) => host.settings) ? await import('../proxy/host-schema.js') : undefined
+    const readings = hosts.map((host) => this.read(host, schema?.parseHostSettings))
     const warnings = readings.flatMap((reading) => reading.warnings)
     const warn = (_: Claim, text: string) => void warnings.push(text)
     const asked = readings.flatMap((reading) => reading.claim ?? [])
     const settled = settle(this.plan, asked, new Set(hosts.map((host) => host.path)), warn)
-    const { config, claims } = await this.vetter.vet(this.withUsablePorts(settled, warn), warn)
+    const wanted = wantedCertificates(this.plan, routesOf(settled))
+    const certificates = await this.certificates.resolve(wanted, (text) => warnings.push(text))
+    const render = (some: Claim[]) => this.render(routesOf(some), certificates)
+    const { config, claims } = await this.vetter.vet(this.withUsablePorts(settled, warn), render, warn)
     this.report(warnings)
 
-    const ports = portsOf(claims)
+    const ports = portsOf(routesOf(claims))
     const newPorts = ports.filter((port) => !this.dropIns.ports.includes(port))
     const targets = claims.flatMap((claim) => claim.tcp ?? [])
     const dropInsChanged = await this.dropIns.apply(targets, ports)
@@ -71,14 +84,17 @@ export class StackReconciler {
     await this.nginx.remountIfStale()
     if (this.reloadOwed) await this.nginx.reload()
     this.reloadOwed = false
-    if (wrote) this.announce(claims)
+    if (wrote) {
+      this.attachments.keepOnly(config)
+      this.announce(claims)
+    }
     return wrote || dropInsChanged
   }
 
-  private read(host: Host): Reading {
+  private read(host: Host, parse: Parameters<typeof readHost>[2]): Reading {
     let reading = this.readings.get(host)
     if (!reading) {
-      reading = readHost(host, this.plan.discovery.trusted)
+      reading = readHost(host, this.plan, parse)
       if (reading.claim) reading.warnings.push(...admitProxy(this.plan.layout, host))
       this.readings.set(host, reading)
     }
@@ -87,12 +103,12 @@ export class StackReconciler {
 
   /** One port that cannot be bound would take the proxy's whole socket unit down. */
   private withUsablePorts(claims: Claim[], warn: (claim: Claim, text: string) => void): Claim[] {
-    const asked = portsOf(claims)
+    const asked = portsOf(routesOf(claims))
     for (const port of this.failedPorts) if (!asked.includes(port)) this.failedPorts.delete(port)
     return claims.map((claim) => {
-      if (claim.ports.length === 0) return claim
-      const ports = claim.ports.filter((port) => {
-        if (this.plan.listeners.some((listener) => overlap(listener, { port }))) return false
+      if (!claim.route.ports) return claim
+      const ports = claim.route.ports.filter((port) => {
+        if (listenersOf(this.plan).some((listener) => overlap(listener, { port }))) return false
         const held = this.dropIns.ports.includes(port)
         const why = this.failedPorts.has(port)
           ? 'systemd could not bind it.'
@@ -102,12 +118,12 @@ export class StackReconciler {
         if (why) warn(claim, `${claim.host.path}/host.yml  listen: ${port} is ignored: ${why}`)
         return !why
       })
-      return { ...claim, ports }
+      return { ...claim, route: { ...claim.route, ports } }
     })
   }
 
   private announce(claims: Claim[]): void {
-    const served = new Set(claims.flatMap((claim) => claim.names))
+    const served = new Set(claims.flatMap((claim) => claim.route.names))
     const list = (verb: string, names: string[]) =>
       names.length === 0 ? '' : ` ${verb} ${names.length > 10 ? `${names.length} hosts` : names.join(', ')}.`
     const added = [...served].filter((name) => !this.served.has(name))

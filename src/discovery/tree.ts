@@ -3,7 +3,7 @@
 import { type FSWatcher, lstatSync, realpathSync, statSync, watch } from 'node:fs'
 import { basename, dirname, normalize, resolve } from 'node:path'
 import { codeOf } from '../errors.js'
-import { type Host, isGone, isHostFile, type Place, scanDirectory } from './scan.js'
+import { type Host, isAttachment, isGone, isHostFile, type Place, scanDirectory } from './scan.js'
 
 export const MAX_DEPTH = 8
 
@@ -177,7 +177,8 @@ export class Tree {
 
   private notice(directory: Directory, event: string, name: string): void {
     // Writes to a service's other files, such as a log, are of no interest.
-    if (event === 'change' && !isHostFile(name) && !directory.host?.sockets.includes(name)) return
+    if (event === 'change' && !isHostFile(name) && !isAttachment(name) && !directory.host?.sockets.includes(name))
+      return
     const names = this.staleNames.get(directory) ?? new Set()
     this.staleNames.set(directory, names.add(name))
     this.onEvent?.()

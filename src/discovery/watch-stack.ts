@@ -27,10 +27,11 @@ export async function watchStack(plan: Plan, { once, delay }: { once: boolean; d
   }
   const log = createLog()
   const roots = discoveryRoots(plan)
-  const { reconcile } = new StackReconciler(plan, log)
+  const { reconcile, certificates } = new StackReconciler(plan, log)
   if (once) return reconcileOnce(roots, reconcile)
 
   const loop = new Loop(roots, reconcile, log, { delay })
+  await certificates.watch(() => loop.force())
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => loop.stop())
   if (!(await loop.start())) {
     loop.stop()

@@ -5,7 +5,7 @@ import { type Listener, overlap } from '../proxy/addresses.js'
 import type { Machine } from '../proxy/config.js'
 import { readIfExists } from './files.js'
 
-export function machineFacts(): Machine {
+export function kernelFacts(): Machine {
   const hardLimit = Number(/^Max open files\s+\S+\s+(\d+)/m.exec(readIfExists('/proc/self/limits') ?? '')?.[1])
   // systemd decides by this file whether a bare port is dual-stack.
   return { ipv6: existsSync('/proc/net/if_inet6'), openFiles: Math.min(hardLimit || 16384, 16384) }

@@ -2,10 +2,12 @@
 import { existsSync, mkdirSync, rmSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { codeOf, UserError } from '../errors.js'
+import { codeOf, InputError, UserError } from '../errors.js'
 import type { Layout } from '../layout.js'
 import type { Plan } from '../proxy/plan.js'
-import { checkCommand, socketDirs } from '../quadlet/proxy.js'
+import type { Machine } from '../proxy/config.js'
+import { kernelFacts } from './kernel.js'
+import { configArguments, nginxCommand, socketDirs } from '../quadlet/proxy.js'
 import { type Result, run } from './exec.js'
 import { readIfExists, writeAtomically } from './files.js'
 import { Systemd } from './systemd.js'
@@ -21,16 +23,38 @@ function complaintIn({ status, stderr }: Result): string | undefined {
   return complaint
 }
 
+const versionFile = (layout: Layout) => join(layout.proxyDir, 'nginx-version')
+
+export const machineFacts = (layout: Layout): Machine => ({
+  ...kernelFacts(),
+  nginx: readIfExists(versionFile(layout)),
+})
+
+export const recordVersion = (layout: Layout, version: string): void => writeAtomically(versionFile(layout), version)
+
+/** podman cannot start inside the watcher's sandbox, so systemd starts it. */
+function runInImage(plan: Plan, args: string[]): Promise<Result> {
+  const outside = ['systemd-run', `--${plan.layout.scope}`, '--quiet', '--wait', '--pipe', '--collect', '--']
+  return run([...outside, ...nginxCommand(plan, args).map((word) => word.replaceAll('$', '$$$$'))], {
+    timeout: 120_000,
+  })
+}
+
+export async function versionInImage(plan: Plan): Promise<string> {
+  const { stderr } = await runInImage(plan, ['-v'])
+  const [, version, minor] = /nginx version: \S+\/(\d+\.(\d+)\.\d+)/.exec(stderr) ?? []
+  if (version && !(version.startsWith('1.') && Number(minor) < 22)) return version
+  throw new InputError(
+    `proxy.image must have nginx 1.22 or later on its PATH, but ${plan.image} says: ${stderr.trim()}`,
+  )
+}
+
 /** Asks the proxy's own image about a config. Resolves to its complaint, if any. */
 export async function checkInImage(plan: Plan, config: string): Promise<string | undefined> {
-  const { layout } = plan
-  const candidate = join(layout.proxyDir, `candidate-${process.pid}.conf`)
+  const candidate = join(plan.layout.proxyDir, `candidate-${process.pid}.conf`)
   writeAtomically(candidate, config)
   try {
-    // podman cannot start inside the watcher's sandbox, so systemd starts it.
-    const outside = ['systemd-run', `--${layout.scope}`, '--quiet', '--wait', '--pipe', '--collect', '--']
-    const command = checkCommand(plan, candidate).map((word) => word.replaceAll('$', '$$$$'))
-    return complaintIn(await run([...outside, ...command], { timeout: 120_000 }))
+    return complaintIn(await runInImage(plan, ['-t', '-q', ...configArguments(candidate)]))
   } finally {
     rmSync(candidate, { force: true })
   }

@@ -72,7 +72,7 @@ export class Secrets {
   static async of(stack: Stack, hadAny: boolean): Promise<Secrets> {
     const needed = hadAny || Object.keys(stack.secrets).length > 0 || stack.services.some((s) => s.secrets.length > 0)
     const stored = needed ? await listSecrets() : new Map<string, Secret>()
-    const problems: Problem[] = stack.services.flatMap(({ name, secrets }) =>
+    const problems: Problem[] = stack.services.flatMap(({ group: name, secrets }) =>
       secrets.flatMap(({ source }, i) => {
         const message = `is not a podman secret. Run "podman secret create ${source} FILE", or give it a file under "secrets".`
         return stored.has(source) || stack.secrets[source] ? [] : [{ path: ['services', name, 'secrets', i], message }]

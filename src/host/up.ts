@@ -1,22 +1,18 @@
 // Makes the machine match a stack. Every step can be done again, so a run that is killed is finished by the next.
-import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { digest } from '../digest.js'
-import { InputError, UserError } from '../errors.js'
+import { UserError } from '../errors.js'
 import { type Layout, layoutOf } from '../layout.js'
 import { selfCommand } from '../package.js'
-import { configRenderer } from '../proxy/config.js'
 import { routeUrls } from '../proxy/urls.js'
-import { type Deployment, type RenderedUnit, renderStack } from '../quadlet/render.js'
+import { type RenderedUnit, renderStack } from '../quadlet/render.js'
 import type { Stack } from '../stack/load.js'
 import { type FileChange, fileChanges, fingerprints, formatDiff } from './changes.js'
-import { makeDirectory, removeIfEmpty } from './files.js'
+import { makeDirectory } from './files.js'
 import { applyChanges, enable, removeRuntimeFiles, saveHandEdits } from './install.js'
 import { controllerWarnings } from './cgroups.js'
 import { installedFiles, isRunnable, readState, runnableUnits, writeState } from './installed.js'
-import { machineFacts } from './kernel.js'
 import { lockStack } from './lock.js'
-import { checkInImage } from './nginx.js'
 import { imageIds, podmanVersion } from './podman.js'
 import { lingerWarning, requirePrograms, requireRoom, requireSystemd } from './preflight.js'
 import { runsFromBoot, startUnits } from './start.js'
@@ -29,7 +25,7 @@ import {
   unnamedVolumeWarnings,
 } from './supplies.js'
 import { Systemd } from './systemd.js'
-import { verifyUnits } from './verify.js'
+import { verifyProxyConfig, verifyUnits } from './verify.js'
 
 export interface UpOptions {
   dryRun: boolean
@@ -51,17 +47,6 @@ export interface UpResult {
   warnings: string[]
   /** With `dryRun`, which leaves all of the above undone. */
   diff?: string
-}
-
-async function checkProxyConfig({ plan, layout }: Deployment): Promise<void> {
-  const config = configRenderer(plan, machineFacts())([])
-  makeDirectory(layout.stateDir, 0o700)
-  makeDirectory(layout.proxyDir, 0o755)
-  const complaint = await checkInImage(plan, config).finally(() => {
-    // A stack that is refused on its first run leaves nothing behind.
-    if (!existsSync(layout.filesDir)) for (const dir of [layout.proxyDir, layout.stateDir]) removeIfEmpty(dir)
-  })
-  if (complaint) throw new InputError(`nginx refuses the proxy's config, so nothing has been changed: ${complaint}`)
 }
 
 const isUnitFile = (layout: Layout, { path }: { path: string }) => !path.startsWith(`${layout.filesDir}/`)
@@ -124,7 +109,7 @@ export async function up(stack: Stack, { dryRun, say }: UpOptions): Promise<UpRe
     started: stopped.map((unit) => unit.name),
     restarted: touched.map((unit) => unit.name).filter(runs),
     stopped: runnableUnits(gone.map((change) => change.before)),
-    routes: routeUrls(deployment.plan),
+    routes: routeUrls(deployment.plan, new Set()),
     networked: stack.services.flatMap(({ name, network }) => (network ? { service: name, network } : [])),
     warnings: [lingerWarning(layout) ?? [], controllerWarnings(deployment)].flat(),
   }
@@ -135,7 +120,7 @@ export async function up(stack: Stack, { dryRun, say }: UpOptions): Promise<UpRe
   result.warnings.push(...(await unnamedVolumeWarnings(edited.filter(({ image }) => images.has(image)))))
   if (dryRun) return { ...result, diff: (await Promise.all(changes.map(formatDiff))).join('') }
 
-  if (changed.some((unit) => unit.owner === 'proxy' || unit.owner === 'watch')) await checkProxyConfig(deployment)
+  if (changed.some((unit) => unit.owner === 'proxy' || unit.owner === 'watch')) await verifyProxyConfig(deployment)
   createMountSources(stack, say)
   await secrets.store()
   const began = new Date()

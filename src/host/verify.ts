@@ -1,11 +1,15 @@
 // Has the real quadlet generator and systemd judge the units before any is installed.
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { InputError } from '../errors.js'
 import type { Deployment } from '../quadlet/render.js'
 import { run } from './exec.js'
-import { listDirectory } from './files.js'
+import { configRenderer } from '../proxy/config.js'
+import { Attachments } from './attachments.js'
+import { listDirectory, makeDirectory, removeIfEmpty } from './files.js'
+import { kernelFacts } from './kernel.js'
+import { checkInImage, recordVersion, versionInImage } from './nginx.js'
 import { quadletGenerator } from './podman.js'
 
 export async function verifyUnits({ layout, units }: Deployment): Promise<void> {
@@ -39,5 +43,23 @@ export async function verifyUnits({ layout, units }: Deployment): Promise<void> 
     if (systemd.status !== 0) throw refusal('systemd', systemd.stderr)
   } finally {
     rmSync(scratch, { recursive: true, force: true })
+  }
+}
+
+/** Has the proxy's own image judge the config of the stack's routes, and notes its version for the watcher. */
+export async function verifyProxyConfig({ plan, layout }: Deployment): Promise<void> {
+  const attachments = new Attachments(layout, 'candidate')
+  makeDirectory(layout.stateDir, 0o700)
+  makeDirectory(layout.proxyDir, 0o755)
+  try {
+    const nginx = await versionInImage(plan)
+    const config = configRenderer(plan, { ...kernelFacts(), nginx }, attachments.attach)([], new Map())
+    const complaint = await checkInImage(plan, config)
+    if (complaint) throw new InputError(`nginx refuses the proxy's config, so nothing has been changed: ${complaint}`)
+    recordVersion(layout, nginx)
+  } finally {
+    rmSync(attachments.dir, { recursive: true, force: true })
+    // A stack that is refused on its first run leaves nothing behind.
+    if (!existsSync(layout.filesDir)) for (const dir of [layout.proxyDir, layout.stateDir]) removeIfEmpty(dir)
   }
 }

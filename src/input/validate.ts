@@ -42,6 +42,8 @@ function wantedKinds(issue: Issue): string[] | undefined {
 
 const mismatch = ([first]: Issue[]) => (first?.path.length === 0 ? wantedKinds(first) : undefined)
 
+const isOneLiteral = ([first]: Issue[]) => first?.code === 'invalid_value' && first.values.length === 1
+
 function explain(issue: Issue, parent: Path, root: unknown): Problem[] {
   const path = [...parent, ...issue.path]
   const value = path.reduce((node, key) => (node as Record<PropertyKey, unknown> | undefined)?.[key], root)
@@ -55,7 +57,11 @@ function explain(issue: Issue, parent: Path, root: unknown): Problem[] {
   switch (issue.code) {
     case 'invalid_union':
       // The form that the user was aiming at is the first one of the right kind.
-      return (issue.errors.find((form) => !mismatch(form)) ?? []).flatMap((inner) => explain(inner, path, root))
+      return (
+        issue.errors.find((form) => !mismatch(form) && !isOneLiteral(form)) ??
+        issue.errors.find((form) => !mismatch(form)) ??
+        []
+      ).flatMap((inner) => explain(inner, path, root))
     case 'invalid_key':
       return issue.issues.map(({ message }) => ({ path, message }))
     case 'unrecognized_keys':

@@ -15,6 +15,10 @@ export function parseHostName(name: string): string {
   throw new Error(`must be a host name such as app.example.com, not ${JSON.stringify(name)}.`)
 }
 
+/** The same, or a wildcard such as `*.example.com`. */
+export const parseHostPattern = (name: string): string =>
+  name.startsWith('*.') ? `*.${parseHostName(name.slice(2))}` : parseHostName(name)
+
 /** `host:port`, with an IPv6 address in brackets. */
 export function parseEndpoint(value: string): { host: string; port: number } {
   const [, v6, name, digits] = /^(?:\[([\da-fA-F:.]+)\]|([^\s:/]+)):([1-9]\d{0,4})$/.exec(value) ?? []

@@ -1,17 +1,15 @@
 // What one discovered directory asks of the proxy, once the trust rules have had their say.
 import { digest } from '../digest.js'
-import type { Host, HostFile } from '../discovery/scan.js'
+import { type Host, type HostFile, isAttachment, readHostFile } from '../discovery/scan.js'
 import { InputError, messageOf } from '../errors.js'
 import { decodeText } from '../input/text.js'
 import { fitsSocketPath, MAX_SOCKET_PATH } from '../layout.js'
-import { formatEndpoint, parseEndpoint, parseHostName } from './addresses.js'
-import { type HostSettings, parseHostSettings } from './host-schema.js'
-
-/** Text that goes into nginx's config as it is. */
-export interface Snippet {
-  file: string
-  text: string
-}
+import { tcpSocket } from '../quadlet/watcher.js'
+import { formatEndpoint, parseEndpoint, parseHostName, parseHostPattern } from './addresses.js'
+import type { HostSettings, parseHostSettings } from './host-schema.js'
+import type { Plan } from './plan.js'
+import type { Snippet } from './raw.js'
+import { parseCertificates, parseHtpasswd, type Route } from './route.js'
 
 export interface TcpTarget {
   /** Of the `STACK-tcp@` units. */
@@ -22,11 +20,10 @@ export interface TcpTarget {
 export interface Claim {
   host: Host
   trusted: boolean
-  names: string[]
-  sockets: string[]
+  route: Route
   tcp?: TcpTarget
-  ports: number[]
-  overrides: Snippet[]
+  /** All of its raw text. */
+  snippets: Snippet[]
 }
 
 /** A host with no claim is left out, and its one warning says why. */
@@ -53,15 +50,42 @@ function located<Result>(file: string, parse: () => Result): Result {
 
 function socketPath(host: Host, name: string): string {
   const path = `${host.path}/${name}`
-  if (!fitsSocketPath(path))
-    throw new InputError(`${shown(path)} is over ${MAX_SOCKET_PATH} bytes, too long to connect to.`)
-  if (/[\p{Cc}\ufffd]/u.test(path))
-    throw new InputError(`${shown(path)} has an unprintable character in it. Rename it.`)
+  const refuse = (why: string) => new InputError(`${shown(path)} ${why}`)
+  if (!fitsSocketPath(path)) throw refuse(`is over ${MAX_SOCKET_PATH} bytes, too long to connect to.`)
+  if (/[\p{Cc}\ufffd]/u.test(path)) throw refuse('has an unprintable character in it. Rename it.')
   return path
 }
 
-function claimOf(host: Host, trusted: boolean, warn: (warning: string) => void): Claim {
+/** A file that host.yml names. */
+function attachment(host: Host, name: string | undefined, parse: (text: string) => string): string | undefined {
+  if (name === undefined) return undefined
+  if (!isAttachment(name)) {
+    throw new InputError(`${host.path}/host.yml may name only a file beside it: htpasswd, *.htpasswd, *.pem or *.crt.`)
+  }
+  const path = `${host.path}/${name}`
+  return located(path, () => parse(decodeText(readHostFile(host, name).bytes, path)))
+}
+
+function tlsModeOf(host: Host, plan: Plan, trusted: boolean, asked: Route['tls'], warn: (text: string) => void) {
+  const mode = asked ?? plan.tlsMode
+  if (mode !== 'acme' || (trusted && plan.usesAcme)) return mode
+  const why = trusted ? 'Add a "proxy.acme" section to the stack to allow it.' : needsTrust(host)
+  if (asked) warn(`${host.path}/host.yml  tls: acme is ignored. ${why}`)
+  return undefined
+}
+
+function gatekeeperOf(host: Host, plan: Plan, { forward_auth: auth }: HostSettings) {
+  if (!auth) return undefined
+  if (Object.hasOwn(plan.gatekeepers, auth.service)) return plan.gatekeepers[auth.service]
+  throw new InputError(
+    `${host.path}/host.yml  forward_auth names ${shown(auth.service)}, which is not a routed service.`,
+  )
+}
+
+function claimOf(host: Host, plan: Plan, parse: ParseSettings | undefined, warn: (warning: string) => void): Claim {
   if (host.fault) throw new InputError(host.fault)
+  // By path, not name: any host can make a directory of a trusted name inside its own.
+  const trusted = plan.discovery.trusted.some((entry) => entry === '*' || entry === host.relative)
   const pathOf = (file: HostFile) => `${host.path}/${file.name}`
   const textOf = (file: HostFile) => decodeText(file.bytes, pathOf(file))
   const distrust = trusted ? undefined : `is ignored, since the directory is not trusted. ${needsTrust(host)}`
@@ -70,34 +94,51 @@ function claimOf(host: Host, trusted: boolean, warn: (warning: string) => void):
     return trusted
   }
 
-  const settings: HostSettings = host.settings
-    ? parseHostSettings(textOf(host.settings), pathOf(host.settings), distrust, warn)
-    : {}
-  const name = settings.host ?? located(`The name of ${shown(host.path)}`, () => parseHostName(host.name))
+  const settings: HostSettings =
+    (host.settings && parse?.(textOf(host.settings), pathOf(host.settings), distrust, warn)) ?? {}
+  const { host: renamed, aliases = [], name: target, listen, ...options } = settings
+  const name =
+    renamed ?? located(`The name of ${shown(host.path)}`, () => (trusted ? parseHostPattern : parseHostName)(host.name))
+  const path = options.path ?? '/'
   const { address } = host
-  const target =
-    address && allowed(address) ? located(pathOf(address), () => parseEndpoint(textOf(address).trim())) : settings.name
-  // A socket's path holds the instance, so a long name is cut, and told apart by a digest.
-  const instance = name.length <= 32 ? name : `${name.slice(0, 23)}-${digest(name).slice(0, 8)}`
-  return {
-    host,
-    trusted,
-    names: [...new Set([name, ...(settings.aliases ?? [])])],
-    sockets: host.sockets.map((socket) => socketPath(host, socket)),
-    tcp:
-      target && host.sockets.length === 0 ? { instance, address: formatEndpoint(target.host, target.port) } : undefined,
-    ports: [...new Set(settings.listen)],
-    overrides: host.overrides.filter(allowed).map((file) => ({ file: pathOf(file), text: textOf(file) })),
+  const endpoint =
+    address && allowed(address) ? located(pathOf(address), () => parseEndpoint(textOf(address).trim())) : target
+  // A socket's path holds it, so all but a short, plain name is cut, and told apart by a digest.
+  const id =
+    path === '/' && /^[^*]{1,32}$/.test(name)
+      ? name
+      : `${name.replace('*', '_').slice(0, 23)}-${digest(name + path).slice(0, 16)}`
+  const tcp =
+    endpoint && host.sockets.length === 0
+      ? { instance: id, address: formatEndpoint(endpoint.host, endpoint.port) }
+      : undefined
+  const sockets = tcp ? [tcpSocket(plan.layout, id)] : host.sockets.map((socket) => socketPath(host, socket))
+  const overrides = host.overrides.filter(allowed).map((file) => ({ file: pathOf(file), text: textOf(file) }))
+  const route: Route = {
+    ...options,
+    names: [...new Set([name, ...aliases])],
+    path,
+    backend: sockets.length > 0 ? { name: `host+${id}`, sockets, standby: [] } : undefined,
+    gatekeeper: gatekeeperOf(host, plan, settings),
+    htpasswd: attachment(host, options.basic_auth, parseHtpasswd),
+    clientCa: attachment(host, options.client_ca, parseCertificates),
+    tls: tlsModeOf(host, plan, trusted, options.tls, warn),
+    ports: listen && [...new Set(listen)],
+    overrides,
   }
+  const own = options.nginx ? [{ file: `${host.path}/host.yml`, text: options.nginx }] : []
+  return { host, trusted, route, tcp, snippets: [...overrides, ...own] }
 }
 
-export function readHost(host: Host, trusted: string[]): Reading {
+/** It is passed in, since YAML and zod are loaded only once some host has a host.yml. */
+type ParseSettings = typeof parseHostSettings
+
+export function readHost(host: Host, plan: Plan, parse?: ParseSettings): Reading {
   const warnings: string[] = []
   try {
-    // By path, not name: any host can make a directory of a trusted name inside its own.
-    const claim = claimOf(host, trusted.includes('*') || trusted.includes(host.relative), (text) => warnings.push(text))
+    const claim = claimOf(host, plan, parse, (text) => warnings.push(text))
     // A directory that holds only what was ignored is no host.
-    const empty = claim.sockets.length + claim.overrides.length === 0 && !claim.tcp && !host.settings
+    const empty = !claim.route.backend && claim.snippets.length === 0 && !host.settings
     return { claim: empty ? undefined : claim, warnings }
   } catch (error) {
     return { warnings: [leftOut(host, messageOf(error))] }

@@ -1,29 +1,36 @@
-// Routes and claims become the template's data. Every decision is made here, so that templates stay simple.
+// Routes become the template's data. Every decision is made here, so that templates stay simple.
 import { readTemplate } from '../package.js'
-import { tcpSocket } from '../quadlet/watcher.js'
 import { compileHandlebars } from '../template/handlebars.js'
+import type { Certificate, Wanted } from '../tls/certificate.js'
 import { formatEndpoint, type Listener } from './addresses.js'
-import type { Claim, Snippet } from './claim.js'
+import { commonHeaders, forwardedMaps, requestSettings, type Setting } from './headers.js'
+import { type Attach, type Location, locationOf } from './location.js'
 import type { Plan } from './plan.js'
+import type { Route } from './route.js'
 
-interface Upstream {
-  name: string
-  servers: { address: string; backup: boolean }[]
-}
-
+/** One `server` block. */
 interface Site {
-  names: string[]
+  name: string
   listen: string[]
-  /** A known host with nothing to connect to has none. */
-  upstream?: Upstream
-  overrides: Snippet[]
+  tls?: { cert: string; key: string; clientCa?: string }
+  /** In seconds. */
+  hsts?: string
+  servesChallenges?: boolean
+  requestSettings?: Setting[]
+  overrides?: string[]
+  locations: Location[]
+  gated?: boolean
 }
 
 /** The facts of the machine that the config depends on. */
 export interface Machine {
   ipv6: boolean
   openFiles: number
+  /** Such as 1.26.3, if it is known. */
+  nginx?: string
 }
+
+const atLeast = (version = '0', floor: string) => version.localeCompare(floor, 'en', { numeric: true }) >= 0
 
 /** nginx closes any inherited socket that no listen directive matches exactly. */
 function listenAddress(listener: Listener, { ipv6 }: Machine): string {
@@ -31,44 +38,126 @@ function listenAddress(listener: Listener, { ipv6 }: Machine): string {
   return formatEndpoint(listener.address ?? (ipv6 ? '::' : '0.0.0.0'), listener.port)
 }
 
-function upstream(name: string, first: string[], second: string[] = []): Upstream | undefined {
-  const server = (backup: boolean) => (path: string) => ({ address: `unix:${path}`, backup })
-  return first.length > 0 ? { name, servers: [...first.map(server(false)), ...second.map(server(true))] } : undefined
+export const portsOf = (routes: Route[]): number[] =>
+  [...new Set(routes.flatMap((route) => route.ports ?? []))].sort((a, b) => a - b)
+
+/** The stack's own come first, so its settings for a name win. */
+function byName(routes: Route[]): [string, Route[]][] {
+  const groups = new Map<string, Route[]>()
+  for (const route of routes) for (const name of route.names) groups.set(name, [...(groups.get(name) ?? []), route])
+  return [...groups].sort(([a], [b]) => (a < b ? -1 : 1))
 }
 
-export const portsOf = (claims: Claim[]): number[] =>
-  [...new Set(claims.flatMap((claim) => claim.ports))].sort((a, b) => a - b)
+const setting = <Key extends keyof Route>(routes: Route[], key: Key) =>
+  routes.find((route) => route[key] !== undefined)?.[key]
 
-export function configRenderer(plan: Plan, machine: Machine): (claims: Claim[]) => string {
+export function wantedCertificates(plan: Plan, discovered: Route[]): Wanted[] {
+  if (plan.https.length === 0) return []
+  return byName([...plan.routes, ...discovered]).flatMap(([name, routes]) => {
+    const mode = setting(routes, 'tls') ?? 'files'
+    return mode === 'off' ? [] : { name, mode }
+  })
+}
+
+const distinct = <Item>(items: (Item | undefined)[], key: (item: Item) => string) => [
+  ...new Map(items.filter((item) => item !== undefined).map((item) => [key(item), item])).values(),
+]
+
+export type Render = (discovered: Route[], certificates: Map<string, Certificate>) => string
+
+export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Render {
   const { file, text } = plan.template ?? { file: 'nginx.conf.hbs', text: readTemplate('nginx.conf.hbs') }
   const render = compileHandlebars(text, file)
   const addresses = (listeners: Listener[]) => listeners.map((listener) => listenAddress(listener, machine))
-  const ports = (numbers: number[]) => addresses(numbers.map((port) => ({ port })))
-  const listen = addresses(plan.listeners)
-  const routed = plan.routes.map(({ host, direct, standby }): Site => ({
-    names: [host],
-    listen,
-    upstream: upstream(host, direct, standby),
-    overrides: [],
-  }))
+  const extraAddresses = (routes: Route[]) => addresses(portsOf(routes).map((port) => ({ port })))
+  const [http, https] = [addresses(plan.http), addresses(plan.https)]
+  const headers = commonHeaders(plan.trustedProxies.length > 0)
+  const http2Directive = atLeast(machine.nginx, '1.25.1')
+  const answer = (status: number, url?: string): Location[] => [{ matches: ['/'], answer: { status, url } }]
 
-  const siteOf = ({ names, sockets, tcp, overrides, ...claim }: Claim): Site => ({
-    names,
-    listen: [...listen, ...ports(claim.ports)],
-    upstream: upstream(names[0] ?? '', tcp ? [tcpSocket(plan.layout, tcp.instance)] : sockets),
-    overrides,
-  })
+  function sitesOf(name: string, routes: Route[], certificate?: Certificate): Site[] {
+    const overrides = routes.flatMap((route) => route.overrides ?? []).map((snippet) => snippet.text)
+    const raw = overrides.join('\n')
+    const ownRoot = /^\s*location\s+\/\s*\{/m.test(raw)
+    const locations = routes
+      .filter((route) => !(ownRoot && route.path === '/'))
+      .sort((a, b) => (a.path < b.path ? -1 : 1))
+      .map((route) => locationOf(route, headers, attach))
+    if (!ownRoot && !routes.some((route) => route.path === '/')) locations.push(...answer(404))
+    const plain = name === plan.defaultHost ? http.map((address) => `${address} default_server`) : http
+    const extra = extraAddresses(routes)
+    const servesChallenges = setting(routes, 'tls') === 'acme'
+    const site: Site = {
+      name,
+      listen: [...plain, ...extra],
+      servesChallenges,
+      requestSettings: raw ? requestSettings('proxy', headers, raw) : undefined,
+      overrides,
+      locations,
+      gated: locations.some((location) => location.gate),
+    }
+    const clientCa = setting(routes, 'clientCa')
+    // With no handshake, no client certificate can have been checked.
+    if (!certificate) return [clientCa ? { name, listen: site.listen, servesChallenges, locations: answer(403) } : site]
 
-  return (claims) => {
-    const sites = [...routed, ...claims.map(siteOf).sort((a, b) => (String(a.names[0]) < String(b.names[0]) ? -1 : 1))]
+    const hsts = setting(routes, 'hsts')
+    const secure: Site = {
+      ...site,
+      listen: https.map((address) => `${address} ssl`),
+      tls: {
+        cert: attach(certificate.cert, 'crt'),
+        key: attach(certificate.key, 'key'),
+        clientCa: clientCa && attach(clientCa, 'crt'),
+      },
+      hsts: hsts === undefined || certificate.fallback ? undefined : String(Math.ceil(hsts / 1000)),
+    }
+    if (!clientCa && !(setting(routes, 'https_redirect') ?? !certificate.fallback)) return [site, secure]
+    const origin = `https://${name.startsWith('*') ? '$host' : name}${plan.httpsPort === 443 ? '' : `:${plan.httpsPort}`}`
+    const redirecting = { name, listen: site.listen, servesChallenges, locations: answer(308, `${origin}$request_uri`) }
+    if (clientCa || extra.length === 0) return [redirecting, secure]
+    return [{ ...redirecting, listen: plain }, { ...site, listen: extra }, secure]
+  }
+
+  return (discovered, certificates) => {
+    const groups = byName([...plan.routes, ...discovered])
+    const sites = groups.flatMap(([name, routes]) => sitesOf(name, routes, certificates.get(name)))
+    const locations = sites.flatMap((site) => site.locations)
+    const hasDefault = groups.some(([name]) => name === plan.defaultHost)
+    const options = (address: string) => `backlog=4096${address.startsWith('[::]') ? ' ipv6only=off' : ''}`
     return render({
       stack: plan.layout.name,
       openFiles: machine.openFiles,
-      hashSize: 2 ** Math.ceil(Math.log2(Math.max(1024, 4 * sites.reduce((sum, site) => sum + site.names.length, 0)))),
-      listeners: [...listen, ...ports(portsOf(claims))].map((address) => ({
-        address,
-        dualStack: address.startsWith('[::]'),
+      hashSize: 2 ** Math.ceil(Math.log2(Math.max(1024, 4 * groups.length))),
+      http2Directive,
+      lingersOnReload: atLeast(machine.nginx, '1.27.4'),
+      accessLog: plan.accessLog,
+      trustedProxies: plan.trustedProxies.map((from) => ({
+        from,
+        network: from === 'unix:' ? '255.255.255.255' : from,
       })),
+      forwardedMaps,
+      families: ['proxy', 'grpc', 'fastcgi', 'uwsgi'],
+      strips: locations.some(({ strip }) => strip),
+      requestSettings: requestSettings('proxy', headers),
+      challengeDir: `${plan.layout.challengeDir}/`,
+      raw: plan.raw,
+      catchAll: [
+        ...http.map((address) => `${address}${hasDefault ? '' : ' default_server'} ${options(address)}`),
+        ...extraAddresses(discovered).map((address) => `${address} default_server ${options(address)}`),
+        ...https.map((address) => `${address} ssl${http2Directive ? '' : ' http2'} default_server ${options(address)}`),
+      ],
+      upstreams: distinct(
+        locations.flatMap(({ pass, gate }) => [pass?.upstream, gate?.upstream]),
+        ({ name }) => name,
+      ),
+      rateLimits: distinct(
+        locations.map(({ rateLimit }) => rateLimit),
+        ({ zone }) => zone,
+      ),
+      indexes: distinct(
+        locations.map(({ index }) => index),
+        ({ variable }) => variable,
+      ),
       sites,
     })
   }

@@ -3,6 +3,7 @@ import { lstatSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { type Claim, leftOut, needsTrust, shown } from './claim.js'
 import type { Plan } from './plan.js'
+import { coversPath, matchesName } from './route.js'
 
 const depthOf = ({ host }: Claim) => host.relative.split('/').length
 
@@ -36,26 +37,35 @@ export function settle(
   })
   const rivals = new Map<string, Claim[]>()
   for (const claim of eligible) {
-    for (const name of claim.names) {
+    for (const name of claim.route.names) {
       const list = rivals.get(name)
       if (list) list.push(claim)
       else rivals.set(name, [claim])
     }
   }
   for (const list of rivals.values()) if (list.length > 1) list.sort(bySeniority)
-  const services = new Map(plan.routes.map((route) => [route.host, route.service]))
+
+  function holderOf(claim: Claim, name: string): string | undefined {
+    const { trusted, route } = claim
+    // Sharing a name means sharing its cookies, and taking one from under a wildcard means taking its traffic.
+    const planned = plan.routes.find(({ names, path }) =>
+      trusted ? names.includes(name) && coversPath(path, route.path) : names.some((each) => matchesName(each, name)),
+    )
+    if (planned) return `the service "${planned.service}"`
+    const senior = rivals.get(name)?.find((other) => other === claim || !trusted || other.route.path === route.path)
+    return senior && senior !== claim ? shown(senior.host.path) : undefined
+  }
 
   return eligible.flatMap((claim): Claim[] => {
-    const names = claim.names.filter((name) => {
-      const [first = claim] = rivals.get(name) ?? []
-      const service = services.get(name)
-      if (!service && first === claim) return true
-      const holder = service ? `the service "${service}"` : shown(first.host.path)
-      warn(claim, `${shown(claim.host.path)} does not get ${name}, which belongs to ${holder}.`)
-      return false
+    const { route } = claim
+    const names = route.names.filter((name) => {
+      const holder = holderOf(claim, name)
+      const what = route.path === '/' ? name : name + route.path
+      if (holder) warn(claim, `${shown(claim.host.path)} does not get ${what}, which belongs to ${holder}.`)
+      return !holder
     })
-    if (names.length === claim.names.length) return [claim]
-    // The TCP bridge is named after the first name, so that name cannot be done without.
-    return names[0] === claim.names[0] ? [{ ...claim, names }] : []
+    if (names.length === route.names.length) return [claim]
+    // Its upstream and its TCP bridge are named after the first name, so that name cannot be done without.
+    return names[0] === route.names[0] ? [{ ...claim, route: { ...route, names } }] : []
   })
 }

@@ -5,17 +5,18 @@ import { didYouMean } from '../input/suggest.js'
 import { problemsOf, settings } from '../input/validate.js'
 import { YamlFile } from '../input/yaml.js'
 import { parseEndpoint } from './addresses.js'
-import { hostName } from './route-schema.js'
+import * as route from './route-schema.js'
 
 /** These reach beyond the host's own name and sockets, so they need `discovery.trusted`. */
 const powerful = {
-  host: hostName.optional().describe("The host name, in place of the directory's."),
-  aliases: oneOrMany(hostName).optional().describe('More host names.'),
+  ...route.powerful,
+  host: route.hostPattern.optional().describe("The host name, in place of the directory's."),
+  aliases: oneOrMany(route.hostPattern).optional().describe('More host names.'),
   name: scalar(parseEndpoint).optional().describe('A TCP target, as in the `host` file.'),
   listen: oneOrMany(port).optional().describe('More ports to serve this host on.'),
 }
 
-const hostSchema = settings(powerful)
+export const hostSchema = settings({ ...route.harmless, ...powerful })
 
 export type HostSettings = z.output<typeof hostSchema>
 
@@ -32,6 +33,9 @@ export function parseHostSettings(
     const known = Object.keys(hostSchema.shape)
     const refusal = (key: string) => {
       if (!known.includes(key)) return `is not a setting, so it is ignored.${didYouMean(key, known)}`
+      // To ignore this one would be to serve the host with no login.
+      if (key === 'forward_auth' && distrust)
+        throw source.error([{ path: [key], message: distrust.replace('is ignored', 'cannot be used') }])
       return Object.hasOwn(powerful, key) ? distrust : undefined
     }
     value = Object.fromEntries(

@@ -1,15 +1,9 @@
+import { digest } from '../digest.js'
 import type { Layout } from '../layout.js'
 import { endpointOf, portOfRoute } from '../quadlet/sockets.js'
 import type { Stack } from '../stack/load.js'
 import type { Listener } from './addresses.js'
-import type { RouteSettings } from './route-schema.js'
-
-export interface PlannedRoute extends RouteSettings {
-  service: string
-  /** In order of choice; see Endpoint. */
-  direct: string[]
-  standby: string[]
-}
+import type { Backend, Route } from './route.js'
 
 /**
  * All that the watcher needs to know of a stack. `up` installs it as JSON, so that a half-edited stack file
@@ -19,29 +13,81 @@ export interface Plan {
   format: 1
   layout: Layout
   image: string
-  listeners: Listener[]
+  http: Listener[]
+  https: Listener[]
+  /** The port at which clients reach HTTPS. */
+  httpsPort: number
+  defaultHost?: string
+  trustedProxies: string[]
+  accessLog: boolean
+  raw?: string
   template?: { file: string; text: string }
   tls: Stack['tls']
+  /** The mode of a route that names none. */
+  tlsMode: Route['tls']
   /** Whether any name may ask for `tls: acme`. */
   usesAcme: boolean
   discovery: Stack['discovery']
-  routes: PlannedRoute[]
+  routes: (Route & { service: string })[]
+  /** The services that a discovered host may name in `forward_auth`. */
+  gatekeepers: Record<string, Backend>
 }
 
+export const listenersOf = ({ http, https }: Plan): Listener[] => [...http, ...https]
+
+export const firstPort = (listeners: Listener[]): number | undefined =>
+  listeners.flatMap((listener) => ('port' in listener ? listener.port : []))[0]
+
 export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layout): Plan {
+  function backendOf(name: string, asked?: number): Backend | undefined {
+    const replicas = services.filter((service) => service.group === name)
+    const endpoints = replicas.map((service) => endpointOf(layout, service, portOfRoute(service, asked)))
+    const [first] = endpoints
+    // nginx's names ignore case.
+    const unique = name === name.toLowerCase() ? name : `${name}+${digest(name).slice(0, 6)}`
+    const sockets = { sockets: endpoints.map(({ direct }) => direct), standby: endpoints.map(({ standby }) => standby) }
+    return first?.routed ? { name: `service+${unique}${first.port ? `+${first.port}` : ''}`, ...sockets } : undefined
+  }
+
+  const firsts = services.filter((service) => service.name === service.group)
+  const planned = firsts.flatMap(({ name, routes }) =>
+    routes.map(({ host, port, ...options }) => ({
+      ...options,
+      service: name,
+      names: host,
+      path: options.path ?? '/',
+      backend: backendOf(name, port),
+      gatekeeper: options.forward_auth && backendOf(options.forward_auth.service),
+    })),
+  )
+  // Routes that share a name share its certificate, so one that says nothing must not contradict one that does.
+  const routes = planned.flatMap((route) =>
+    route.names.map((name) => {
+      const stated = planned.find((other) => other.tls && other.names.includes(name))
+      return { ...route, names: [name], tls: stated?.tls ?? proxy.tls }
+    }),
+  )
   return {
     format: 1,
     layout,
     image: proxy.image,
-    listeners: proxy.http,
+    http: proxy.http,
+    https: proxy.https,
+    httpsPort: proxy.https_port ?? firstPort(proxy.https) ?? 443,
+    defaultHost: proxy.default_host,
+    trustedProxies: proxy.trusted_proxies,
+    accessLog: proxy.access_log,
+    raw: proxy.nginx,
     template: proxy.template ? { file: proxy.template, text: proxy.templateText ?? '' } : undefined,
     tls,
-    usesAcme: false,
+    tlsMode: proxy.tls,
+    usesAcme: [proxy, ...routes].some((each) => each.tls === 'acme') || Object.values(tls.acme).some(Boolean),
     discovery,
-    routes: services.flatMap((service) =>
-      service.routes.map((route) => {
-        const { direct, standby } = endpointOf(layout, service, portOfRoute(service, route))
-        return { ...route, service: service.name, direct: [direct], standby: [standby] }
+    routes,
+    gatekeepers: Object.fromEntries(
+      firsts.flatMap(({ name }) => {
+        const backend = backendOf(name)
+        return backend ? [[name, backend]] : []
       }),
     ),
   }

@@ -1,6 +1,15 @@
-import type { Plan } from './plan.js'
+import { firstPort, type Plan } from './plan.js'
 
-export function routeUrls({ listeners, routes }: Plan): { url: string; service: string }[] {
-  const port = listeners.flatMap((listener) => ('port' in listener ? listener.port : []))[0] ?? 80
-  return routes.map(({ host, service }) => ({ url: `http://${host}${port === 80 ? '' : `:${port}`}/`, service }))
+export function urlOf(plan: Plan, name: string, path: string, secure: boolean): string {
+  const [scheme, port, usual] = secure ? ['https', plan.httpsPort, 443] : ['http', firstPort(plan.http) ?? 80, 80]
+  return `${scheme}://${name}${port === usual ? '' : `:${port}`}${path}`
 }
+
+/** `certified` has the names for which the certificate directory has something. */
+export const routeUrls = (plan: Plan, certified: Set<string>): { url: string; service: string }[] =>
+  plan.routes.flatMap(({ names, path, tls, service }) =>
+    names.map((name) => ({
+      url: urlOf(plan, name, path, tls === 'acme' || tls === 'internal' || certified.has(name)),
+      service,
+    })),
+  )

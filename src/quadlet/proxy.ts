@@ -1,7 +1,7 @@
 import { dirname } from 'node:path'
 import type { Layout } from '../layout.js'
 import { formatListener, type Listener } from '../proxy/addresses.js'
-import type { Plan } from '../proxy/plan.js'
+import { listenersOf, type Plan } from '../proxy/plan.js'
 import type { Stack } from '../stack/load.js'
 import { customContainer, customSocket, limits } from './custom.js'
 import { socketUnit } from './bridge.js'
@@ -9,7 +9,7 @@ import { LOW_PORTS, mount } from './container.js'
 import { hook, NO_START_LIMIT, type PlannedUnit, script, startsAtBoot, type Target } from './deployment.js'
 import { option, quadletSection } from './podman.js'
 import { isolated } from './service.js'
-import type { Directive } from './unit.js'
+import { type Directive, wholeSeconds } from './unit.js'
 
 /** The proxy runs as the stack's owner. When that is root, it runs as nobody instead. */
 export const NOBODY = 65534
@@ -28,10 +28,12 @@ export const socketDirs = (plan: Plan): string[] => [plan.layout.routedDir, ...d
 
 export const discoveryRoots = (plan: Plan): string[] => [plan.layout.socketsDir, ...plan.discovery.paths]
 
-const nginx = (layout: Layout, config = layout.proxyConfig) => ['-p', '/tmp', '-e', 'stderr', '-c', config]
+export const configArguments = (config: string): string[] => ['-p', '/tmp', '-e', 'stderr', '-c', config]
 
-/** Tests a config in a container like the proxy's own, whether or not that one runs. */
-export function checkCommand({ layout, image, listeners }: Plan, config: string): string[] {
+/** Runs nginx in a container like the proxy's own, whether or not that one runs. */
+export function nginxCommand(plan: Plan, args: string[]): string[] {
+  const { layout, image } = plan
+  const listeners = listenersOf(plan)
   const socketDirs = new Set(listeners.flatMap((listener) => ('path' in listener ? [dirname(listener.path)] : [])))
   return [
     ...['podman', 'run', '--rm', '--pull=never', '--network=none', '--log-driver=none', '--no-healthcheck'],
@@ -46,7 +48,7 @@ export function checkCommand({ layout, image, listeners }: Plan, config: string)
     ),
     ...[...socketDirs].map((dir) => `--tmpfs=${dir}:mode=1777,notmpcopyup`),
     `--volume=${layout.proxyDir}:${layout.proxyDir}:ro`,
-    ...['--entrypoint=nginx', image, '-t', '-q', ...nginx(layout, config)],
+    ...['--entrypoint=nginx', image, ...args],
   ]
 }
 
@@ -59,7 +61,7 @@ export function proxyUnits(target: Target, plan: Plan, settings: Stack['proxy'])
   const covered = plan.discovery.paths.some((path) => path.startsWith('/root/')) ? ['/root'] : []
   const units: [PlannedUnit, PlannedUnit] = [
     socketUnit('proxy', name, `The ports of the stack ${layout.name}`, [
-      ...plan.listeners.map(listenStream),
+      ...listenersOf(plan).map(listenStream),
       ['BindIPv6Only', 'both'],
       ['FreeBind', true, 'Bind even if the address is not up yet.'],
     ]),
@@ -93,12 +95,12 @@ export function proxyUnits(target: Target, plan: Plan, settings: Stack['proxy'])
           ['GlobalArgs', mounter.directive[1], 'Mounts the socket directories so that no symlink in them is followed.'],
           ['PodmanArgs', ['--env=NGINX', '--no-healthcheck']],
           option(podman, 'Entrypoint', 'nginx'),
-          ['Exec', [...nginx(layout), '-g', 'daemon off;']],
+          ['Exec', [...configArguments(layout.proxyConfig), '-g', 'daemon off;']],
           option(podman, 'StopSignal', 'SIGQUIT', 'Finish the requests in flight.'),
-          option(podman, 'StopTimeout', 3, 'No request is answered while it stops, and a WebSocket never finishes.'),
+          option(podman, 'StopTimeout', wholeSeconds(settings.stop_grace_period)),
         ],
         Service: [
-          inheritedSockets(plan.listeners.length),
+          inheritedSockets(listenersOf(plan).length),
           ['NonBlocking', true],
           ...limits(settings.resources),
           ['Restart', 'always'],

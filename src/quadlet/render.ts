@@ -8,6 +8,7 @@ import type { Stack } from '../stack/load.js'
 import { type PlannedFile, type PlannedUnit, scriptPath, type Target } from './deployment.js'
 import { lostVariables } from './environment.js'
 import { proxyUnits } from './proxy.js'
+import { renewalUnits } from './renewal.js'
 import { serialise } from './serialise.js'
 import { serviceUnits } from './service.js'
 import { withSlice } from './custom.js'
@@ -75,6 +76,7 @@ export function renderStack(stack: Stack, target: Target): Deployment {
   const plan = planOf(stack, layout)
   const planned = [
     ...watcherUnits(target, plan),
+    ...renewalUnits(target, plan),
     ...proxyUnits(target, plan, stack.proxy),
     ...stack.services.flatMap((service) => serviceUnits(target, stack, service)),
   ]

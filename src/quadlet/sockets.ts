@@ -1,7 +1,6 @@
 // Where a service's sockets are. The units that make them and the proxy's config both ask here.
 import { join, posix } from 'node:path'
 import type { Layout } from '../layout.js'
-import type { RouteSettings } from '../proxy/route-schema.js'
 import { ownPorts } from '../stack/graph.js'
 import type { Service } from '../stack/load.js'
 
@@ -44,8 +43,8 @@ export interface Endpoint {
   standby: string
 }
 
-export const portOfRoute = (service: Service, route: RouteSettings): number | undefined =>
-  route.port ?? (service.socket ? undefined : service.port[0])
+export const portOfRoute = (service: Service, asked?: number): number | undefined =>
+  asked ?? (service.socket ? undefined : service.port[0])
 
 export function endpointOf(layout: Layout, service: Service, port: number | undefined): Endpoint {
   const { dir, own } = servicePaths(layout, service)
@@ -59,7 +58,9 @@ export function endpointOf(layout: Layout, service: Service, port: number | unde
     suffix,
     bridged,
     socket: bridged ? join(dir, `bridge${suffix}.sock`) : own,
-    routed: service.routes.some((route) => portOfRoute(service, route) === port),
+    routed:
+      service.routes.some((route) => portOfRoute(service, route.port) === port) ||
+      (service.gatekeeper && portOfRoute(service) === port),
     direct: `${routedAs}.sock`,
     standby: `${routedAs}+standby.sock`,
   }

@@ -2,7 +2,7 @@
 import { join } from 'node:path'
 import { digest } from '../digest.js'
 import { fitsSocketPath, type Layout } from '../layout.js'
-import type { Plan } from '../proxy/plan.js'
+import { listenersOf, type Plan } from '../proxy/plan.js'
 import type { TcpTarget } from '../proxy/claim.js'
 import { INTERNET, proxyd, proxydSettings, proxydTarget, unixListener } from './bridge.js'
 import { helperSandbox } from './sandboxing.js'
@@ -23,6 +23,8 @@ export function watcherUnits({ layout, self }: Target, plan: Plan): PlannedUnit[
     {
       file: `${layout.name}-watch.service`,
       owner: 'watch',
+      // Its config is in the syntax of this image's nginx.
+      image: plan.image,
       reads: [{ path: layout.planFile, content: `${JSON.stringify(plan, null, 2)}\n`, mode: 0o600 }],
       sections: {
         Unit: [['Description', `Keeps the proxy of the stack ${layout.name} in step with its sockets`], NO_START_LIMIT],
@@ -79,14 +81,14 @@ export function tcpDropIns(layout: Layout, { instance, address }: TcpTarget): Un
   ]
 }
 
-export function portDropIns({ layout, listeners }: Plan, ports: number[]): Unit[] {
+export function portDropIns(plan: Plan, ports: number[]): Unit[] {
   if (ports.length === 0) return []
-  const stem = `${layout.name}-proxy`
+  const stem = `${plan.layout.name}-proxy`
   return [
     { file: `${stem}.socket.d/${DROP_IN}`, sections: { Socket: ports.map((port) => listenStream({ port })) } },
     {
       file: `${stem}.service.d/${DROP_IN}`,
-      sections: { Service: [inheritedSockets(listeners.length + ports.length)] },
+      sections: { Service: [inheritedSockets(listenersOf(plan).length + ports.length)] },
     },
   ]
 }

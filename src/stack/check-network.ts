@@ -54,6 +54,9 @@ function* checkWaysIn(service: ServiceSettings): Generator<Problem> {
     if (udp && !service.network)
       yield { path: ['publish', i], message: 'is UDP, which needs "network: bridge" on the service.' }
   }
+  if (service.replicas > 1 && service.publish.length > 0) {
+    yield { path: ['publish'], message: 'cannot be shared by replicas. Only routes are load-balanced.' }
+  }
   const asleep = 'leaves nothing to start the service. Add "port" or "socket".'
   if (service.idle !== undefined && !reachable) yield { path: ['idle'], message: asleep }
   if (service.start === 'on-demand' && !reachable) yield { path: ['start'], message: asleep }
@@ -76,7 +79,9 @@ export function* checkNetwork(name: string, service: ServiceSettings, stack: Sta
 export function* checkListeners({ proxy, services }: StackSettings): Generator<Problem> {
   if (proxy.http.length === 0) yield { path: ['proxy', 'http'], message: 'is empty. Give the proxy a port.' }
   const all: { listener: Listener; path: Path }[] = [
-    ...proxy.http.map((listener, i) => ({ listener, path: ['proxy', 'http', i] })),
+    ...(['http', 'https'] as const).flatMap((key) =>
+      proxy[key].map((listener, i) => ({ listener, path: ['proxy', key, i] })),
+    ),
     ...Object.entries(services).flatMap(([name, { publish }]) =>
       publish.flatMap(({ listener, udp }, i) => (udp ? [] : { listener, path: ['services', name, 'publish', i] })),
     ),

@@ -3,6 +3,7 @@ import { posix } from 'node:path'
 import { didYouMean } from '../input/suggest.js'
 import type { Problem } from '../input/yaml.js'
 import { checkListeners, checkNetwork } from './check-network.js'
+import { checkRoutes } from './check-routes.js'
 import { pathBetween } from './graph.js'
 import type { ServiceSettings, StackSettings } from './schema.js'
 
@@ -32,18 +33,6 @@ function* checkService(name: string, service: ServiceSettings, stack: StackSetti
   if (cycle) yield { path: ['depends_on'], message: `goes in a circle: ${cycle.join(' → ')}. Remove one step.` }
   yield* checkMounts(service)
   yield* checkNetwork(name, service, stack)
-}
-
-function* checkRoutes(stack: StackSettings): Generator<Problem> {
-  const holders = new Map<string, string>()
-  for (const [name, service] of Object.entries(stack.services)) {
-    for (const [i, { host }] of service.routes.entries()) {
-      const holder = holders.get(host)
-      const path = ['services', name, 'routes', i]
-      if (holder) yield { path, message: `claims ${host}, which is already a route of "${holder}". Remove one.` }
-      else holders.set(host, name)
-    }
-  }
 }
 
 export function* checkStack(stack: StackSettings): Generator<Problem> {

@@ -1,18 +1,28 @@
 import { existsSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { dirname, resolve } from 'node:path'
-import { InputError } from '../errors.js'
+import { InputError, messageOf } from '../errors.js'
 import { readBytes, readText } from '../input/text.js'
 import { problemsOf } from '../input/validate.js'
 import { type Path, type Problem, YamlFile } from '../input/yaml.js'
 import type { TlsPlan } from '../tls/schema.js'
+import type { RouteSettings } from '../proxy/route-schema.js'
+import { parseCertificates, parseHtpasswd, type Route } from '../proxy/route.js'
 import { checkStack } from './check.js'
 import type { Mount } from './compose-fields.js'
 import { parseEnvFile } from './env-file.js'
 import { type ServiceSettings, stackSchema, type StackSettings } from './schema.js'
 
 export interface Service extends ServiceSettings {
+  /** Each replica is a service: `web`, `web-2`, `web-3`. */
   name: string
+  /** Its name in the stack file. */
+  group: string
+  /** From 1. */
+  replica: number
+  routes: (RouteSettings & Pick<Route, 'htpasswd' | 'clientCa'>)[]
+  /** Whether a route names it in `forward_auth`. */
+  gatekeeper: boolean
   /** What its env files hold. It is kept out of the units, which others may read. */
   fileEnvironment: Record<string, string>
   /** Whether another service links to it. */
@@ -66,6 +76,12 @@ export function loadStack(file?: string): Stack {
   return stack
 }
 
+/** Links and depends_on lead to the first. */
+const replicasOf = (first: Service): Service[] =>
+  Array.from({ length: first.replicas }, (_, i) =>
+    i === 0 ? first : { ...first, name: `${first.name}-${i + 1}`, replica: i + 1, linkedTo: false },
+  )
+
 function resolveStack(settings: StackSettings, source: YamlFile, problems: Problem[]): Stack {
   const file = resolve(source.file)
   const dir = dirname(file)
@@ -75,8 +91,8 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
     try {
       return reader(locate(path))
     } catch (error) {
-      if (!(error instanceof InputError)) throw error
-      problems.push({ path: at, message: `cannot be used. ${error.message}` })
+      const why = error instanceof InputError ? error.message : `${locate(path)} ${messageOf(error)}`
+      problems.push({ path: at, message: `cannot be used. ${why}` })
       return undefined
     }
   }
@@ -104,6 +120,20 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
     return {
       ...service,
       name,
+      group: name,
+      replica: 1,
+      routes: service.routes.map((route, i) => {
+        const contentOf = (key: 'basic_auth' | 'client_ca', parse: (text: string) => string) =>
+          route[key] && read(['services', name, 'routes', i, key], route[key], (path) => parse(readText(path)))
+        return {
+          ...route,
+          htpasswd: contentOf('basic_auth', parseHtpasswd),
+          clientCa: contentOf('client_ca', parseCertificates),
+        }
+      }),
+      gatekeeper: Object.values(settings.services).some(({ routes }) =>
+        routes.some((route) => route.forward_auth?.service === name),
+      ),
       linkedTo: Object.values(settings.services).some(({ links }) => links.some((link) => link.service === name)),
       fileEnvironment: Object.fromEntries(inherited.map((entry) => [entry.name, entry.value])),
       volumes: service.volumes.map(resolveMount),
@@ -131,7 +161,7 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
     proxy: { ...settings.proxy, templateText: template && read(['proxy', 'template'], template, readText) },
     tls: { dir, certs: certs && locate(certs), acme: { ...acme, ca: acme.ca && locate(acme.ca) } },
     discovery: { ...settings.discovery, paths: settings.discovery.paths.map(locate) },
-    services: Object.entries(settings.services).map(resolveService),
+    services: Object.entries(settings.services).map(resolveService).flatMap(replicasOf),
     resources: settings.resources,
     secrets,
     externalVolumes: Object.entries(settings.volumes).flatMap(([key, volume]) =>

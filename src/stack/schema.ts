@@ -4,7 +4,7 @@ import { z } from 'zod'
 import { duration, flag, integer, matching, oneOrMany, port, scalar, size, text } from '../input/fields.js'
 import { settings } from '../input/validate.js'
 import { parseListener } from '../proxy/addresses.js'
-import { route } from '../proxy/route-schema.js'
+import { hostPattern, network, rawText, route, tlsMode } from '../proxy/route-schema.js'
 import { tlsSettings } from '../tls/schema.js'
 import * as compose from './compose-fields.js'
 import { directives } from './directives.js'
@@ -42,6 +42,7 @@ const service = settings({
     .describe('`activated` to take the socket from systemd, or the path at which the service creates its own.'),
   port: oneOrMany(port).default([]).describe('The TCP port or ports that an ordinary image listens on.'),
   routes: oneOrMany(route).default([]).describe('The host names that the proxy sends to this service.'),
+  replicas: integer(1, 100).default(1).describe('How many containers share the requests. Default 1.'),
   links: oneOrMany(link).default([]).describe('Services that it may connect to, as SERVICE or SERVICE:ALIAS.'),
   egress: oneOrMany(egress).default([]).describe('What it may connect to outside, as HOST:PORT.'),
   publish: oneOrMany(publish).default([]).describe('Raw ports on this machine, as [[ADDRESS:]HOST_PORT:]PORT.'),
@@ -97,6 +98,18 @@ const proxy = settings({
   http: oneOrMany(scalar(parseListener))
     .default([{ port: 8080 }])
     .describe('A port, ADDRESS:PORT or socket path, or a list of them. Default 8080.'),
+  https: oneOrMany(scalar(parseListener)).default([]).describe('The same for HTTPS. Default: none.'),
+  https_port: port.optional().describe('The port at which clients reach HTTPS, if a router forwards another.'),
+  default_host: hostPattern.optional().describe('The host that gets plain HTTP requests for unknown names.'),
+  trusted_proxies: oneOrMany(z.union([z.literal('unix:'), network]))
+    .default([])
+    .describe('Addresses whose `X-Forwarded-*` headers are believed; `unix:` for a socket path.'),
+  access_log: flag.default(true).describe('Log each request to the journal. Default true.'),
+  stop_grace_period: duration
+    .default(10_000)
+    .describe('How long requests may take to finish when it restarts. Default 10s.'),
+  nginx: rawText.optional().describe('Raw directives for the `http` block.'),
+  tls: tlsMode.optional().describe('The `tls` of a route that sets none. Default `files`.'),
   ...tlsSettings,
   template: text.optional().describe("A Handlebars file that replaces the built-in template for nginx's config."),
   resources: resources.optional().describe('Limits for the proxy.'),

@@ -78,7 +78,7 @@ it('writes drop-ins for a TCP host and its port, and removes them with it', asyn
 })
 
 it("renders the stack's own template", async () => {
-  const template = 'pid p; events {} # {{#each sites}}{{names}} {{/each}}'
+  const template = 'pid p; events {} # {{#each sites}}{{name}} {{/each}}'
   const box = stackBox({ proxy: { template: 'mine.hbs' } }, { 'mine.hbs': template })
   await box.listen(box.host('a.test/s'))
   await box.once()

@@ -1,7 +1,7 @@
 import { mkdirSync, symlinkSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, it } from 'vitest'
-import { escapesItsBlock } from '../../src/proxy/vet.js'
+import { escapesItsBlock } from '../../src/proxy/raw.js'
 import { stackBox } from '../support/stacks.js'
 
 const POWERS = [
