@@ -16,6 +16,8 @@ export interface State {
   units: Record<string, string>
   /** The digest of each unit file as it was written, to tell a hand edit. */
   files: Record<string, string>
+  /** The id behind each image's name, for a rollback. */
+  images: Record<string, string>
 }
 
 export const stateFile = (layout: Layout): string => join(layout.stateDir, 'installed.json')
@@ -29,7 +31,7 @@ export function readState(layout: Layout): State {
   }
   if ((state.format ?? 1) !== 1)
     throw new UserError(`${stateFile(layout)} is from a newer socket-gen. Upgrade this one.`)
-  return { format: 1, units: {}, files: {}, ...state }
+  return { format: 1, units: {}, files: {}, images: {}, ...state }
 }
 
 export function writeState(layout: Layout, state: State): void {

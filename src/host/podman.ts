@@ -98,3 +98,19 @@ export async function removeSecrets(names: string[]): Promise<void> {
 
 export const volumeExists = async (name: string): Promise<boolean> =>
   (await run(['podman', 'volume', 'exists', name])).status === 0
+
+/** Resolves to whether the image is still there to be named. */
+export const tagImage = async (id: string, name: string): Promise<boolean> =>
+  (await run(['podman', 'tag', id, name])).status === 0
+
+export async function readSecret(name: string): Promise<Buffer> {
+  const hex = await output([
+    'podman',
+    'secret',
+    'inspect',
+    '--showsecret',
+    '--format={{printf "%x" .SecretData}}',
+    name,
+  ])
+  return Buffer.from(hex.trim(), 'hex')
+}

@@ -11,6 +11,7 @@ import {
   imageVolumes,
   listSecrets,
   pull,
+  readSecret,
   removeSecrets,
   type Secret,
   storeSecret,
@@ -63,6 +64,8 @@ export async function unnamedVolumeWarnings(services: Service[]): Promise<string
 }
 
 export class Secrets {
+  private readonly replaced = new Map<string, Buffer>()
+
   private constructor(
     private readonly stack: Stack,
     private readonly stored: Map<string, Secret>,
@@ -96,8 +99,14 @@ export class Secrets {
   async store(): Promise<void> {
     for (const [name, content] of Object.entries(this.stack.secrets)) {
       const version = digest(content)
-      if (this.stored.get(name)?.digest !== version) await storeSecret(this.stack.name, name, content, version)
+      if (this.stored.get(name)?.digest === version) continue
+      if (this.stored.has(name)) this.replaced.set(name, await readSecret(name))
+      await storeSecret(this.stack.name, name, content, version)
     }
+  }
+
+  async restore(): Promise<void> {
+    for (const [name, content] of this.replaced) await storeSecret(this.stack.name, name, content, digest(content))
   }
 
   async removeUnused(): Promise<void> {

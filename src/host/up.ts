@@ -1,21 +1,24 @@
 // Makes the machine match a stack. Every step can be done again, so a run that is killed is finished by the next.
-import { join } from 'node:path'
 import { digest } from '../digest.js'
 import { UserError } from '../errors.js'
-import { type Layout, layoutOf } from '../layout.js'
+import { layoutOf } from '../layout.js'
 import { selfCommand } from '../package.js'
 import { routeUrls } from '../proxy/urls.js'
-import { type RenderedUnit, renderStack } from '../quadlet/render.js'
+import { renderStack } from '../quadlet/render.js'
+import type { Startable } from '../quadlet/startable.js'
 import type { Stack } from '../stack/load.js'
-import { type FileChange, fileChanges, fingerprints, formatDiff } from './changes.js'
-import { makeDirectory } from './files.js'
-import { applyChanges, enable, removeRuntimeFiles, saveHandEdits } from './install.js'
+import { apply, transition, unitsAmong } from './apply.js'
 import { controllerWarnings } from './cgroups.js'
-import { installedFiles, isRunnable, readState, runnableUnits, writeState } from './installed.js'
+import { fileChanges, fingerprints, formatDiff } from './changes.js'
+import { makeDirectory } from './files.js'
+import { saveHandEdits } from './install.js'
+import { installedFiles, readState, writeState } from './installed.js'
 import { lockStack } from './lock.js'
+import { machineFacts } from './nginx.js'
 import { imageIds, podmanVersion } from './podman.js'
 import { lingerWarning, requirePrograms, requireRoom, requireSystemd } from './preflight.js'
-import { runsFromBoot, startUnits } from './start.js'
+import { canRollBack, rollBack } from './rollback.js'
+import { failureReport } from './start.js'
 import {
   createMountSources,
   imagesOf,
@@ -29,6 +32,9 @@ import { verifyProxyConfig, verifyUnits } from './verify.js'
 
 export interface UpOptions {
   dryRun: boolean
+  /** Look for newer images, and not only missing ones. */
+  pull: boolean
+  rollback: boolean
   /** Reports progress. */
   say: (text: string) => void
 }
@@ -41,6 +47,8 @@ export interface UpResult {
   started: string[]
   restarted: string[]
   stopped: string[]
+  /** New or changed, and waiting for their first connection. */
+  asleep: string[]
   routes: { url: string; service: string }[]
   /** The services that have a real network. */
   networked: { service: string; network: string }[]
@@ -49,75 +57,66 @@ export interface UpResult {
   diff?: string
 }
 
-const isUnitFile = (layout: Layout, { path }: { path: string }) => !path.startsWith(`${layout.filesDir}/`)
+const names = (units: Startable[]) => [...new Set(units.map((unit) => unit.name))]
 
-async function failure(systemd: Systemd, units: string[], since: Date): Promise<UserError> {
-  const reports = await Promise.all(
-    units.map(
-      async (unit) =>
-        `${unit} did not start. Its last lines:\n${(await systemd.lastLines(unit, since)).replace(/^/gm, '  ')}`,
-    ),
-  )
-  return new UserError(reports.join('\n'))
-}
-
-export async function up(stack: Stack, { dryRun, say }: UpOptions): Promise<UpResult> {
+export async function up(stack: Stack, { dryRun, pull, rollback, say }: UpOptions): Promise<UpResult> {
   const layout = layoutOf(stack.name)
   const systemd = new Systemd(layout.scope)
   const [podman] = await Promise.all([podmanVersion(), requireSystemd(layout)])
   const deployment = renderStack(stack, { layout, podman, self: selfCommand() })
   if (!dryRun) lockStack(layout, say)
 
-  const state = readState(layout)
-  const installed = installedFiles(layout)
-  const changes = fileChanges(installed, deployment.files)
-  const hadSecrets = installed.some((file) => /^Secret=/m.test(file.content))
+  const before = { state: readState(layout), files: installedFiles(layout), nginx: machineFacts(layout).nginx }
+  const { state } = before
+  const hadSecrets = before.files.some((file) => /^Secret=/m.test(file.content))
   const [states, images, secrets] = await Promise.all([
     systemd.states(`${stack.name}-*`),
     imageIds(imagesOf(deployment)),
     Secrets.of(stack, hadSecrets),
   ])
   const runs = (name: string) => states.get(name)?.active === 'active'
-  const units = deployment.units.filter((unit) => isRunnable(unit.name))
-  const stopped = units.filter((unit) => runsFromBoot(unit) && !runs(unit.name))
-  if (changes.length + stopped.length > 0) {
-    const open = runnableUnits(installed).filter((name) => name.endsWith('.socket') && runs(name))
+  const existing = names(unitsAmong(layout, before.files))
+  const edited = fileChanges(before.files, deployment.files).length > 0
+  if (edited || unitsAmong(layout, deployment.files).some((unit) => unit.atBoot && !runs(unit.name))) {
     await Promise.all([
-      requireRoom(deployment, installed, systemd, open),
+      requireRoom(
+        deployment,
+        before.files,
+        systemd,
+        existing.filter((name) => name.endsWith('.socket') && runs(name)),
+      ),
       requireExternalVolumes(stack),
       requirePrograms(deployment),
-      changes.length > 0 && verifyUnits(deployment),
+      edited && verifyUnits(deployment),
     ])
   }
 
-  const missing = imagesOf(deployment).filter((image) => !images.has(image))
-  if (!dryRun && missing.length > 0) for (const [image, id] of await pullImages(missing, say)) images.set(image, id)
+  const pulled = imagesOf(deployment).filter((image) => !images.has(image) || (pull && !image.startsWith('localhost/')))
+  if (!dryRun && pulled.length > 0) for (const [image, id] of await pullImages(pulled, say)) images.set(image, id)
   const wanted = fingerprints(deployment, images, secrets.versions)
-  const rewritten = new Set(changes.map((change) => change.path))
-  const differs = (unit: RenderedUnit) => state.units[unit.name] !== wanted[unit.name] || rewritten.has(unit.text.path)
-  const changed = units.filter(differs)
-  // A service goes down with its socket.
-  const displaced = new Set([...changed, ...stopped].flatMap((unit) => unit.triggers ?? []))
-  const starting = units.filter((unit) => runsFromBoot(unit) && (stopped.includes(unit) || displaced.has(unit.name)))
-  const gone = changes.filter((change): change is Required<FileChange> => !change.after && isUnitFile(layout, change))
-  const touched = units.filter((unit) => changed.includes(unit) || starting.includes(unit))
+  const update = transition(layout, before.files, deployment.files, (unit) => state.units[unit] !== wanted[unit], runs)
+  const { changes, changed } = update
+  const touched = names([...changed, ...update.wanted])
   const result: UpResult = {
     stack: stack.name,
     written: changes.filter((change) => change.after).map((change) => change.path),
     removed: changes.filter((change) => !change.after).map((change) => change.path),
-    pulled: missing,
-    started: stopped.map((unit) => unit.name),
-    restarted: touched.map((unit) => unit.name).filter(runs),
-    stopped: runnableUnits(gone.map((change) => change.before)),
-    routes: routeUrls(deployment.plan, new Set()),
+    pulled,
+    started: names(update.stopped),
+    restarted: deployment.units.map((unit) => unit.name).filter((name) => touched.includes(name) && runs(name)),
+    stopped: names(update.gone),
+    asleep: names(changed.filter((unit) => unit.container && !update.wanted.includes(unit))),
+    routes: await routeUrls(deployment.plan),
     networked: stack.services.flatMap(({ name, network }) => (network ? { service: name, network } : [])),
     warnings: [lingerWarning(layout) ?? [], controllerWarnings(deployment)].flat(),
   }
   if (state.stackFile && state.stackFile !== stack.file) {
     result.warnings.push(`The stack "${stack.name}" last came from ${state.stackFile}. This file takes its place.`)
   }
-  const edited = stack.services.filter(({ name }) => changed.some((unit) => unit.owner === name))
-  result.warnings.push(...(await unnamedVolumeWarnings(edited.filter(({ image }) => images.has(image)))))
+  const renewed = stack.services.filter(
+    ({ name, image }) => images.has(image) && changed.some((unit) => unit.owner === name),
+  )
+  result.warnings.push(...(await unnamedVolumeWarnings(renewed)))
   if (dryRun) return { ...result, diff: (await Promise.all(changes.map(formatDiff))).join('') }
 
   if (changed.some((unit) => unit.owner === 'proxy' || unit.owner === 'watch')) await verifyProxyConfig(deployment)
@@ -128,28 +127,26 @@ export async function up(stack: Stack, { dryRun, say }: UpOptions): Promise<UpRe
   if (changes.length + touched.length > 0) {
     result.warnings.push(...saveHandEdits(layout, state, changes))
     // Until it is started again, a unit counts as changed, and its file as neither ours nor edited.
-    for (const unit of touched) delete state.units[unit.name]
-    for (const { path } of changes) delete state.files[path]
+    const pending = structuredClone(state)
+    for (const name of touched) delete pending.units[name]
+    for (const { path } of changes) delete pending.files[path]
     makeDirectory(layout.stateDir, 0o700)
-    writeState(layout, state)
-    await systemd.attempt('stop', result.stopped)
-    await systemd.attempt('reset-failed', result.stopped)
-    applyChanges(layout, changes)
-    const dirs = gone.flatMap(({ path }) => new RegExp(`/${stack.name}-([^/]+)\\.container$`).exec(path)?.[1] ?? [])
-    await removeRuntimeFiles(
-      layout,
-      dirs.map((service) => join(layout.privateDir, service)),
-    )
-    for (const unit of units) enable(layout, unit.text)
-    makeDirectory(layout.proxyDir, 0o755)
-    await systemd.reload()
-    if (touched.length > 0) say(`Starting ${[...new Set(touched.map((unit) => unit.owner))].join(', ')}`)
-    failed = await startUnits(systemd, changed, starting)
-    await secrets.removeUnused()
+    writeState(layout, pending)
+    const owners = new Set([...update.wanted, ...update.onTrial].flatMap((unit) => unit.owner ?? []))
+    if (owners.size > 0) say(`Starting ${[...owners].join(', ')}`)
+    failed = await apply(layout, systemd, update)
   }
-  for (const name of failed) delete wanted[name]
+  const report = await failureReport(systemd, failed, began)
+  if (rollback && canRollBack(before, update, failed, new Set(existing))) {
+    say('Putting the previous version back')
+    throw new UserError(`${report}\n${await rollBack(layout, systemd, before, update, images, secrets)}`)
+  }
+  await secrets.removeUnused()
+  // Later replicas were not reached if an earlier one failed.
+  if (failed.length > 0)
+    for (const name of [...failed, ...names(changed.filter((unit) => unit.replica > 1))]) delete wanted[name]
   const files = Object.fromEntries(deployment.units.map(({ text }) => [text.path, digest(text.content)]))
-  writeState(layout, { format: 1, stackFile: stack.file, units: wanted, files })
-  if (failed.length > 0) throw await failure(systemd, failed, began)
+  writeState(layout, { format: 1, stackFile: stack.file, units: wanted, files, images: Object.fromEntries(images) })
+  if (failed.length > 0) throw new UserError(report)
   return result
 }

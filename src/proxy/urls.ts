@@ -1,3 +1,4 @@
+import { CertificateDirectory } from '../tls/directory.js'
 import { firstPort, type Plan } from './plan.js'
 
 export function urlOf(plan: Plan, name: string, path: string, secure: boolean): string {
@@ -5,11 +6,16 @@ export function urlOf(plan: Plan, name: string, path: string, secure: boolean): 
   return `${scheme}://${name}${port === usual ? '' : `:${port}`}${path}`
 }
 
-/** `certified` has the names for which the certificate directory has something. */
-export const routeUrls = (plan: Plan, certified: Set<string>): { url: string; service: string }[] =>
-  plan.routes.flatMap(({ names, path, tls, service }) =>
-    names.map((name) => ({
-      url: urlOf(plan, name, path, tls === 'acme' || tls === 'internal' || certified.has(name)),
-      service,
-    })),
+export async function routeUrls(plan: Plan): Promise<{ url: string; service: string }[]> {
+  const fromFiles = plan.routes.filter(({ tls = 'files' }) => tls === 'files').flatMap((route) => route.names)
+  const quiet = { info() {}, warn() {}, error() {} }
+  const found = plan.tls.certs
+    ? await new CertificateDirectory(plan.tls.certs, quiet).resolve(fromFiles, () => {})
+    : undefined
+  return plan.routes.flatMap(({ names, path, tls, service }) =>
+    names.map((name) => {
+      const secure = tls === 'acme' || tls === 'internal' || found?.get(name)?.fallback === false
+      return { url: urlOf(plan, name, path, secure), service }
+    }),
   )
+}

@@ -11,7 +11,6 @@ export function socketUnit(owner: string, stem: string, about: string, settings:
   return {
     file: `${stem}.socket`,
     owner,
-    triggers: `${stem}.service`,
     sections: {
       Unit: [['Description', about]],
       Socket: [...settings, NO_TRIGGER_LIMIT],
@@ -46,7 +45,14 @@ export const proxydSettings = (families: string[], ...moreCalls: string[]): Dire
 export const INTERNET = ['AF_INET', 'AF_INET6', 'AF_NETLINK']
 
 /** The unit behind a socket that leads into a container. Its socket starts it again if it dies. */
-function carrier(service: Service, container: string, stem: string, about: string, settings: Directive[]): PlannedUnit {
+function carrier(
+  service: Service,
+  container: string,
+  stem: string,
+  about: string,
+  settings: Directive[],
+  after: string[] = [],
+): PlannedUnit {
   return {
     file: `${stem}.service`,
     owner: service.name,
@@ -55,11 +61,15 @@ function carrier(service: Service, container: string, stem: string, about: strin
         ['Description', about],
         ['Requires', `${stem}.socket`],
         ['Wants', container, 'Not BindsTo=: if the start fails, this still runs, to turn waiting connections away.'],
-        ['After', [`${stem}.socket`, container]],
+        ['After', [`${stem}.socket`, container, ...after]],
         ['StopPropagatedFrom', container],
         NO_START_LIMIT,
       ],
-      Service: [...settings, ['SyslogIdentifier', stem]],
+      Service: [
+        ...settings,
+        ['TimeoutStopSec', timespan(service.stop_grace_period + 30_000)],
+        ['SyslogIdentifier', stem],
+      ],
     },
   }
 }
@@ -72,6 +82,22 @@ function enter({ layout }: Target, service: Service, { port }: Endpoint, idle?: 
   ]
 }
 
+export const sleeps = (service: Service): boolean => service.idle !== undefined || service.start === 'on-demand'
+
+/** A bridge that can wake its service is always on offer. Anything else is only while the service runs. */
+export const offeredAlways = (service: Service, endpoint: Endpoint): boolean => endpoint.bridged && sleeps(service)
+
+export function offer({ layout }: Target, service: Service, endpoint: Endpoint): string[] {
+  const { pidFile } = servicePaths(layout, service)
+  return script(layout, 'offer', endpoint.socket, endpoint.direct, ...when(!offeredAlways(service, endpoint), pidFile))
+}
+
+export const drain = ({ layout }: Target, service: Service, ...args: string[]): Directive => [
+  'ExecStop',
+  script(layout, 'drain', layout.proxyPidFile, wholeSeconds(service.stop_grace_period), ...args),
+  "Let the proxy's requests finish first.",
+]
+
 function mainBridge(target: Target, service: Service, endpoint: Endpoint): PlannedUnit[] {
   const { name } = servicePaths(target.layout, service)
   const stem = `${name}-bridge${endpoint.suffix}`
@@ -83,13 +109,19 @@ function mainBridge(target: Target, service: Service, endpoint: Endpoint): Plann
     ...when<Directive>(published.length, ['BindIPv6Only', 'both'], ['FreeBind', true], ['NoDelay', true]),
     ...when<Directive>(
       endpoint.routed,
-      ['ExecStartPost', script(target.layout, 'offer', endpoint.socket, endpoint.direct)],
+      ['ExecStartPost', offer(target, service, endpoint)],
       ['ExecStopPost', ['rm', '-f', endpoint.direct]],
     ),
   ])
   return [
     customSocket(socket, service),
-    carrier(service, `${name}.service`, stem, about, enter(target, service, endpoint, service.idle)),
+    carrier(service, `${name}.service`, stem, about, [
+      ...enter(target, service, endpoint, service.idle),
+      ...when<Directive>(endpoint.routed, drain(target, service, endpoint.socket, endpoint.direct), [
+        'ExecStopPost',
+        offer(target, service, endpoint),
+      ]),
+    ]),
   ]
 }
 
@@ -105,7 +137,15 @@ function standbyBridge(target: Target, service: Service, endpoint: Endpoint): Pl
     : enter(target, service, endpoint, STANDBY_IDLE_MS)
   return [
     endpoint.bridged || service.socket === 'activated' ? socket : customSocket(socket, service),
-    carrier(service, `${name}.service`, stem, `Hands held requests to ${name}`, settings),
+    carrier(
+      service,
+      `${name}.service`,
+      stem,
+      `Hands held requests to ${name}`,
+      [...settings, drain(target, service, endpoint.standby)],
+      // Or it would hand requests to the bridge that is being drained.
+      when(endpoint.bridged, `${name}-bridge${endpoint.suffix}.service`),
+    ),
   ]
 }
 

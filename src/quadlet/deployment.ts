@@ -25,12 +25,10 @@ export interface PlannedUnit extends Unit {
   /** The same for its image and podman secrets. */
   image?: string
   secrets?: string[]
-  /** The units that it depends on. Running a job again restarts the units that wait for it. */
-  dependsOn?: { name: string; job: boolean }[]
+  /** The jobs that it waits for. Running one again restarts it. */
+  jobs?: string[]
   /** Programs that it runs, and that not every machine has. */
   needs?: string[]
-  /** The unit that a socket starts. */
-  triggers?: string
 }
 
 export const PROXYD = '/usr/lib/systemd/systemd-socket-proxyd'

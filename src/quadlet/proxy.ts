@@ -9,7 +9,7 @@ import { LOW_PORTS, mount } from './container.js'
 import { hook, NO_START_LIMIT, type PlannedUnit, script, startsAtBoot, type Target } from './deployment.js'
 import { option, quadletSection } from './podman.js'
 import { isolated } from './service.js'
-import { type Directive, wholeSeconds } from './unit.js'
+import { type Directive, timespan, wholeSeconds } from './unit.js'
 
 /** The proxy runs as the stack's owner. When that is root, it runs as nobody instead. */
 export const NOBODY = 65534
@@ -79,7 +79,7 @@ export function proxyUnits(target: Target, plan: Plan, settings: Stack['proxy'])
         ],
         Quadlet: quadletSection(podman),
         Container: [
-          ...isolated(target, 'proxy', plan.image, layout.proxyPidFile),
+          ...isolated(target, { name: 'proxy', group: 'proxy', image: plan.image }, layout.proxyPidFile),
           ['DropCapability', 'all'],
           ['ReadOnly', true],
           layout.scope === 'user' ? ['UserNS', 'keep-id'] : ['User', `${NOBODY}:${NOBODY}`],
@@ -105,6 +105,7 @@ export function proxyUnits(target: Target, plan: Plan, settings: Stack['proxy'])
           ...limits(settings.resources),
           ['Restart', 'always'],
           ['RestartSec', '1s'],
+          ['TimeoutStopSec', timespan(settings.stop_grace_period + 30_000)],
           ['ExecStartPre', ['install', '-d', '-m', '0700', layout.runtimeDir]],
           ['ExecStartPre', ['install', '-d', '-m', '0755', layout.routedDir, layout.socketsDir]],
           ['ExecStopPost', ['rm', '-f', layout.proxyPidFile]],

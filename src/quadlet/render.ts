@@ -32,19 +32,6 @@ export interface Deployment {
 export const unitPath = (layout: Layout, file: string): string =>
   join(file.endsWith('.container') ? layout.quadletDir : layout.unitDir, file)
 
-/** Each of these units once, after those of them that it depends on. */
-export function dependenciesFirst(units: RenderedUnit[]): RenderedUnit[] {
-  const byName = new Map(units.map((unit) => [unit.name, unit]))
-  const sorted = new Set<RenderedUnit>()
-  const visit = (unit?: RenderedUnit) => {
-    if (!unit || sorted.has(unit)) return
-    for (const { name } of unit.dependsOn ?? []) visit(byName.get(name))
-    sorted.add(unit)
-  }
-  units.forEach(visit)
-  return [...sorted]
-}
-
 function* clashes(stack: Stack, layout: Layout, units: RenderedUnit[]): Generator<Problem> {
   const owners = new Map<string, string>()
   for (const { name, owner } of units) {

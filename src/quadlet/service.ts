@@ -1,7 +1,7 @@
 import { posix } from 'node:path'
 import type { Service, Stack } from '../stack/load.js'
 import { formatListener } from '../proxy/addresses.js'
-import { bridgeUnits, socketUnit, unixListener } from './bridge.js'
+import { bridgeUnits, drain, offer, offeredAlways, sleeps, socketUnit, unixListener } from './bridge.js'
 import { containerSettings, mount } from './container.js'
 import {
   NO_START_LIMIT,
@@ -23,15 +23,13 @@ import { type Directive, timespan, when, wholeSeconds } from './unit.js'
 /** What every container of a stack has in common. */
 export function isolated(
   { layout }: Target,
-  service: string,
-  image: string,
+  { name, group, image, network = 'none' }: Pick<Service, 'name' | 'group' | 'image' | 'network'>,
   pidFile: string,
-  network = 'none',
 ): Directive[] {
   return [
     ['Image', image],
-    ['ContainerName', `${layout.name}-${service}`],
-    ['Label', [`${STACK_LABEL}=${layout.name}`, `${SERVICE_LABEL}=${service}`]],
+    ['ContainerName', `${layout.name}-${name}`],
+    ['Label', [`${STACK_LABEL}=${layout.name}`, `${SERVICE_LABEL}=${group}`]],
     ['PodmanArgs', [`--pidfile=${pidFile}`]],
     ['Network', network],
     ['NoNewPrivileges', true],
@@ -73,7 +71,8 @@ function restarts(service: Service, job: boolean): Directive[] {
 }
 
 /** The steps between "the container runs" and "it takes requests". */
-function readiness({ layout }: Target, stack: Stack, service: Service): Directive[] {
+function readiness(target: Target, stack: Stack, service: Service): Directive[] {
+  const { layout } = target
   const paths = servicePaths(layout, service)
   const { healthcheck } = service
   const healthy = healthcheck ? !healthcheck.disable : awaitedAs(stack, service, 'service_healthy')
@@ -87,11 +86,18 @@ function readiness({ layout }: Target, stack: Stack, service: Service): Directiv
   return [
     ...when<Directive>(conditions.length, ['ExecStartPost', wait]),
     ...endpointsOf(layout, service)
-      .filter(({ routed, bridged }) => routed && !bridged)
-      .flatMap(({ direct }): Directive[] => [
-        ['ExecStartPost', script(layout, 'offer', paths.own, direct, paths.pidFile)],
-        ['ExecStopPost', ['rm', '-f', direct]],
-      ]),
+      .filter((endpoint) => endpoint.routed && !offeredAlways(service, endpoint))
+      .flatMap((endpoint): Directive[] => {
+        const bound = service.socket?.startsWith('/')
+          ? [service.socket, endpoint.direct, paths.pidFile]
+          : [paths.own, endpoint.direct]
+        return [
+          ['ExecStartPost', offer(target, service, endpoint)],
+          // A bridge has been drained and stopped by now.
+          endpoint.bridged ? ['ExecStop', ['rm', '-f', endpoint.direct]] : drain(target, service, ...bound),
+          ['ExecStopPost', ['rm', '-f', endpoint.direct]],
+        ]
+      }),
   ]
 }
 
@@ -112,10 +118,9 @@ function containerUnit(target: Target, stack: Stack, service: Service, links: Li
     image: service.image,
     secrets: service.secrets.map((secret) => secret.source),
     reads: [...env.files, ...links.files],
-    dependsOn: Object.entries(service.depends_on).map(([name, { condition }]) => ({
-      name: `${stack.name}-${name}.service`,
-      job: condition === 'service_completed_successfully',
-    })),
+    jobs: Object.entries(service.depends_on)
+      .filter(([, { condition }]) => condition === 'service_completed_successfully')
+      .map(([name]) => `${stack.name}-${name}.service`),
     sections: {
       Unit: [
         ['Description', `Service ${service.name} of the stack ${stack.name}`],
@@ -130,7 +135,7 @@ function containerUnit(target: Target, stack: Stack, service: Service, links: Li
       ],
       Quadlet: quadletSection(podman),
       Container: [
-        ...isolated(target, service.name, service.image, paths.pidFile, service.network),
+        ...isolated(target, service, paths.pidFile),
         ...links.Container,
         ...service.publish
           .filter(({ udp }) => udp)
@@ -155,7 +160,7 @@ function containerUnit(target: Target, stack: Stack, service: Service, links: Li
         ['TimeoutStartSec', timespan(service.start_timeout + (job ? 0 : 30_000))],
         ['TimeoutStopSec', timespan(service.stop_grace_period + 30_000)],
       ],
-      Install: service.idle || service.start === 'on-demand' ? [] : startsAtBoot(layout),
+      Install: sleeps(service) ? [] : startsAtBoot(layout),
     },
   }
 }

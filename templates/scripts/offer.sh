@@ -1,10 +1,10 @@
 # offer.sh SOCKET LINK [PID_FILE]
-# Gives the proxy a hard link to a socket. With PID_FILE the socket is that container's, and may be any user's.
+# Gives the proxy a hard link to a socket. With PID_FILE, only if that container runs; the socket may be its own.
 # A symlink in its place is never followed.
 . "${0%/*}/common.sh"
 as_podman= held=${3:-$1}.offer
 if [ $# -gt 2 ]; then
-  find_container "$3" || fail 'the service exited as soon as it started.'
+  find_container "$3" || exit 0
   find_podman
 fi
 rm -f "$held"

@@ -202,7 +202,7 @@ describe('services that fail', () => {
 
   async function failedUp(settings) {
     await stack.write(settings)
-    const { status, stderr } = await stack.run('up')
+    const { status, stderr } = await stack.run('up', '--no-rollback')
     expect(status).toBe(1)
     return stderr
   }

@@ -1,0 +1,47 @@
+import { InputError, UserError } from '../errors.js'
+import { didYouMean } from '../input/suggest.js'
+import { type Layout, layoutOf } from '../layout.js'
+import type { Startable } from '../quadlet/startable.js'
+import { unitsAmong } from './apply.js'
+import { installedUnitFiles } from './installed.js'
+import { lockStack } from './lock.js'
+import { requireSystemd } from './preflight.js'
+import { failureReport, restartInTurn } from './start.js'
+import { Systemd } from './systemd.js'
+
+/** The containers of the named services, and the watcher if it is named. With no name, those of all services. */
+export function unitsOfServices(layout: Layout, services: string[]): Startable[] {
+  const units = unitsAmong(layout, installedUnitFiles(layout)).filter((unit) => unit.owner && !unit.triggers)
+  if (units.length === 0) throw new UserError(`The stack "${layout.name}" is not up. Run "socket-gen up".`)
+  if (services.length === 0) return units.filter((unit) => unit.container && unit.owner !== 'proxy')
+  return services.flatMap((service) => {
+    const own = units.filter(({ owner, name }) => owner === service || name === `${layout.name}-${service}.service`)
+    if (own.length > 0) return own
+    const known = [...new Set(units.map((unit) => unit.owner ?? ''))]
+    throw new InputError(
+      `"${service}" is not a service of the installed stack.${didYouMean(service, known) || ` It has ${known.join(', ')}.`}`,
+    )
+  })
+}
+
+export async function restart(
+  stack: string,
+  services: string[],
+  say: (text: string) => void,
+): Promise<{ restarted: string[] }> {
+  const layout = layoutOf(stack)
+  const systemd = new Systemd(layout.scope)
+  await requireSystemd(layout)
+  lockStack(layout, say)
+  const states = await systemd.states(`${stack}-*`)
+  // One that is asleep starts afresh anyway.
+  const units = unitsOfServices(layout, services).filter(
+    ({ atBoot, name }) => atBoot || states.get(name)?.active === 'active',
+  )
+  const restarted = units.map((unit) => unit.name)
+  if (units.length > 0) say(`Restarting ${[...new Set(units.map((unit) => unit.owner))].join(', ')}`)
+  const began = new Date()
+  const failed = await restartInTurn(systemd, units)
+  if (failed.length > 0) throw new UserError(await failureReport(systemd, failed, began))
+  return { restarted }
+}

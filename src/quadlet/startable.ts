@@ -1,0 +1,49 @@
+// What it takes to start a unit in the right order. It is read from the unit's text, so that it is known for
+// installed units too, whose stack file may be long gone.
+import { basename } from 'node:path'
+import { type PlannedFile, SERVICE_LABEL } from './deployment.js'
+import { unitName } from './unit.js'
+
+export interface Startable {
+  name: string
+  /** "watch", "proxy", or for a container its service in the stack file. */
+  owner?: string
+  container: boolean
+  /** The others are started by a connection, a hook or a timer. */
+  atBoot: boolean
+  /** The unit that a socket starts. */
+  triggers?: string
+  after: string[]
+  /** From 1. */
+  replica: number
+}
+
+export function startable(stack: string, { path, content }: PlannedFile): Startable {
+  const name = unitName(basename(path))
+  const stem = name.replace(/\.\w+$/, '').slice(stack.length + 1)
+  const labelled = new RegExp(`^Label=.* ${SERVICE_LABEL}=(\\S+)$`, 'm').exec(content)?.[1]
+  const owner = labelled ?? (stem === 'watch' || stem === 'proxy' ? stem : undefined)
+  return {
+    name,
+    owner,
+    container: path.endsWith('.container'),
+    atBoot: /^WantedBy=/m.test(content),
+    triggers: name.endsWith('.socket') ? name.replace(/socket$/, 'service') : undefined,
+    after: [...content.matchAll(/^After=(.*)$/gm)].flatMap(([, units = '']) => units.split(' ')),
+    replica: labelled && labelled !== stem ? Number(stem.slice(labelled.length + 1)) : 1,
+  }
+}
+
+export function dependenciesFirst<Unit extends { name: string; after: string[] }>(units: Unit[]): Unit[] {
+  const unvisited = new Map(units.map((unit) => [unit.name, unit]))
+  const sorted: Unit[] = []
+  const visit = (name: string) => {
+    const unit = unvisited.get(name)
+    if (!unit) return
+    unvisited.delete(name)
+    unit.after.forEach(visit)
+    sorted.push(unit)
+  }
+  for (const { name } of units) visit(name)
+  return sorted
+}

@@ -1,0 +1,34 @@
+# drain.sh PROXY_PID_FILE SECONDS NAME [LINK [PID_FILE]]
+# Removes LINK, so that new requests wait on the standby socket, and returns once the proxy has no connection left
+# to the socket that was bound as NAME. With PID_FILE, only that container's count: others may use the same name.
+. "${0%/*}/common.sh"
+limit=$2 name=$3
+[ $# -lt 4 ] || rm -f "$4"
+find_container "$1" || exit 0
+# The kernel lists both ends of a connection in the network namespace of the client.
+table=/proc/$pid/net/unix
+shared=
+if [ $# -gt 4 ]; then
+  find_container "$5" || exit 0
+  find_podman
+  shared=yes
+fi
+
+busy() {
+  inodes=
+  while read -r _ _ _ _ _ _ inode path; do
+    [ "$path" != "$name" ] || inodes="$inodes${inodes:+|}$inode"
+  done <<END
+$(grep -sF -- " $name" "$table")
+END
+  [ -n "$inodes" ] || return 1
+  [ -n "$shared" ] || return 0
+  $as_podman sh -c 'ls -l "$0"/[0-9]*/fd' "/proc/$pid/root/proc" 2>/dev/null | grep -qE "socket:\[($inodes)\]"
+}
+
+start_clock
+# Twice in a row, since the table is not read in one piece, and a connection may not have been accepted yet.
+while busy || { sleep 0.02 && busy; }; do
+  within "$limit" || { echo "socket-gen: connections were still open after $limit s, and are cut." >&2 && break; }
+  sleep 0.05
+done

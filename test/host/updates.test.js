@@ -1,0 +1,147 @@
+// Updates and churn under load. Every request has to succeed, and a POST is never sent twice.
+import { afterAll, beforeAll, expect, it } from 'vitest'
+import { eventually, user } from './harness.js'
+import { KINDS, stackOf, tcpApp } from './stacks.js'
+
+const LOAD = `
+const { request } = require('http'), { existsSync, writeFileSync } = require('fs')
+const [stop, ...hosts] = process.argv.slice(2), deadline = Date.now() + 150000
+const result = { sent: 0, failed: [] }
+const ask = (host, method, path) => new Promise((resolve) => {
+  const done = (outcome) => (outcome === 200 || result.failed.push(method + ' ' + host + ' ' + outcome), result.sent++, resolve())
+  request({ host: '127.0.0.1', port: 8080, method, path, headers: { host }, agent: false }, (response) =>
+    response.resume().on('close', () => done(response.complete ? response.statusCode : 'cut'))
+  ).on('error', (error) => done(error.code)).end(method === 'POST' ? 'x'.repeat(2000) : undefined)
+})
+const client = async (...args) => {
+  while (!existsSync(stop) && Date.now() < deadline) await ask(...args).then(() => new Promise((r) => setTimeout(r, 20)))
+}
+writeFileSync(stop + '.ready', '')
+Promise.all(hosts.flatMap((host) => [client(host, 'GET', '/'), client(host, 'POST', '/'), client(host, 'POST', '/slow?ms=400')]))
+  .then(() => console.log(JSON.stringify(result)))
+`
+const CHURN = `
+const { mkdirSync, rmSync } = require('fs'), { createServer } = require('http')
+const pause = () => new Promise((resolve) => setTimeout(resolve, 30))
+const dirs = Array.from({ length: 100 }, (_, i) => process.argv[2] + '/h' + i + '.test')
+;(async () => {
+  for (const dir of dirs) mkdirSync(dir), createServer((_, r) => r.end()).listen(dir + '/s'), await pause()
+  for (const dir of dirs) rmSync(dir, { recursive: true }), await pause()
+  process.exit()
+})()
+`
+
+const stack = stackOf(user, 'live')
+const names = [...Object.keys(KINDS), 'sleepy', 'pair']
+const version = (VERSION, proxy = {}, broken = {}) => {
+  const environment = { VERSION }
+  const services = Object.fromEntries(
+    Object.entries(KINDS).map(([kind, make]) => [kind, make(`${kind}.test`, { environment })]),
+  )
+  services.sleepy = tcpApp('sleepy.test', { environment, idle: '2s' })
+  services.pair = tcpApp('pair.test', { environment, replicas: 2 })
+  for (const [name, settings] of Object.entries(broken)) Object.assign(services[name], settings)
+  return { proxy: { access_log: false, ...proxy }, services }
+}
+const answer = async (name) => JSON.parse((await user.get(`${name}.test`)).body)
+
+async function underLoad(action, targets = names) {
+  const stop = `${stack.dir}/stop`
+  await user.sh(`rm -f ${stop} ${stop}.ready`)
+  const load = user.sh(`node - ${stop} ${targets.map((name) => `${name}.test`).join(' ')}`, { input: LOAD })
+  await eventually(() => user.sh(`test -e ${stop}.ready`))
+  try {
+    await action()
+  } finally {
+    await user.write(stop, '')
+  }
+  const { sent, failed } = JSON.parse(await load)
+  expect(failed).toEqual([])
+  expect(sent).toBeGreaterThan(targets.length * 3)
+}
+
+beforeAll(() => stack.up(version(1)))
+afterAll(() => stack.remove())
+
+it('loses no request while 100 hosts come and go and a service of each kind is updated', async () => {
+  await underLoad(() => Promise.all([user.sh(`node - ${stack.socketsDir}`, { input: CHURN }), stack.up(version(2))]))
+  for (const name of names) expect((await answer(name)).env.VERSION).toBe('2')
+})
+
+it('loses no request to restart', async () => {
+  const before = await answer('port')
+  await underLoad(() => stack.json('restart'))
+  expect((await answer('port')).started).not.toBe(before.started)
+})
+
+it('loses no request to a change of the proxy', async () => {
+  await underLoad(async () => {
+    expect((await stack.up(version(2, { quadlet: { Label: 'a=b' } }))).restarted).toContain('live-proxy.service')
+  })
+})
+
+it('spreads requests over replicas, and skips one that is down', async () => {
+  const seen = async () =>
+    new Set(
+      (await user.sh(`curl -sf -d x -H 'Host: pair.test' 'http://127.0.0.1:8080/[1-20]'`)).match(/"started":"[^"]+"/g),
+    ).size
+  expect(await seen()).toBe(2)
+  await user.systemctl('stop', 'live-pair-2')
+  expect(await seen()).toBe(1)
+  await user.systemctl('start', 'live-pair-2')
+})
+
+it.each(['activated', 'own', 'port', 'sleepy'])('rolls a bad setting of %s back', async (name) => {
+  await stack.up(version(2))
+  await stack.write(version(2, {}, { [name]: { command: ['sh', '-c', 'echo bad config; exit 1'] } }))
+  const { status, stderr } = await stack.run('up')
+  expect({ status, stderr }).toEqual({
+    status: 1,
+    stderr: expect.stringMatching(/bad config.*put back, and is running/s),
+  })
+  expect((await answer(name)).env.VERSION).toBe('2')
+  expect(await stack.up(version(2))).toMatchObject({ written: [], restarted: [] })
+})
+
+it('stops a bad update at the first replica, so that the other keeps answering', async () => {
+  await stack.write(version(2, {}, { pair: { command: ['false'] } }))
+  await underLoad(async () => expect((await stack.run('up')).status).toBe(1), ['pair'])
+})
+
+it('takes a newer image with --pull, and puts the earlier image and secret back if they fail', async () => {
+  const image = '127.0.0.1:5055/site'
+  const publish = (command) =>
+    user.sh(`
+      podman create --name base docker.io/library/busybox && podman commit -q --change 'CMD ${command}' base made && podman rm base
+      podman push -q made ${image} && podman rmi made`)
+  const serve = (text) => `mkdir /w; (echo ${text}; cat /run/secrets/key) >/w/index.html; exec httpd -f -p 80 -h /w`
+  await user.write(
+    `${stack.dir}/registry.yml`,
+    `version: 0.1\nstorage: { inmemory: {} }\nhttp: { addr: "127.0.0.1:5055" }`,
+  )
+  await user.write(
+    '.config/containers/registries.conf.d/live.conf',
+    '[[registry]]\nlocation = "127.0.0.1:5055"\ninsecure = true\n',
+  )
+  await user.write(`${stack.dir}/key`, 'old')
+  await user.sh(`systemd-run --user --unit registry-live docker-registry serve ${stack.dir}/registry.yml`)
+  try {
+    await eventually(() => user.sh('curl -sf 127.0.0.1:5055/v2/'))
+    await publish(serve('one'))
+    const site = { image, port: 80, routes: 'site.test', stop_signal: 'SIGKILL', secrets: ['key'] }
+    await stack.up({ services: { site }, secrets: { key: { file: 'key' } } })
+    await publish(serve('two'))
+    expect((await stack.up()).restarted).toEqual([])
+    await stack.json('up', '--pull')
+    expect((await user.get('site.test')).body).toBe('two\nold')
+    await publish('exit 1')
+    await user.write(`${stack.dir}/key`, 'new')
+    expect(await stack.run('up', '--pull')).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('the earlier image again'),
+    })
+    expect((await user.get('site.test')).body).toBe('two\nold')
+  } finally {
+    await user.sh('systemctl --user stop registry-live; rm .config/containers/registries.conf.d/live.conf')
+  }
+})
