@@ -1,16 +1,16 @@
-import { BaseCommand, fileFlag } from '../cli/base.js'
+import { BaseCommand, fileFlag, scopeFlag } from '../cli/base.js'
 import { layoutOf } from '../layout.js'
 import { loadStackName } from '../stack/load.js'
 
 export default class Ca extends BaseCommand {
   static override summary = 'Print the root certificate that clients need to trust "tls: internal".'
   static override examples = ['<%= config.bin %> ca > root.crt']
-  static override flags = { file: fileFlag }
+  static override flags = { file: fileFlag, scope: scopeFlag }
 
   async run(): Promise<{ certificate: string; expires: string }> {
     const { flags } = await this.parse(Ca)
     const { loadRoot } = await import('../tls/authority.js')
-    const { cert, expires } = (await loadRoot(layoutOf(loadStackName(flags.file)))).certificate
+    const { cert, expires } = (await loadRoot(layoutOf(loadStackName(flags.file), flags.scope))).certificate
     this.log(cert.trimEnd())
     return { certificate: cert, expires: expires.toISOString() }
   }

@@ -159,6 +159,8 @@ describe('a rootless stack', () => {
     )
     expect((await user.get('broken.test')).status).toBe(200)
     expect(await renew(stack)).toEqual({ 'public.test': 'current', '*.wild.test': 'current', 'broken.test': 'waiting' })
+    // A failed order is no reason for "up" to fail.
+    await stack.up()
     expect((await user.systemctl('is-active', 'tls-renew.timer')).stdout).toBe('active\n')
   })
 
@@ -166,6 +168,8 @@ describe('a rootless stack', () => {
     const before = await serial('public.test')
     await dns('clear-servfail', { host: 'broken.test.' })
     await dns('set-servfail', { host: 'public.test.' })
+    // Pebble now and then reuses an account's earlier proof, even when told never to.
+    await user.sh(`rm ${tlsDir}/account.key`)
     const states = await renew(stack, '--force')
     await dns('clear-servfail', { host: 'public.test.' })
     expect(states).toEqual({ 'public.test': 'failed', '*.wild.test': 'issued', 'broken.test': 'issued' })

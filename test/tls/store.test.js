@@ -123,7 +123,7 @@ describe('a certificate directory', () => {
 describe('the local CA', () => {
   it('issues under the root that "ca" prints, and keeps what it issued', async () => {
     const { box, resolve } = setUp('internal')
-    const printed = await Promise.all([box.run(['ca']), box.run(['ca'])])
+    const printed = await Promise.all([box.run(['ca', '--scope', 'user']), box.run(['ca', '--scope', 'user'])])
     expect(printed[0].stdout).toBe(printed[1].stdout)
     expect(printed[0].stdout).not.toContain('PRIVATE')
     const names = ['a.lan', '*.b.lan', Array(4).fill('x'.repeat(62)).join('.')]
