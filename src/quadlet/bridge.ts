@@ -118,7 +118,7 @@ function mainBridge(target: Target, service: Service, endpoint: Endpoint): Plann
     carrier(service, `${name}.service`, stem, about, [
       ...enter(target, service, endpoint, service.idle),
       ...when<Directive>(endpoint.routed, drain(target, service, endpoint.socket, endpoint.direct), [
-        'ExecStopPost',
+        offeredAlways(service, endpoint) ? 'ExecStopPost' : 'ExecStartPost',
         offer(target, service, endpoint),
       ]),
     ]),

@@ -3,6 +3,8 @@
 # to the socket that was bound as NAME. With PID_FILE, only that container's count: others may use the same name.
 . "${0%/*}/common.sh"
 limit=$2 name=$3
+# The process has gone by itself, and taken its connections along.
+[ -n "${MAINPID:-}" ] || exit 0
 [ $# -lt 4 ] || rm -f "$4"
 find_container "$1" || exit 0
 # The kernel lists both ends of a connection in the network namespace of the client.

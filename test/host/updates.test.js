@@ -129,7 +129,9 @@ it('takes a newer image with --pull, and puts the earlier image and secret back 
     await eventually(() => user.sh('curl -sf 127.0.0.1:5055/v2/'))
     await publish(serve('one'))
     const site = { image, port: 80, routes: 'site.test', stop_signal: 'SIGKILL', secrets: ['key'] }
-    await stack.up({ services: { site }, secrets: { key: { file: 'key' } } })
+    // A localhost/ image is never pulled, so nothing but the test's own registry is asked.
+    await user.sh('podman tag docker.io/library/nginx:stable-alpine localhost/nginx')
+    await stack.up({ proxy: { image: 'localhost/nginx' }, services: { site }, secrets: { key: { file: 'key' } } })
     await publish(serve('two'))
     expect((await stack.up()).restarted).toEqual([])
     await stack.json('up', '--pull')
