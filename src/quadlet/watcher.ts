@@ -33,6 +33,7 @@ export function watcherUnits({ layout, self }: Target, plan: Plan): PlannedUnit[
           ['NotifyAccess', 'all'],
           ['ExecStart', [...self, 'watch', '--plan', layout.planFile]],
           ['SyslogIdentifier', `${layout.name}-watch`],
+          ['TimeoutStartSec', '10min', 'Its first pass may have thousands of certificates to issue.'],
           ['Restart', 'always'],
           ['RestartSec', '2s'],
           ...helperSandbox([]),
