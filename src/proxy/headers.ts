@@ -16,6 +16,9 @@ const FORWARDED: Header[] = [
   ['Forwarded', '""'],
 ]
 
+/** In a word where nginx reads variables. The template defines $dollar. */
+export const literal = (text: string): string => text.replaceAll('$', '${dollar}')
+
 export const variableOf = (header: string): string => header.toLowerCase().replaceAll('-', '_')
 
 /** For the maps that choose between a trusted proxy's value and ours. */

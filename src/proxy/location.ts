@@ -1,6 +1,6 @@
 // One route, as the template's `location` blocks.
 import { digest } from '../digest.js'
-import { type Family, requestSettings, type Setting, variableOf } from './headers.js'
+import { type Family, literal, requestSettings, type Setting, variableOf } from './headers.js'
 import type { Backend, Route } from './route.js'
 
 /** Puts text where the proxy can read it, and gives the path. */
@@ -48,9 +48,6 @@ function upstreamOf({ name, sockets, standby }: Backend, protocol: string): Upst
     servers: [...sockets.map(server(false)), ...standby.map(server(true))],
   }
 }
-
-/** In a word where nginx reads variables. The template defines $dollar. */
-const literal = (text: string) => text.replaceAll('$', '${dollar}')
 
 const redirectUrl = (to: string) =>
   to.includes('://') ? literal(to) : `$scheme://${to}${to.includes(':') ? '' : '$host_port'}$request_uri`
@@ -101,7 +98,9 @@ export function locationOf(route: Route, headers: [string, string][], attach: At
     pass: {
       family,
       upstream,
-      target: cgi ? upstream.name : `${protocol}://${upstream.name}`,
+      target: cgi
+        ? upstream.name
+        : `${protocol}://${upstream.name}${strip && family === 'proxy' ? '$uri_as_sent' : ''}`,
       tls: /^(http|grpc)s$/.test(protocol),
     },
     strip: strip ? { prefix: path, pattern: path.replace(/[.+]/g, '\\$&') } : undefined,

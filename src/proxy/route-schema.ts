@@ -4,6 +4,7 @@ import { z } from 'zod'
 import { duration, flag, integer, matching, oneOrMany, port, scalar, size, text } from '../input/fields.js'
 import { parsedBy, settings } from '../input/validate.js'
 import { formatEndpoint, parseEndpoint, parseHostName, parseHostPattern } from './addresses.js'
+import { literal } from './headers.js'
 import { escapesItsBlock } from './raw.js'
 
 export const hostPattern = scalar(parseHostPattern)
@@ -21,14 +22,23 @@ export const network = scalar((value) => {
   const most = { 0: -1, 4: 32, 6: 128 }[isIP(address)] ?? -1
   const sound =
     extra === undefined && !address.includes('%') && /^\d{1,3}$/.test(bits ?? '0') && Number(bits ?? 0) <= most
-  if (sound) return value
+  // nginx takes the broadcast address for a parse error, and cannot read every spelling of IPv6.
+  if (sound && !address.endsWith('255.255.255.255')) {
+    return isIP(address) === 4 ? value : value.replace(address, new URL(`http://[${address}]`).hostname.slice(1, -1))
+  }
   throw new Error(`must be an address or a network such as 192.168.0.0/16, not ${JSON.stringify(value)}.`)
 })
 
-const HEADER = /^[a-zA-Z][a-zA-Z0-9-]{0,99}$/
+// A longer name does not fit nginx's header tables for gRPC, FastCGI and uwsgi, whose size is fixed.
+const HEADER = /^[a-zA-Z][a-zA-Z0-9-]{0,45}$/
+const A_HEADER = 'a header name of up to 46 letters, digits and "-"'
+
+/** nginx reads no word over 4 KB, and escaping makes text longer. */
+const fitsWord = (value: string) => Buffer.byteLength(literal(value).replace(/["\\]/g, '..')) <= 4000
+
 const headerValue = text.refine(
-  (value) => /^[^\p{Cc}]{0,2000}$/u.test(value) && Buffer.byteLength(value) <= 2000,
-  'must be one line, of up to 2,000 bytes.',
+  (value) => !/\p{Cc}/u.test(value) && fitsWord(value),
+  'must be one line of up to 4,000 bytes, where a quote or backslash counts as 2 and "$" as 9.',
 )
 const timeout = duration.refine((ms) => ms >= 1 && ms <= 24 * 86_400_000, 'must be from 1ms to 24d.')
 const rate = matching(/^[1-9]\d{0,5}r?\/[sm]$/, 'a rate such as 10/s or 30/m').transform((value) =>
@@ -41,7 +51,8 @@ const redirect = scalar((value) => {
     const { host, port } = value.includes(':') ? parseEndpoint(value) : { host: parseHostName(value), port: undefined }
     return port ? formatEndpoint(host, port) : host
   }
-  if (/^https?:$/.test(URL.parse(value)?.protocol ?? '') && value.length <= 500) return new URL(value).href
+  const url = URL.parse(value)
+  if (url && /^https?:$/.test(url.protocol) && fitsWord(url.href)) return url.href
   throw new Error(`must be a host name or an http(s) URL, not ${JSON.stringify(value)}.`)
 })
 
@@ -77,7 +88,7 @@ export const harmless = {
     .optional()
     .describe('How long to wait for the service.'),
   headers: z
-    .record(z.string().regex(HEADER, 'must be a header name.'), headerValue)
+    .record(z.string().regex(HEADER, `must be ${A_HEADER}.`), headerValue)
     .optional()
     .describe('Response headers. An empty value removes one.'),
   basic_auth: text.optional().describe('An htpasswd file.'),
@@ -107,7 +118,7 @@ const forwardAuth = settings({
   path: matching(/^\/[\w./~%?&=:+-]{0,500}$/, 'a path such as /verify')
     .default('/')
     .describe('The path to ask for.'),
-  headers: oneOrMany(matching(HEADER, 'a header name'))
+  headers: oneOrMany(matching(HEADER, A_HEADER))
     .default([])
     .describe("Headers of its answer to pass on, in place of the client's."),
 })
