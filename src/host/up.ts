@@ -106,7 +106,7 @@ export async function up(stack: Stack, { dryRun, pull, rollback, say }: UpOption
     restarted: deployment.units.map((unit) => unit.name).filter((name) => touched.includes(name) && runs(name)),
     stopped: names(update.gone),
     asleep: names(changed.filter((unit) => unit.container && !update.wanted.includes(unit))),
-    routes: await routeUrls(deployment.plan),
+    routes: routeUrls(deployment.plan),
     networked: stack.services.flatMap(({ name, network }) => (network ? { service: name, network } : [])),
     warnings: [lingerWarning(layout) ?? [], controllerWarnings(deployment)].flat(),
   }

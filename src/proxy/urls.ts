@@ -6,11 +6,11 @@ export function urlOf(plan: Plan, name: string, path: string, secure: boolean): 
   return `${scheme}://${name}${port === usual ? '' : `:${port}`}${path}`
 }
 
-export async function routeUrls(plan: Plan): Promise<{ url: string; service: string }[]> {
+export function routeUrls(plan: Plan): { url: string; service: string }[] {
   const fromFiles = plan.routes.filter(({ tls = 'files' }) => tls === 'files').flatMap((route) => route.names)
   const quiet = { info() {}, warn() {}, error() {} }
   const found = plan.tls.certs
-    ? await new CertificateDirectory(plan.tls.certs, quiet).resolve(fromFiles, () => {})
+    ? new CertificateDirectory(plan.tls.certs, quiet).resolve(fromFiles, () => {})
     : undefined
   return plan.routes.flatMap(({ names, path, tls, service }) =>
     names.map((name) => {

@@ -1,5 +1,4 @@
 import { dirname } from 'node:path'
-import type { Layout } from '../layout.js'
 import { formatListener, type Listener } from '../proxy/addresses.js'
 import { listenersOf, type Plan } from '../proxy/plan.js'
 import type { Stack } from '../stack/load.js'
