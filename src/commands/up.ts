@@ -36,6 +36,7 @@ export default class Up extends BaseCommand {
     if (result.diff) this.log(result.diff)
     const steps = [
       [dryRun ? 'Would pull' : 'Pulled', result.pulled],
+      [dryRun ? 'Would build' : 'Built', result.built],
       [dryRun ? 'Would remove' : 'Removed', result.stopped],
       [dryRun ? 'Would start' : 'Started', result.started],
       [dryRun ? 'Would restart' : 'Restarted', result.restarted],

@@ -2,7 +2,12 @@ import { existsSync } from 'node:fs'
 import { UserError } from '../errors.js'
 import { STACK_LABEL } from '../quadlet/deployment.js'
 import { parsePodmanVersion, type Version } from '../quadlet/podman.js'
+import { resolve } from 'node:path'
+import { isRemote, type Service } from '../stack/load.js'
 import { output, run } from './exec.js'
+
+// podman insists on a pipe for its input, and Node gives its children sockets.
+const PIPED = ['sh', '-c', 'cat | "$@"', 'sh']
 
 export async function podmanVersion(): Promise<Version> {
   const { status, stdout, stderr } = await run(['podman', '--version'])
@@ -51,6 +56,24 @@ export async function pull(image: string): Promise<void> {
   throw new UserError(`The image ${image} could not be pulled, so nothing has been changed. ${hint}`)
 }
 
+export async function build(image: string, recipe: NonNullable<Service['build']>, pull: boolean): Promise<void> {
+  const { context, dockerfile, dockerfile_inline: inline, target, args } = recipe
+  const file =
+    inline === undefined ? dockerfile && (isRemote(context) ? dockerfile : resolve(context, dockerfile)) : '-'
+  const flags = [
+    ...['--layers', `--tag=${image}`, `--pull=${pull ? 'newer' : 'missing'}`],
+    ...(file ? [`--file=${file}`] : []),
+    ...(target ? [`--target=${target}`] : []),
+    ...Object.entries(args).map(([name, value]) => `--build-arg=${name}=${value}`),
+  ]
+  // Its output is progress, so all of it goes to standard error.
+  const { status } = await run([...PIPED, 'podman', 'build', ...flags, '--', context], {
+    input: inline,
+    stdio: ['pipe', 2, 2],
+  })
+  if (status !== 0) throw new UserError(`${image} could not be built, so nothing has been changed. The cause is above.`)
+}
+
 /** The stack of each container, or nothing for one that is not ours. */
 export async function containerOwners(): Promise<Map<string, string | undefined>> {
   const listed = await output(['podman', 'ps', '--all', '--format=json'])
@@ -87,9 +110,7 @@ export async function listSecrets(): Promise<Map<string, Secret>> {
 export async function storeSecret(stack: string, name: string, content: Buffer, digest: string): Promise<void> {
   await removeSecrets([name])
   const labels = [`--label=${STACK_LABEL}=${stack}`, `--label=${DIGEST_LABEL}=${digest}`]
-  // podman insists on a pipe, and Node gives its children sockets.
-  const piped = ['sh', '-c', 'cat | "$@"', 'sh']
-  await output([...piped, 'podman', 'secret', 'create', ...labels, name, '-'], { input: content })
+  await output([...PIPED, 'podman', 'secret', 'create', ...labels, name, '-'], { input: content })
 }
 
 export async function removeSecrets(names: string[]): Promise<void> {

@@ -4,7 +4,7 @@ import { apply, type Transition, transition } from './apply.js'
 import { type State, writeState } from './installed.js'
 import { recordVersion } from './nginx.js'
 import { tagImage } from './podman.js'
-import type { Secrets } from './supplies.js'
+import type { Secrets } from './secrets.js'
 import type { Systemd } from './systemd.js'
 
 /** The stack as it was before this `up`. */

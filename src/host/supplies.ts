@@ -1,22 +1,10 @@
-// What units need before they can start: images, secrets and the directories that they mount.
+// What units need before they can start: images, volumes and the directories that they mount.
 import { existsSync, mkdirSync } from 'node:fs'
 import { posix } from 'node:path'
-import { digest } from '../digest.js'
 import { messageOf, UserError } from '../errors.js'
-import type { Problem } from '../input/yaml.js'
 import type { Deployment } from '../quadlet/render.js'
-import type { Service, Stack } from '../stack/load.js'
-import {
-  imageIds,
-  imageVolumes,
-  listSecrets,
-  pull,
-  readSecret,
-  removeSecrets,
-  type Secret,
-  storeSecret,
-  volumeExists,
-} from './podman.js'
+import { isRemote, type Service, type Stack } from '../stack/load.js'
+import { build, imageIds, imageVolumes, pull, volumeExists } from './podman.js'
 
 export const imagesOf = ({ units }: Deployment): string[] => [...new Set(units.flatMap((unit) => unit.image ?? []))]
 
@@ -25,7 +13,7 @@ export async function pullImages(images: string[], say: (text: string) => void):
     say(`Pulling ${image}`)
     await pull(image)
   }
-  return imageIds(images)
+  return images.length > 0 ? imageIds(images) : new Map()
 }
 
 /** podman would make an empty one, and the service would start without its data. */
@@ -63,56 +51,22 @@ export async function unnamedVolumeWarnings(services: Service[]): Promise<string
   })
 }
 
-export class Secrets {
-  private readonly replaced = new Map<string, Buffer>()
-
-  private constructor(
-    private readonly stack: Stack,
-    private readonly stored: Map<string, Secret>,
-  ) {}
-
-  /** Throws if a secret is missing, or is in the way and not ours. */
-  static async of(stack: Stack, hadAny: boolean): Promise<Secrets> {
-    const needed = hadAny || Object.keys(stack.secrets).length > 0 || stack.services.some((s) => s.secrets.length > 0)
-    const stored = needed ? await listSecrets() : new Map<string, Secret>()
-    const problems: Problem[] = stack.services.flatMap(({ group: name, secrets }) =>
-      secrets.flatMap(({ source }, i) => {
-        const message = `is not a podman secret. Run "podman secret create ${source} FILE", or give it a file under "secrets".`
-        return stored.has(source) || stack.secrets[source] ? [] : [{ path: ['services', name, 'secrets', i], message }]
-      }),
-    )
-    for (const name of Object.keys(stack.secrets)) {
-      const message = `would replace the podman secret ${name}, which this stack did not make. Give it another name.`
-      if (stored.has(name) && stored.get(name)?.owner !== stack.name) problems.push({ path: ['secrets'], message })
+/** Builds every time, so that an edit of the source is never missed. podman's cache makes that quick. */
+export async function buildImages(
+  { services, source }: Stack,
+  pull: boolean,
+  say: (text: string) => void,
+): Promise<Map<string, string>> {
+  const built = services.filter((service) => service.build && service.replica === 1)
+  for (const { name, image, build: recipe } of built) {
+    if (!recipe) continue
+    if (!isRemote(recipe.context) && !existsSync(recipe.context)) {
+      throw source.error([
+        { path: ['services', name, 'build'], message: `names ${recipe.context}, which does not exist.` },
+      ])
     }
-    if (problems.length > 0) throw stack.source.error(problems)
-    return new Secrets(stack, stored)
+    say(`Building ${name}`)
+    await build(image, recipe, pull)
   }
-
-  /** For each secret, something that changes when it does. */
-  get versions(): Map<string, string> {
-    const theirs = [...this.stored].map(([name, { id }]) => [name, id] as const)
-    const ours = Object.entries(this.stack.secrets).map(([name, content]) => [name, digest(content)] as const)
-    return new Map([...theirs, ...ours])
-  }
-
-  async store(): Promise<void> {
-    for (const [name, content] of Object.entries(this.stack.secrets)) {
-      const version = digest(content)
-      if (this.stored.get(name)?.digest === version) continue
-      if (this.stored.has(name)) this.replaced.set(name, await readSecret(name))
-      await storeSecret(this.stack.name, name, content, version)
-    }
-  }
-
-  async restore(): Promise<void> {
-    for (const [name, content] of this.replaced) await storeSecret(this.stack.name, name, content, digest(content))
-  }
-
-  async removeUnused(): Promise<void> {
-    const unused = [...this.stored].filter(
-      ([name, { owner }]) => owner === this.stack.name && !this.stack.secrets[name],
-    )
-    await removeSecrets(unused.map(([name]) => name))
-  }
+  return built.length > 0 ? imageIds(built.map((service) => service.image)) : new Map()
 }

@@ -18,13 +18,14 @@ import { machineFacts } from './nginx.js'
 import { imageIds, podmanVersion } from './podman.js'
 import { lingerWarning, requirePrograms, requireRoom, requireSystemd } from './preflight.js'
 import { canRollBack, rollBack } from './rollback.js'
+import { Secrets } from './secrets.js'
 import { failureReport } from './start.js'
 import {
   createMountSources,
   imagesOf,
   pullImages,
   requireExternalVolumes,
-  Secrets,
+  buildImages,
   unnamedVolumeWarnings,
 } from './supplies.js'
 import { Systemd } from './systemd.js'
@@ -44,6 +45,7 @@ export interface UpResult {
   written: string[]
   removed: string[]
   pulled: string[]
+  built: string[]
   started: string[]
   restarted: string[]
   stopped: string[]
@@ -91,8 +93,13 @@ export async function up(stack: Stack, { dryRun, pull, rollback, say }: UpOption
     ])
   }
 
-  const pulled = imagesOf(deployment).filter((image) => !images.has(image) || (pull && !image.startsWith('localhost/')))
-  if (!dryRun && pulled.length > 0) for (const [image, id] of await pullImages(pulled, say)) images.set(image, id)
+  const built = [...new Set(stack.services.flatMap(({ build, image }) => (build ? image : [])))]
+  const isWanted = (image: string) => !images.has(image) || (pull && !image.startsWith('localhost/'))
+  const pulled = imagesOf(deployment).filter((image) => !built.includes(image) && isWanted(image))
+  if (!dryRun) {
+    for (const [image, id] of [...(await pullImages(pulled, say)), ...(await buildImages(stack, pull, say))])
+      images.set(image, id)
+  }
   const wanted = fingerprints(deployment, images, secrets.versions)
   const update = transition(layout, before.files, deployment.files, (unit) => state.units[unit] !== wanted[unit], runs)
   const { changes, changed } = update
@@ -102,6 +109,7 @@ export async function up(stack: Stack, { dryRun, pull, rollback, say }: UpOption
     written: changes.filter((change) => change.after).map((change) => change.path),
     removed: changes.filter((change) => !change.after).map((change) => change.path),
     pulled,
+    built: built.filter((image) => dryRun || images.get(image) !== state.images[image]),
     started: names(update.stopped),
     restarted: deployment.units.map((unit) => unit.name).filter((name) => touched.includes(name) && runs(name)),
     stopped: names(update.gone),

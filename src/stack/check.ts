@@ -25,6 +25,7 @@ function* checkMounts(service: ServiceSettings): Generator<Problem> {
 function* checkService(name: string, service: ServiceSettings, stack: StackSettings): Generator<Problem> {
   const names = Object.keys(stack.services)
   if (RESERVED.includes(name)) yield { path: [], message: `is the name of the stack's own ${name} unit. Rename it.` }
+  if (!service.image && !service.build) yield { path: ['image'], message: 'is missing. Add it, or "build".' }
   for (const other of Object.keys(service.depends_on)) {
     if (names.includes(other)) continue
     yield { path: ['depends_on'], message: `names "${other}", which is not a service.${didYouMean(other, names)}` }

@@ -16,6 +16,7 @@ import { type ServiceSettings, stackSchema, type StackSettings } from './schema.
 export interface Service extends ServiceSettings {
   /** Each replica is a service: `web`, `web-2`, `web-3`. */
   name: string
+  image: string
   /** Its name in the stack file. */
   group: string
   /** From 1. */
@@ -38,13 +39,15 @@ export interface Stack {
   discovery: StackSettings['discovery']
   services: Service[]
   resources: StackSettings['resources']
-  /** The podman secrets that `up` makes, by name. */
-  secrets: Record<string, Buffer>
+  /** The podman secrets that `up` makes. Only `up` reads their files, so `render` works without them. */
+  secrets: { key: string; name: string; file: string }[]
   /** The podman name of each volume that must exist already, by its key. */
   externalVolumes: [string, string][]
   /** Points a message at a place in the stack file. */
   source: YamlFile
 }
+
+export const isRemote = (context: string): boolean => /^(\w+:\/\/|git@)/.test(context)
 
 function openStackFile(given?: string): YamlFile {
   const file = given ?? ['socket-gen.yml', 'socket-gen.yaml'].find((name) => existsSync(name))
@@ -120,6 +123,16 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
     return {
       ...service,
       name,
+      image:
+        service.image ??
+        `localhost/${settings.name}/${name
+          .toLowerCase()
+          .replace(/[_.-]+/g, '-')
+          .replace(/-$/, '')}`,
+      build: service.build && {
+        ...service.build,
+        context: isRemote(service.build.context) ? service.build.context : locate(service.build.context),
+      },
       group: name,
       replica: 1,
       routes: service.routes.map((route, i) => {
@@ -145,13 +158,9 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
     }
   }
 
-  const secrets: Record<string, Buffer> = {}
-  for (const [key, secret] of Object.entries(settings.secrets)) {
-    const at = ['secrets', key, 'file']
-    const content = secret.file === undefined ? undefined : read(at, secret.file, readBytes)
-    if (content?.length === 0) problems.push({ path: at, message: 'is an empty file, which podman cannot store.' })
-    if (content) secrets[podmanName(key, secret)] = content
-  }
+  const secrets = Object.entries(settings.secrets).flatMap(([key, secret]) =>
+    secret.file === undefined ? [] : { key, name: podmanName(key, secret), file: locate(secret.file) },
+  )
 
   const { template, certs, acme } = settings.proxy
   if (acme.ca) read(['proxy', 'acme', 'ca'], acme.ca, readBytes)

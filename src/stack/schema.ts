@@ -36,7 +36,8 @@ const resources = settings({
 export type Resources = z.output<typeof resources>
 
 const service = settings({
-  image: image.describe('The image to run.'),
+  image: image.optional().describe('The image to run, or the name to give to the one that is built.'),
+  build: compose.build.optional().describe('Have `up` build the image.'),
   socket: socket
     .optional()
     .describe('`activated` to take the socket from systemd, or the path at which the service creates its own.'),

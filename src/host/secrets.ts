@@ -1,0 +1,75 @@
+// The podman secrets of a stack.
+import { digest } from '../digest.js'
+import { messageOf } from '../errors.js'
+import { readBytes } from '../input/text.js'
+import type { Problem } from '../input/yaml.js'
+import type { Stack } from '../stack/load.js'
+import { listSecrets, readSecret, removeSecrets, type Secret, storeSecret } from './podman.js'
+
+function readSecretFiles({ secrets, source }: Stack): Map<string, Buffer> {
+  return new Map(
+    secrets.map(({ key, name, file }) => {
+      try {
+        const content = readBytes(file)
+        if (content.length === 0) throw new Error(`${file} is empty, and podman cannot store that.`)
+        return [name, content]
+      } catch (error) {
+        throw source.error([{ path: ['secrets', key, 'file'], message: `cannot be used. ${messageOf(error)}` }])
+      }
+    }),
+  )
+}
+
+export class Secrets {
+  private readonly replaced = new Map<string, Buffer>()
+
+  private constructor(
+    private readonly stack: Stack,
+    private readonly stored: Map<string, Secret>,
+    private readonly contents: Map<string, Buffer>,
+  ) {}
+
+  /** Throws if a secret is missing, or is in the way and not ours. */
+  static async of(stack: Stack, hadAny: boolean): Promise<Secrets> {
+    const contents = readSecretFiles(stack)
+    const needed = hadAny || stack.secrets.length > 0 || stack.services.some((s) => s.secrets.length > 0)
+    const stored = needed ? await listSecrets() : new Map<string, Secret>()
+    const problems: Problem[] = stack.services.flatMap(({ group: name, secrets }) =>
+      secrets.flatMap(({ source }, i) => {
+        const message = `is not a podman secret. Run "podman secret create ${source} FILE", or give it a file under "secrets".`
+        return stored.has(source) || contents.has(source) ? [] : [{ path: ['services', name, 'secrets', i], message }]
+      }),
+    )
+    for (const name of contents.keys()) {
+      const message = `would replace the podman secret ${name}, which this stack did not make. Give it another name.`
+      if (stored.has(name) && stored.get(name)?.owner !== stack.name) problems.push({ path: ['secrets'], message })
+    }
+    if (problems.length > 0) throw stack.source.error(problems)
+    return new Secrets(stack, stored, contents)
+  }
+
+  /** For each secret, something that changes when it does. */
+  get versions(): Map<string, string> {
+    const theirs = [...this.stored].map(([name, { id }]) => [name, id] as const)
+    const ours = [...this.contents].map(([name, content]) => [name, digest(content)] as const)
+    return new Map([...theirs, ...ours])
+  }
+
+  async store(): Promise<void> {
+    for (const [name, content] of this.contents) {
+      const version = digest(content)
+      if (this.stored.get(name)?.digest === version) continue
+      if (this.stored.has(name)) this.replaced.set(name, await readSecret(name))
+      await storeSecret(this.stack.name, name, content, version)
+    }
+  }
+
+  async restore(): Promise<void> {
+    for (const [name, content] of this.replaced) await storeSecret(this.stack.name, name, content, digest(content))
+  }
+
+  async removeUnused(): Promise<void> {
+    const unused = [...this.stored].filter(([name, { owner }]) => owner === this.stack.name && !this.contents.has(name))
+    await removeSecrets(unused.map(([name]) => name))
+  }
+}
