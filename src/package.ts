@@ -8,3 +8,6 @@ export const readTemplate = (name: string): string => readFileSync(packagePath(`
 
 /** The command by which a unit runs this very socket-gen. */
 export const selfCommand = (): string[] => [process.execPath, packagePath('bin/run.js')]
+
+export const packageVersion = (): string =>
+  (JSON.parse(readFileSync(packagePath('package.json'), 'utf8')) as { version: string }).version

@@ -4,9 +4,8 @@ import { exitCodeOf, explain } from './failure.js'
 
 export const fileFlag = Flags.string({
   char: 'f',
-  summary: 'The stack file.',
+  summary: 'The stack file. Default: socket-gen.yml.',
   helpValue: 'FILE',
-  defaultHelp: 'socket-gen.yml',
 })
 
 export const scopeFlag = Flags.option({

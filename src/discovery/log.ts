@@ -1,13 +1,11 @@
 import { pino } from 'pino'
+import { printable } from '../cli/style.js'
 
 export interface Log {
   info(message: string): void
   warn(message: string): void
   error(message: string): void
 }
-
-/** Control characters from a directory's name must not reach a terminal. */
-const printable = (text: string) => text.replace(/[^\P{Cc}\n]/gu, (c) => JSON.stringify(c).slice(1, -1))
 
 const readable = {
   write(line: string) {

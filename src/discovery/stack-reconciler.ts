@@ -14,6 +14,7 @@ import { listenersOf, type Plan } from '../proxy/plan.js'
 import { Vetter } from '../proxy/vet.js'
 import { type Log, warnOnce } from './log.js'
 import { admitProxy } from './admit-proxy.js'
+import { writeReport } from './report.js'
 import type { Host } from './scan.js'
 
 const routesOf = (claims: Claim[]) => claims.map((claim) => claim.route)
@@ -55,15 +56,18 @@ export class StackReconciler {
   readonly reconcile = async (hosts: Host[]): Promise<boolean> => {
     const schema = hosts.some((host) => host.settings) ? await import('../proxy/host-schema.js') : undefined
     const readings = hosts.map((host) => this.read(host, schema?.parseHostSettings))
-    const warnings = readings.flatMap((reading) => reading.warnings)
-    const warn = (_: Claim, text: string) => void warnings.push(text)
+    const warnings = new Map<Host, string[]>()
+    const warn = ({ host }: { host: Host }, text: string) =>
+      void warnings.set(host, [...(warnings.get(host) ?? []), text])
+    for (const [i, host] of hosts.entries()) for (const text of readings[i]?.warnings ?? []) warn({ host }, text)
     const asked = readings.flatMap((reading) => reading.claim ?? [])
     const settled = settle(this.plan, asked, new Set(hosts.map((host) => host.path)), warn)
     const wanted = wantedCertificates(this.plan, routesOf(settled))
-    const certificates = await this.certificates.resolve(wanted, (text) => warnings.push(text))
+    const certificateWarnings: string[] = []
+    const certificates = await this.certificates.resolve(wanted, (text) => certificateWarnings.push(text))
     const render = (some: Claim[]) => this.render(routesOf(some), certificates)
     const { config, claims } = await this.vetter.vet(this.withUsablePorts(settled, warn), render, warn)
-    this.report(warnings)
+    this.report([...warnings.values(), certificateWarnings].flat())
 
     const ports = portsOf(routesOf(claims))
     const newPorts = ports.filter((port) => !this.dropIns.ports.includes(port))
@@ -88,6 +92,7 @@ export class StackReconciler {
       this.attachments.keepOnly(config)
       this.announce(claims)
     }
+    writeReport(this.plan.layout, hosts, claims, warnings, certificates)
     return wrote || dropInsChanged
   }
 

@@ -1,6 +1,7 @@
 // Gets the right units running, and finds out which of them did not.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { dependenciesFirst, type Startable } from '../quadlet/startable.js'
+import { lastLines } from './journal.js'
 import type { Systemd } from './systemd.js'
 
 const names = (units: Startable[]) => [...new Set(units.map((unit) => unit.name))]
@@ -69,6 +70,6 @@ export async function startUnits(systemd: Systemd, { changed, wanted, onTrial }:
 
 export async function failureReport(systemd: Systemd, units: string[], since: Date): Promise<string> {
   const report = async (unit: string) =>
-    `${unit} did not start. Its last lines:\n${(await systemd.lastLines(unit, since)).replace(/^/gm, '  ')}`
+    `${unit} did not start. Its last lines:\n${(await lastLines(systemd.scope, unit, since)).replace(/^/gm, '  ')}`
   return (await Promise.all(units.map(report))).join('\n')
 }

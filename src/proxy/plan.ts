@@ -1,5 +1,6 @@
 import { digest } from '../digest.js'
 import type { Layout } from '../layout.js'
+import { packageVersion } from '../package.js'
 import { endpointOf, portOfRoute } from '../quadlet/sockets.js'
 import type { Stack } from '../stack/load.js'
 import type { Listener } from './addresses.js'
@@ -11,6 +12,8 @@ import type { Backend, Route } from './route.js'
  */
 export interface Plan {
   format: 1
+  /** So that `up` restarts the watcher after an upgrade. */
+  writtenBy: string
   layout: Layout
   image: string
   http: Listener[]
@@ -69,6 +72,7 @@ export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layou
   )
   return {
     format: 1,
+    writtenBy: packageVersion(),
     layout,
     image: proxy.image,
     http: proxy.http,

@@ -5,6 +5,7 @@ import { fitsSocketPath, type Layout, MAX_SOCKET_PATH } from '../layout.js'
 import { packagePath, readTemplate } from '../package.js'
 import { type Plan, planOf } from '../proxy/plan.js'
 import type { Stack } from '../stack/load.js'
+import { plannedSummary, summarise } from '../status/summary.js'
 import { type PlannedFile, type PlannedUnit, scriptPath, type Target } from './deployment.js'
 import { lostVariables } from './environment.js'
 import { proxyUnits } from './proxy.js'
@@ -77,5 +78,15 @@ export function renderStack(stack: Stack, target: Target): Deployment {
   ]
   if (problems.length > 0) throw stack.source.error(problems)
   const read = new Map(units.flatMap((unit) => unit.reads ?? []).map((file) => [file.path, file]))
-  return { layout, plan, units, files: [...scripts(layout), ...read.values(), ...units.map((unit) => unit.text)] }
+  return {
+    layout,
+    plan,
+    units,
+    files: [
+      ...scripts(layout),
+      ...read.values(),
+      plannedSummary(layout, summarise(stack, units)),
+      ...units.map((unit) => unit.text),
+    ],
+  }
 }

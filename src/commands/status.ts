@@ -1,0 +1,46 @@
+import { Flags } from '@oclif/core'
+import { BaseCommand, fileFlag } from '../cli/base.js'
+import { readReport } from '../discovery/report.js'
+import { type Layout, layoutOf } from '../layout.js'
+import { planOf } from '../proxy/plan.js'
+import { loadStack, loadStackName } from '../stack/load.js'
+import { type Edge, edgesOf, graphAsMermaid, graphAsText } from '../status/graph.js'
+import { describedIfUp } from '../status/installed.js'
+import { type Row, statusOf } from '../status/status.js'
+import { summarise } from '../status/summary.js'
+import { statusTable } from '../status/table.js'
+
+/** Of what is installed, or else of what the file would install. */
+function graphOf(layout: Layout, file?: string): Edge[] {
+  const installed = describedIfUp(layout)
+  if (installed) return edgesOf(installed, readReport(layout).hosts)
+  const stack = loadStack(file)
+  return edgesOf({ plan: planOf(stack, layout), summary: summarise(stack, []) }, [])
+}
+
+export default class Status extends BaseCommand {
+  static override summary = 'Show each service and discovered host.'
+  static override examples = [
+    '<%= config.bin %> status',
+    '<%= config.bin %> status --graph',
+    '<%= config.bin %> status --graph --mermaid',
+  ]
+  static override flags = {
+    file: fileFlag,
+    graph: Flags.boolean({ summary: 'Show who can reach whom, and what can reach the outside.' }),
+    mermaid: Flags.boolean({ summary: 'Show that graph as a Mermaid diagram.' }),
+  }
+
+  async run(): Promise<{ stack: string; rows?: Row[]; edges?: Edge[] }> {
+    const { flags } = await this.parse(Status)
+    const layout = layoutOf(loadStackName(flags.file))
+    if (flags.graph || flags.mermaid) {
+      const edges = graphOf(layout, flags.file)
+      this.log(flags.mermaid ? graphAsMermaid(edges) : graphAsText(edges))
+      return { stack: layout.name, edges }
+    }
+    const rows = await statusOf(layout)
+    this.log(statusTable(rows))
+    return { stack: layout.name, rows }
+  }
+}

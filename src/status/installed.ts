@@ -1,0 +1,21 @@
+import { UserError } from '../errors.js'
+import { readIfExists } from '../host/files.js'
+import type { Layout } from '../layout.js'
+import type { Plan } from '../proxy/plan.js'
+import { type Summary, summaryFile } from './summary.js'
+
+export interface Described {
+  plan: Plan
+  summary: Summary
+}
+
+export function describedIfUp(layout: Layout): Described | undefined {
+  const [plan, summary] = [layout.planFile, summaryFile(layout)].map(readIfExists)
+  return plan && summary ? { plan: JSON.parse(plan) as Plan, summary: JSON.parse(summary) as Summary } : undefined
+}
+
+export function described(layout: Layout): Described {
+  const found = describedIfUp(layout)
+  if (!found) throw new UserError(`The stack "${layout.name}" is not up. Run "socket-gen up".`)
+  return found
+}

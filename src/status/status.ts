@@ -1,0 +1,104 @@
+import { type HostReport, readReport, type Report } from '../discovery/report.js'
+import { containerMemory } from '../host/engine.js'
+import { requireSystemd } from '../host/preflight.js'
+import { Systemd } from '../host/systemd.js'
+import type { Layout } from '../layout.js'
+import type { Plan } from '../proxy/plan.js'
+import { urlOf } from '../proxy/urls.js'
+import { readFailures } from '../tls/ledger.js'
+import { described } from './installed.js'
+
+export type State = 'running' | 'asleep' | 'starting' | 'stopping' | 'stopped' | 'finished' | 'failed'
+
+export interface Row {
+  name: string
+  type: 'service' | 'host'
+  /** A host is not connected to, since that could wake it: "routed" means only that its socket is there. */
+  state: State | 'routed' | 'down' | 'left out'
+  urls: string[]
+  socket?: string
+  /** In bytes. */
+  memory?: number
+  restarts?: number
+  /** The first of its certificates to run out. */
+  certificateExpires?: string
+  notes: string[]
+}
+
+const KEYS = ['ActiveState', 'SubState', 'Result', 'NRestarts', 'MemoryCurrent'] as const
+
+function stateOf(
+  { ActiveState, SubState, Result }: Partial<Record<(typeof KEYS)[number], string>>,
+  sleeps: boolean,
+): State {
+  if (ActiveState === 'failed' || (SubState?.startsWith('auto-restart') && Result !== 'success')) return 'failed'
+  if (ActiveState === 'active') return SubState === 'exited' ? 'finished' : 'running'
+  if (ActiveState === 'activating') return 'starting'
+  if (ActiveState === 'deactivating') return 'stopping'
+  return sleeps ? 'asleep' : 'stopped'
+}
+
+function addresses(plan: Plan, report: Report, routes: { names: string[]; path?: string }[]) {
+  const named = routes.flatMap(({ names, path = '/' }) =>
+    names.map((name) => ({
+      name,
+      path,
+      certificate: Object.hasOwn(report.certificates, name) ? report.certificates[name] : undefined,
+    })),
+  )
+  return {
+    urls: named.map(({ name, path, certificate }) => urlOf(plan, name, path, certificate?.fallback === false)),
+    certificateExpires: named.flatMap(({ certificate }) => certificate?.expires ?? []).sort()[0],
+  }
+}
+
+export async function statusOf(layout: Layout): Promise<Row[]> {
+  const { plan, summary } = described(layout)
+  await requireSystemd(layout)
+  const report = readReport(layout)
+  const failures = readFailures(layout)
+  const acmeNotes = (names: string[]) =>
+    names.flatMap((name) =>
+      failures.has(name) ? `No certificate was issued for ${name}. See "socket-gen renew".` : [],
+    )
+  const own = (name: string, kind: string) => ({ name, group: name, kind, sleeps: false })
+  const services = [own('proxy', 'activated'), own('watch', ''), ...summary.services]
+  const containers = services.map(({ name }) => `${layout.name}-${name}`)
+  const [units, memory] = await Promise.all([
+    new Systemd(layout.scope).show(
+      containers.map((name) => `${name}.service`),
+      ...KEYS,
+    ),
+    containerMemory(containers, layout.scope),
+  ])
+
+  const serviceRow = ({ name, group, kind, sleeps }: (typeof services)[number]): Row => {
+    const unit = units.get(`${layout.name}-${name}.service`) ?? {}
+    const routes = plan.routes.filter((route) => route.service === group)
+    const state = stateOf(unit, sleeps)
+    return {
+      name,
+      type: 'service',
+      state,
+      ...addresses(plan, report, routes),
+      socket: kind || undefined,
+      memory: memory?.get(`${layout.name}-${name}`) || Number(unit.MemoryCurrent) || undefined,
+      restarts: Number(unit.NRestarts ?? 0),
+      notes: [
+        ...(state === 'failed' ? [`See "socket-gen logs ${group}".`] : []),
+        ...acmeNotes(routes.flatMap((route) => route.names)),
+      ],
+    }
+  }
+  const hostRow = (host: HostReport): Row => ({
+    name: host.host,
+    type: 'host',
+    state: host.names.length === 0 ? 'left out' : host.target ? 'routed' : 'down',
+    ...addresses(plan, report, [host]),
+    socket:
+      host.target &&
+      (host.target.includes(':') ? `tcp ${host.target}` : host.target === 'socket' ? 'discovered' : host.target),
+    notes: [...(host.warnings ?? []), ...acmeNotes(host.names)],
+  })
+  return [...services.map(serviceRow), ...report.hosts.toSorted((a, b) => (a.host < b.host ? -1 : 1)).map(hostRow)]
+}

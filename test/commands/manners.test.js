@@ -1,0 +1,33 @@
+import { execFileSync } from 'node:child_process'
+import { readdirSync, readFileSync } from 'node:fs'
+import { expect, it } from 'vitest'
+import { sandbox } from '../support/sandbox.js'
+
+const commands = readdirSync('src/commands').map((file) => file.replace('.ts', ''))
+
+it.each(commands)('%s has examples in its help', async (command) => {
+  expect((await sandbox().run([command, '--help'])).stdout).toMatch(new RegExp(`EXAMPLES\\n.*\\$ socket-gen`, 's'))
+})
+
+it.each([[['upp']], [['up', '--dryrun']], [['render']], [['up']]])(
+  'answers the mistake %j with 2, and no stack trace',
+  async (args) => {
+    const { status, stderr } = await sandbox().run(args)
+    expect(status).toBe(2)
+    expect(stderr).not.toMatch(/^\s+at /m)
+  },
+)
+
+it('completes commands in bash', async () => {
+  const box = sandbox()
+  const { stdout } = await box.run(['autocomplete', 'script', 'bash'], { env: { XDG_CACHE_HOME: box.path('cache') } })
+  const ask =
+    'COMP_WORDS=(socket-gen sta); COMP_CWORD=1; $(complete -p socket-gen | grep -o "_socket[^ ]*"); echo "${COMPREPLY[@]}"'
+  expect(execFileSync('bash', ['-c', `${stdout}\n${ask}`], { encoding: 'utf8', stdio: 'pipe' })).toBe('status\n')
+})
+
+it('has a reference that is up to date; "npm run reference" writes it', () => {
+  expect(readFileSync('docs/reference.md', 'utf8')).toBe(
+    execFileSync(process.execPath, ['scripts/reference.js'], { encoding: 'utf8' }),
+  )
+})
