@@ -20,7 +20,9 @@ it.each([[['upp']], [['up', '--dryrun']], [['render']], [['up']]])(
 
 it('completes commands in bash', async () => {
   const box = sandbox()
-  const { stdout } = await box.run(['autocomplete', 'script', 'bash'], { env: { XDG_CACHE_HOME: box.path('cache') } })
+  const env = { XDG_CACHE_HOME: box.path('cache') }
+  await box.run(['autocomplete', 'bash'], { env })
+  const { stdout } = await box.run(['autocomplete', 'script', 'bash'], { env })
   const ask =
     'COMP_WORDS=(socket-gen sta); COMP_CWORD=1; $(complete -p socket-gen | grep -o "_socket[^ ]*"); echo "${COMPREPLY[@]}"'
   expect(execFileSync('bash', ['-c', `${stdout}\n${ask}`], { encoding: 'utf8', stdio: 'pipe' })).toBe('status\n')
