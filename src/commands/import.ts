@@ -1,0 +1,64 @@
+import { Args, Flags } from '@oclif/core'
+import { BaseCommand } from '../cli/base.js'
+import { convert } from '../compose/convert.js'
+import { describeNote, printStack } from '../compose/print.js'
+import { liveProject } from '../compose/project.js'
+import { readProject } from '../compose/read.js'
+import { writeBeside } from '../compose/write.js'
+
+export default class Import extends BaseCommand {
+  static override summary = 'Print a stack file made from Compose files or running containers.'
+  static override description =
+    'Whatever was guessed or has no equivalent is a comment in the output and a line on standard error. Secrets go to env files of mode 0600 in the current directory, which is where the stack file belongs.'
+  static override examples = [
+    '<%= config.bin %> import > socket-gen.yml',
+    '<%= config.bin %> import compose.yaml compose.prod.yaml --profile mail > socket-gen.yml',
+    '<%= config.bin %> import --running blog blog-db > socket-gen.yml',
+  ]
+  static override strict = false
+  static override args = {
+    file: Args.string({
+      description:
+        'Compose files, each laid over the last. Default: compose.yaml and its override. With --running, containers.',
+      ignoreStdin: true,
+    }),
+  }
+  static override flags = {
+    running: Flags.boolean({ summary: 'Read live podman or Docker containers.', exclusive: ['profile', 'env-file'] }),
+    profile: Flags.string({
+      summary: 'Include the services of this profile.',
+      helpValue: 'NAME',
+      multiple: true,
+      multipleNonGreedy: true,
+    }),
+    'env-file': Flags.string({
+      summary: 'Take variables from this file, in place of .env.',
+      helpValue: 'FILE',
+      multiple: true,
+      multipleNonGreedy: true,
+    }),
+    name: Flags.string({ char: 'p', summary: "Compose's project name, if you gave it one.", helpValue: 'NAME' }),
+    domain: Flags.string({ summary: 'Route web ports as SERVICE.DOMAIN.', helpValue: 'DOMAIN', default: 'localhost' }),
+  }
+
+  async run(): Promise<{ stack: object; notes: string[] }> {
+    const { flags, argv } = await this.parse(Import)
+    const given = argv.map(String)
+    const project = flags.running
+      ? liveProject(await (await import('../compose/running.js')).runningProject(given))
+      : readProject({
+          files: given,
+          envFiles: flags['env-file'] ?? [],
+          profiles: flags.profile ?? [],
+          name: flags.name,
+        })
+    if (flags.running && flags.name) project.name = flags.name
+    const imagePorts = async (image: string) => (await import('../host/engine.js')).imagePorts(image)
+    const { stack, notes, files } = await convert(project, { domain: flags.domain, imagePorts })
+    writeBeside(files)
+    this.log(printStack(stack, notes).trimEnd())
+    const lines = notes.map(describeNote)
+    for (const line of lines) this.say(line)
+    return { stack, notes: lines }
+  }
+}

@@ -1,0 +1,21 @@
+import type { KnownImage } from './images.js'
+import type { Dict } from './values.js'
+
+/** A service on its way from Compose to the stack. */
+export interface Draft {
+  /** Its name in Compose, and in the stack. They differ where that name is reserved. */
+  key: string
+  name: string
+  from: Dict
+  to: Dict
+  image: string
+  known?: KnownImage
+  /** Every variable that it gets, from env files too. */
+  environment: Record<string, string>
+  /** Variables for its private env file. */
+  hidden: Record<string, string>
+  /** The ports that it surely listens on. */
+  ports: number[]
+  routes: Dict[]
+  note: (key: string, message: string) => void
+}

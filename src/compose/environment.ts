@@ -1,0 +1,146 @@
+// A service's variables, with secrets kept out of the stack file.
+import { existsSync } from 'node:fs'
+import { split } from 'shlex'
+import type { Draft } from './draft.js'
+import { partsOf, REDIS } from './images.js'
+import { locate } from './paths.js'
+import type { Project } from './project.js'
+import { dict, isDict, list, str } from './values.js'
+import { looksSecret, readEnvFile } from './variables.js'
+
+export const envFileOf = (draft: Draft): string => `./socket-gen.${draft.name}.env`
+
+export const envFileText = (values: Record<string, string>): string =>
+  Object.entries(values)
+    .map(
+      ([name, value]) =>
+        `${name}="${value
+          .replace(/["\\$]/g, '\\$&')
+          .replaceAll('\n', '\\n')
+          .replaceAll('\r', '\\r')}"\n`,
+    )
+    .join('')
+
+function readEnvFiles(draft: Draft, project: Project): unknown[] {
+  const variables = {
+    get: (name: string) => project.variables.get(name),
+    missing: (name: string) => draft.note('env_file', `${name} is not set, so it was left empty.`),
+  }
+  return list(draft.from.env_file).flatMap((entry): unknown[] => {
+    const { path: given, required, format } = isDict(entry) ? entry : dict({ path: entry })
+    const path = str(given)
+    if (!path || !existsSync(locate(path))) {
+      if (required !== false)
+        draft.note('env_file', `${path} does not exist. It is optional now: create it before "up".`)
+      return path ? [{ path, required: false }] : []
+    }
+    if (format) draft.note('env_file', `"format" has no equivalent: quotes and "$" in ${path} were interpreted.`)
+    const { values, literal } = readEnvFile(locate(path), variables)
+    for (const [name, value] of values) {
+      draft.environment[name] = value
+      if (literal) delete draft.hidden[name]
+      else draft.hidden[name] = value
+    }
+    if (literal) return [path]
+    draft.note('env_file', `${path} uses variables, and values here are literal, so it was filled in and copied.`)
+    return []
+  })
+}
+
+/** The quote that is open at the end of a piece of shell script. */
+const openQuote = (script: string) => /['"]/.exec(script.replace(/\\.|'[^']*'|"(?:\\.|[^"\\])*"/gs, ''))?.[0]
+
+const quoted = (word: string) => (/^[\w./:=@-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`)
+
+function wordsOf(command: unknown): string[] {
+  try {
+    return Array.isArray(command) ? command.map(str) : split(str(command))
+  } catch {
+    return []
+  }
+}
+
+/** Where there is surely a shell, it can fetch a secret from the environment. */
+function hideInCommands(draft: Draft, secrets: [string, string][]): void {
+  const { to } = draft
+  const holds = (value: unknown, secret: string) => list(value).some((word) => str(word).includes(secret))
+  for (const [variable, secret] of secrets) {
+    const name = (draft.environment[variable] ?? secret) === secret ? variable : `IMPORTED_${variable}`
+    const refer = (script: string) => {
+      draft.hidden[name] = secret
+      return script.replaceAll(secret, (_, at: number) => {
+        const quote = openQuote(script.slice(0, at))
+        return quote === '"' ? `\${${name}}` : quote ? `'"\${${name}}"'` : `"\${${name}}"`
+      })
+    }
+    // A secret that is also a common word, such as "redis", turns up where it was never put.
+    if (draft.image.includes(secret) || secret.length < 4) continue
+    const script = (words: string[]) => words.map((w) => (w.includes(secret) ? `'${w}'` : quoted(w))).join(' ')
+    const isPlain = !secret.includes("'")
+    const check = dict(to.healthcheck)
+    if (holds(check.test, secret) && isPlain) {
+      const [kind, ...words] = Array.isArray(check.test) ? check.test.map(str) : ['CMD-SHELL', str(check.test)]
+      const line = kind === 'CMD' ? words.map(quoted).join(' ') : words.join(' ')
+      to.healthcheck = { ...check, test: ['CMD-SHELL', refer(line)] }
+    }
+    for (const key of ['command', 'entrypoint']) {
+      const words = wordsOf(to[key])
+      if (!holds(words, secret) || !isPlain) continue
+      const [program = '', flag = '', body = '', ...others] = words
+      if (/(^|\/)(ba)?sh$/.test(program) && /^-\w*c$/.test(flag) && !holds(others, secret)) {
+        to[key] = [program, flag, refer(body), ...others]
+      } else if (
+        /\/(library\/redis|valkey\/valkey)\b/.test(draft.image) &&
+        REDIS.test(partsOf(draft.image).base) &&
+        !to.entrypoint
+      ) {
+        to[key] = [
+          'sh',
+          '-c',
+          refer(
+            `exec docker-entrypoint.sh ${words.some((w) => w.includes("'")) ? words.map(quoted).join(' ') : script(words)}`,
+          ),
+        ]
+      }
+    }
+    const places = { ...to, build: Object.values(dict(dict(to.build).args)), labels: Object.values(dict(to.labels)) }
+    for (const [key, value] of Object.entries(places)) {
+      if (!/^(command|entrypoint|build|labels)$/.test(key) || !holds(value, secret)) continue
+      draft.note(
+        key,
+        `This holds the value of ${variable}, which no env file can supply here. Keep the stack file private.`,
+      )
+    }
+  }
+}
+
+export function convertEnvironment(draft: Draft, project: Project): void {
+  const files = readEnvFiles(draft, project)
+  const used = [...(project.used ?? [])]
+  const visible: Record<string, string> = {}
+  const secrets = used.filter(([name, value]) => looksSecret(name, value))
+  for (const [name, given] of Object.entries(dict(draft.from.environment))) {
+    const value = given === null ? project.variables.get(name) : str(given)
+    if (value === undefined) {
+      draft.note('environment', `${name} takes its value from the shell, where it is not set. It was left out.`)
+      continue
+    }
+    const supplied = !project.used || given === null || used.some(([, part]) => value.includes(part))
+    const isSecret = supplied && looksSecret(name, value)
+    draft.environment[name] = value
+    delete draft.hidden[name]
+    if (isSecret || secrets.some(([, secret]) => value.includes(secret))) draft.hidden[name] = value
+    else visible[name] = value
+    if (isSecret && !project.used) secrets.push([name, value])
+  }
+  hideInCommands(draft, secrets)
+  const hidden = Object.keys(draft.hidden)
+  if (hidden.length > 0) {
+    files.push(envFileOf(draft))
+    draft.note(
+      'env_file',
+      `${envFileOf(draft)} (mode 0600) holds ${hidden.join(', ')}. Keep it out of version control.`,
+    )
+  }
+  Object.assign(draft.to, { environment: visible, env_file: files })
+}

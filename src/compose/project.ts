@@ -1,0 +1,34 @@
+import type { Path } from '../input/yaml.js'
+import { normalise } from './merge.js'
+import { type Dict, dict, mapValues } from './values.js'
+import type { Values } from './variables.js'
+
+/** Something that was guessed, changed or left out, and the place in the stack file that it is about. */
+export interface Note {
+  path: Path
+  message: string
+}
+
+/** A Compose project with its files merged, its variables filled in, and its paths starting at the current directory. */
+export interface Project {
+  name: string
+  services: Record<string, Dict>
+  /** The other top-level keys. */
+  rest: Dict
+  /** Everything that the shell and `.env` define. */
+  variables: Values
+  /** Those that the files used. Undefined for live containers, where any value may have come from one. */
+  used?: Values
+  notes: Note[]
+}
+
+export function liveProject({ name, compose, notes }: { name: string; compose: object; notes: string[] }): Project {
+  const { services, ...rest } = dict(compose)
+  return {
+    name,
+    services: mapValues(dict(services), (service) => normalise(dict(service))),
+    rest,
+    variables: new Map(),
+    notes: notes.map((message) => ({ path: [], message })),
+  }
+}

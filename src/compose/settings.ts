@@ -1,0 +1,77 @@
+// The keys of a service that need no knowledge of the others.
+import type { Draft } from './draft.js'
+import { partsOf, POSTGRES } from './images.js'
+import { compact, type Dict, dict, isDict, isEmpty, list, mapValues, str } from './values.js'
+
+const SAME = `command entrypoint user userns_mode group_add working_dir hostname healthcheck tmpfs secrets stop_signal
+  stop_grace_period init read_only cap_add cap_drop sysctls ulimits shm_size`.split(/\s+/)
+
+const CONVERTED = `image build environment env_file volumes volumes_from configs ports expose depends_on links networks
+  network_mode container_name labels profiles restart deploy scale mem_limit cpus pids_limit devices`.split(/\s+/)
+
+const ADVICE: Record<string, string> = {
+  privileged: 'Give it what it needs with "cap_add" and "devices".',
+  logging: 'Logs go to the journal.',
+  extra_hosts: 'Use "egress"; host.containers.internal is this machine.',
+  dns: 'Names in "egress" are looked up on the host.',
+  tty: 'A program that exits without a terminal needs "quadlet: { PodmanArgs: --tty }".',
+  stdin_open: 'A program that exits when its input ends needs "quadlet: { PodmanArgs: --interactive }".',
+  pull_policy: '"up --pull" takes newer images.',
+  security_opt: 'no-new-privileges is always on.',
+  external_links: 'Publish that port, and reach it with "egress: [host.containers.internal:PORT]".',
+}
+
+/** Reports the keys that nothing took. Only short words are repeated, since other values may be secret. */
+export function noteLeftovers(note: (message: string) => void, prefix: string, leftovers: Dict): void {
+  for (const [key, value] of Object.entries(compact(leftovers))) {
+    if (value === false) continue
+    const shown = /^(platform|runtime|pid|ipc|driver)$/.test(key) ? `: ${str(value)}` : ''
+    note(`"${prefix}${key}${shown}" has no equivalent, and was left out. ${ADVICE[key] ?? ''}`.trim())
+  }
+}
+
+function convertDeploy({ from, to, note }: Draft): void {
+  const { replicas = from.scale, resources, restart_policy: policy, ...deploy } = dict(from.deploy)
+  const { limits, ...others } = dict(resources)
+  const { memory = from.mem_limit, cpus = from.cpus, pids = from.pids_limit, ...more } = dict(limits)
+  const { condition, ...timing } = dict(policy)
+  const leftovers = { 'deploy.': deploy, 'deploy.resources.': { ...others, ...more }, 'deploy.restart_policy.': timing }
+  for (const [prefix, keys] of Object.entries(leftovers)) noteLeftovers((message) => note('', message), prefix, keys)
+  to.resources = compact({ memory, cpus, pids })
+  to.replicas = replicas
+  const restart = from.restart ?? { none: 'no', any: 'always', 'on-failure': 'on-failure' }[str(condition)]
+  to.restart = str(restart).startsWith('on-failure:') ? 'on-failure' : restart
+  if (to.restart !== restart) note('restart', `"${str(restart)}" lost its limit on the number of tries.`)
+}
+
+export function convertSettings(draft: Draft): void {
+  const { from, to, note } = draft
+  if (draft.image) to.image = draft.image
+  if (isDict(from.build)) {
+    const { context, dockerfile, dockerfile_inline, target, args, ...others } = from.build
+    const build = compact({ context, dockerfile, dockerfile_inline, target, args })
+    to.build = Object.keys(build).length === 1 && context ? context : build
+    noteLeftovers((message) => note('build', message), 'build.', others)
+  }
+  for (const key of SAME) if (from[key] !== '' || key === 'entrypoint') to[key] = structuredClone(from[key])
+  to.devices = list(from.devices).map((device) =>
+    isDict(device) ? [device.source, device.target, device.permissions].filter(Boolean).map(str).join(':') : device,
+  )
+  to.labels = mapValues(dict(from.labels), str)
+  convertDeploy(draft)
+  const others = Object.entries(from).filter(([key]) => !SAME.includes(key) && !CONVERTED.includes(key))
+  noteLeftovers((message) => note('', message), '', Object.fromEntries(others))
+}
+
+/** PostgreSQL's image asks no password from loopback, which is where every bridged connection comes from. */
+export function keepPasswords({ image, environment, to, note }: Draft): void {
+  const { base, tag } = partsOf(image)
+  const { POSTGRES_INITDB_ARGS: args = '', POSTGRES_HOST_AUTH_METHOD: method } = environment
+  if (!POSTGRES.test(base) || method === 'trust' || /--auth|-A/.test(args) || isEmpty(environment)) return
+  const wanted = method ?? (parseInt(tag) < 14 && base === 'postgres' ? 'md5' : 'scram-sha-256')
+  to.environment = { ...dict(to.environment), POSTGRES_INITDB_ARGS: `${args} --auth-host=${wanted}`.trim() }
+  note(
+    'environment',
+    'Connections now come from loopback, which PostgreSQL trusts, so --auth-host was added. For a database that exists already, replace "trust" in the "host" lines of its pg_hba.conf.',
+  )
+}
