@@ -1,6 +1,5 @@
-// What has to be true of the machine before `up` changes it.
-import { existsSync, lstatSync } from 'node:fs'
-import { userInfo } from 'node:os'
+// What has to be true of the machine before `up` changes it. `doctor` reports the same checks.
+import { lstatSync } from 'node:fs'
 import { join } from 'node:path'
 import { UserError } from '../errors.js'
 import type { Layout } from '../layout.js'
@@ -8,27 +7,27 @@ import { formatListener, overlap, parseListener } from '../proxy/addresses.js'
 import type { PlannedFile } from '../quadlet/deployment.js'
 import type { Deployment } from '../quadlet/render.js'
 import { ownerOf } from '../quadlet/serialise.js'
+import { checkLinger, checkSubIds, checkSystemd } from './doctor/account.js'
+import { type Finding, ok, orOk, problem, sentence, split } from './doctor/finding.js'
 import { run } from './exec.js'
 import { readIfExists } from './files.js'
 import { whyNotBindable } from './kernel.js'
 import { containerOwners } from './podman.js'
 import type { Systemd } from './systemd.js'
 
+function refuse(findings: Finding[], ...closing: string[]): void {
+  const problems = findings.filter(({ status }) => status === 'problem')
+  if (problems.length > 0) throw new UserError([...problems.map(sentence), ...closing].join('\n'))
+}
+
 export async function requireSystemd({ scope }: Layout): Promise<void> {
-  const { status, stderr } = await run(['systemctl', `--${scope}`, 'show', '--property=Version'])
-  if (status === 0) return
-  if (!existsSync('/run/systemd/system')) throw new UserError('This machine does not run systemd, which a stack needs.')
-  const { username, uid } = userInfo()
-  throw new UserError(
-    `Your own systemd cannot be reached, as happens after su or sudo: ${stderr.trim()}\n` +
-      `Log in as ${username}, or run: sudo loginctl enable-linger ${username} && export XDG_RUNTIME_DIR=/run/user/${uid}`,
-  )
+  const { status, message, fix } = await checkSystemd(scope)
+  if (status === 'problem') throw new UserError(`${message}\n${fix}`)
 }
 
 export function lingerWarning({ scope }: Layout): string | undefined {
-  const { username } = userInfo()
-  if (scope === 'system' || existsSync(`/var/lib/systemd/linger/${username}`)) return undefined
-  return `Linger is off, so the stack stops when you log out and does not start at boot. Run: sudo loginctl enable-linger ${username}`
+  const finding = checkLinger(scope)
+  return finding.status === 'ok' ? undefined : sentence(finding)
 }
 
 /** Units of the same name that are someone else's. */
@@ -58,44 +57,97 @@ async function foreignContainers({ layout, units }: Deployment): Promise<string[
     .map((name) => `A container named ${name} exists, and it is not this stack's.`)
 }
 
-async function blockedPorts({ units }: Deployment, systemd: Systemd, running: string[]): Promise<string[]> {
-  const sockets = await systemd.show(running, 'Listen')
-  const ports = (addresses: string[]) => addresses.filter((address) => /^[\d[]/.test(address)).map(parseListener)
-  const held = ports([...sockets.values()].flatMap(({ Listen }) => Listen?.match(/^\S+(?= \(Stream\))/gm) ?? []))
-  const directives = units.flatMap((unit) => unit.sections.Socket ?? [])
-  const wanted = ports(
-    directives.flatMap(([key, value]) => (key === 'ListenStream' && typeof value === 'string' ? value : [])),
+export async function checkNames(
+  deployment: Deployment,
+  installed: PlannedFile[],
+  systemd: Systemd,
+): Promise<Finding[]> {
+  const taken = (
+    await Promise.all([foreignUnits(deployment, installed, systemd), foreignContainers(deployment)])
+  ).flat()
+  if (taken.length === 0)
+    return [ok('names', "No unit or container of someone else's has a name that the stack needs.")]
+  return [problem('names', taken.join('\n'), 'Move them away, or rename the stack or the service.')]
+}
+
+const portsAmong = (addresses: string[]) =>
+  addresses
+    .filter((address) => /^[\d[]/.test(address))
+    .map(parseListener)
+    .filter((listener) => 'port' in listener)
+
+const wantedPorts = ({ units }: Deployment, directive = /^ListenStream$/) =>
+  portsAmong(
+    units
+      .flatMap((unit) => unit.sections.Socket ?? [])
+      .flatMap(([key, value]) => (directive.test(key) && typeof value === 'string' ? value : [])),
   )
-  return wanted.flatMap((listener) => {
-    const why = held.some((own) => overlap(own, listener)) ? undefined : whyNotBindable(listener)
-    return why ? [`Port ${formatListener(listener)} cannot be used: ${why}`] : []
-  })
+
+const lowestPort = () =>
+  process.getuid?.() === 0 ? 0 : Number(readIfExists('/proc/sys/net/ipv4/ip_unprivileged_port_start') ?? 1024)
+
+/** Only the lowest is named: its fix covers the others, and theirs would undo it. */
+export function checkLowPorts(deployment?: Deployment): Finding {
+  const floor = lowestPort()
+  const wanted = deployment ? wantedPorts(deployment, /^Listen(Stream|Datagram)$/) : []
+  const [lowest] = wanted.toSorted((a, b) => a.port - b.port)
+  if (lowest && lowest.port < floor)
+    return problem('low ports', ...split(`Port ${formatListener(lowest)} cannot be used: ${whyNotBindable(lowest)}`))
+  if (floor <= 1) return ok('low ports', 'You may use any port.')
+  const hint = deployment || floor <= 80 ? undefined : split(whyNotBindable({ port: 80 }) ?? '')[1]
+  return ok('low ports', `You may use ports from ${floor} up${hint ? ', so not 80' : ''}.`, hint)
 }
 
 /** `running` names the stack's own sockets that are open now. */
+export async function checkPorts(deployment: Deployment, systemd: Systemd, running: string[]): Promise<Finding[]> {
+  const sockets = await systemd.show(running, 'Listen')
+  const held = portsAmong([...sockets.values()].flatMap(({ Listen }) => Listen?.match(/^\S+(?= \(Stream\))/gm) ?? []))
+  const allowed = wantedPorts(deployment).filter(({ port }) => port >= lowestPort())
+  const findings = allowed.flatMap((listener) => {
+    const why = held.some((own) => overlap(own, listener)) ? undefined : whyNotBindable(listener)
+    return why ? problem('ports', ...split(`Port ${formatListener(listener)} cannot be used: ${why}`)) : []
+  })
+  return allowed.length > 0
+    ? orOk(findings, 'ports', `No other program has ${allowed.map(formatListener).join(', ')}.`)
+    : []
+}
+
 export async function requireRoom(
   deployment: Deployment,
   installed: PlannedFile[],
   systemd: Systemd,
   running: string[],
 ) {
-  const [units, containers, ports] = await Promise.all([
-    foreignUnits(deployment, installed, systemd),
-    foreignContainers(deployment),
-    blockedPorts(deployment, systemd, running),
+  const closing = 'Nothing has been changed.'
+  // Without them, podman cannot be asked for its containers.
+  refuse([checkSubIds(deployment.layout.scope)], closing)
+  const [names, ports] = await Promise.all([
+    checkNames(deployment, installed, systemd),
+    checkPorts(deployment, systemd, running),
   ])
-  const foreign = [...units, ...containers]
-  if (foreign.length > 0) foreign.push('Move them away, or rename the stack or the service.')
-  if (foreign.length + ports.length > 0)
-    throw new UserError([...foreign, ...ports, 'Nothing has been changed.'].join('\n'))
+  refuse([...names, checkLowPorts(deployment), ...ports], closing)
 }
 
 const PACKAGES: Record<string, string> = { nft: 'nftables', ip: 'iproute2' }
 
-export async function requirePrograms({ units }: Deployment): Promise<void> {
+export async function checkNeededPrograms({ units }: Deployment): Promise<Finding[]> {
+  const findings: Finding[] = []
   for (const program of new Set(units.flatMap((unit) => unit.needs ?? []))) {
     const { status } = await run(['/bin/sh', '-c', 'PATH=$PATH:/usr/sbin:/sbin command -v "$0"', program])
     const unit = units.find(({ needs }) => needs?.includes(program))
-    if (status !== 0) throw new UserError(`${unit?.name} needs "${program}". Install the package ${PACKAGES[program]}.`)
+    findings.push(
+      status === 0
+        ? ok('programs', `${program} is installed.`)
+        : problem(
+            'programs',
+            `${unit?.name} needs "${program}".`,
+            `Install the package ${PACKAGES[program] ?? program}.`,
+          ),
+    )
   }
+  return findings
+}
+
+export async function requirePrograms(deployment: Deployment): Promise<void> {
+  refuse(await checkNeededPrograms(deployment))
 }
