@@ -94,7 +94,14 @@ export function offer({ layout }: Target, service: Service, endpoint: Endpoint):
 
 export const drain = ({ layout }: Target, service: Service, ...args: string[]): Directive => [
   'ExecStop',
-  script(layout, 'drain', layout.proxyPidFile, wholeSeconds(service.stop_grace_period), ...args),
+  script(
+    layout,
+    'drain',
+    layout.proxyPidFile,
+    servicePaths(layout, service).pidFile,
+    wholeSeconds(service.stop_grace_period),
+    ...args,
+  ),
   "Let the proxy's requests finish first.",
 ]
 

@@ -89,7 +89,7 @@ function readiness(target: Target, stack: Stack, service: Service): Directive[] 
       .filter((endpoint) => endpoint.routed && !offeredAlways(service, endpoint))
       .flatMap((endpoint): Directive[] => {
         const bound = service.socket?.startsWith('/')
-          ? [service.socket, endpoint.direct, paths.pidFile]
+          ? [service.socket, endpoint.direct, 'shared']
           : [paths.own, endpoint.direct]
         return [
           ['ExecStartPost', offer(target, service, endpoint)],

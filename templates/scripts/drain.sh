@@ -1,30 +1,27 @@
-# drain.sh PROXY_PID_FILE SECONDS NAME [LINK [PID_FILE]]
+# drain.sh PROXY_PID_FILE PID_FILE SECONDS NAME [LINK [shared]]
 # Removes LINK, so that new requests wait on the standby socket, and returns once the proxy has no connection left
-# to the socket that was bound as NAME. With PID_FILE, only that container's count: others may use the same name.
+# to the socket that was bound as NAME. With "shared", other containers may use that name, and only this one's count.
 . "${0%/*}/common.sh"
-limit=$2 name=$3
+pid_file=$2 limit=$3 name=$4 shared=${6:-}
 # The process has gone by itself, and taken its connections along.
 [ -n "${MAINPID:-}" ] || exit 0
-[ $# -lt 4 ] || rm -f "$4"
+[ $# -lt 5 ] || rm -f "$5"
 find_container "$1" || exit 0
 # The kernel lists both ends of a connection in the network namespace of the client.
 table=/proc/$pid/net/unix
-shared=
-if [ $# -gt 4 ]; then
-  find_container "$5" || exit 0
-  find_podman
-  shared=yes
-fi
 
 busy() {
+  # With no container, no request is going to finish.
+  find_container "$pid_file" || return
   inodes=
   while read -r _ _ _ _ _ _ inode path; do
     [ "$path" != "$name" ] || inodes="$inodes${inodes:+|}$inode"
   done <<END
 $(grep -sF -- " $name" "$table")
 END
-  [ -n "$inodes" ] || return 1
+  [ -n "$inodes" ] || return
   [ -n "$shared" ] || return 0
+  find_podman
   $as_podman sh -c 'ls -l "$0"/[0-9]*/fd' "/proc/$pid/root/proc" 2>/dev/null | grep -qE "socket:\[($inodes)\]"
 }
 

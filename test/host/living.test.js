@@ -79,6 +79,8 @@ it("merges a service's log with its helpers', and shows no other's", async () =>
   expect(stdout).toMatch(/ broken {2}out of order\n/)
   expect(stdout).toMatch(/ broken-standby-3000 | broken-bridge-3000 /)
   expect(stdout).not.toContain('site')
+  // A failed start leaves nothing to wait for.
+  expect(stdout).not.toContain('still open')
   expect(await user.run(socketGen('logs', 'brokn'))).toMatchObject({
     status: 2,
     stderr: expect.stringContaining('"broken"'),
