@@ -30,6 +30,7 @@ const SIGNALS: Record<string, string> = {
   15: 'TERM',
   28: 'WINCH',
 }
+const MASKED = '*******'
 const PODMAN_PIDS_LIMIT = 2048
 const DEFAULT_SHM_SIZES = [65_536_000, 67_108_864]
 
@@ -38,13 +39,16 @@ const signalName = (signal?: string | number) => {
   return /^\d+$/.test(name) ? name : `SIG${name}`
 }
 
-function environment({ container: { Config }, image }: LiveContainer) {
+function environment({ container: { Config }, image }: LiveContainer, note: Note) {
   const given = [...(image?.Env ?? []), ...ENGINE_VARIABLES, `HOSTNAME=${Config.Hostname}`]
   // podman adds HOME from the image's passwd file.
   const isUsualHome = (entry: string) =>
     Config.Env.includes('container=podman') && /^HOME=(\/|\/root|\/home\/[^/]+)?$/.test(entry)
   const own = (Config.Env ?? []).filter((entry) => entry.includes('=') && !given.includes(entry) && !isUsualHome(entry))
-  return Object.fromEntries(own.sort().map((entry) => entry.split(/=(.*)/s, 2) as [string, string]))
+  const variables = own.sort().map((entry) => entry.split(/=(.*)/s, 2) as [string, string])
+  for (const [name, value] of variables)
+    if (value === MASKED) note(`gets ${name} from a podman secret, whose value is hidden. Set it again.`)
+  return Object.fromEntries(variables.filter(([, value]) => value !== MASKED))
 }
 
 function commandLine({ container: { Config }, image }: LiveContainer) {
@@ -71,6 +75,8 @@ function ports({ container: { HostConfig, NetworkSettings } }: LiveContainer): s
 
 export const volumesOf = ({ container }: LiveContainer): string[] =>
   (container.Mounts ?? []).flatMap(({ Type, Name }) => (Type === 'volume' && Name) || [])
+
+export const secretsOf = ({ podman }: LiveContainer): string[] => (podman?.Secrets ?? []).map(({ Name }) => Name)
 
 function mounts({ container }: LiveContainer, note: Note) {
   const all = (container.Mounts ?? []).toSorted((a, b) => a.Destination.localeCompare(b.Destination))
@@ -106,11 +112,16 @@ function healthcheck({ container: { Config }, image }: LiveContainer) {
   })
 }
 
-function limits({ container: { HostConfig: host } }: LiveContainer) {
+function limits({ container: { HostConfig: host }, podman }: LiveContainer) {
   const positive = (value?: number) => (value && value > 0 ? value : undefined)
   const size = (bytes?: number) => positive(bytes) && bytes && (bytes % 2 ** 20 === 0 ? `${bytes / 2 ** 20}m` : bytes)
   // podman lists these two for every container, under their kernel names.
-  const ulimits = (host.Ulimits ?? []).filter(({ Name = '' }) => !/^RLIMIT_(NOFILE|NPROC)$/.test(Name))
+  const asked = (name: string) =>
+    podman?.CreateCommand?.some((word) => word.replace(/^--ulimit=/, '').startsWith(`${name}=`))
+  const ulimits = (host.Ulimits ?? []).filter(({ Name = '', Soft, Hard }) => {
+    const name = /^RLIMIT_(NOFILE|NPROC)$/.exec(Name)?.[1]
+    return !name || Soft !== Hard || asked(name.toLowerCase())
+  })
   return {
     mem_limit: size(host.Memory),
     mem_reservation: size(host.MemoryReservation),
@@ -175,12 +186,18 @@ export function serviceOf(live: LiveContainer, note: Note): Record<string, unkno
     const own = options.split(',').filter((option) => !/^(|rw|rprivate|nosuid|nodev|tmpcopyup)$/.test(option))
     return own.length > 0 ? `${path}:${own.join(',')}` : path
   })
+  const userns = live.podman?.Annotations?.['io.podman.annotations.userns']
+  for (const name of secretsOf(live))
+    note(`is given the secret ${name} at /run/secrets/${name}. Add "target" if it was elsewhere.`)
   const stopTimeout = unless(config.StopTimeout, 10)
   return withoutEmpty({
     image: config.Image,
     ...commandLine(live),
-    environment: environment(live),
-    user: unless(config.User, image?.User),
+    environment: environment(live, note),
+    secrets: secretsOf(live),
+    userns_mode: userns,
+    // keep-id sets the user itself.
+    user: unless(config.User, image?.User, userns === 'keep-id' && `${process.getuid?.()}:${process.getgid?.()}`),
     working_dir: unless(config.WorkingDir, image?.WorkingDir || '/'),
     hostname:
       !/^[\da-f]{12}$/.test(config.Hostname) && !/^(host|container:)/.test(host.NetworkMode ?? '') && config.Hostname,

@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { InputError } from '../errors.js'
 import { type LiveContainer, runningContainers } from '../host/engine.js'
 import { STACK_LABEL } from '../quadlet/deployment.js'
-import { networksOf, serviceOf, volumesOf, withoutEmpty } from './running-service.js'
+import { networksOf, secretsOf, serviceOf, volumesOf, withoutEmpty } from './running-service.js'
 
 export interface RunningProject {
   name: string
@@ -67,6 +67,18 @@ export function projectFrom(containers: LiveContainer[]): RunningProject {
     return undefined
   }
 
+  /** Every member of a pod shows all of its ports. Each goes to the member whose image exposes it, or else the first. */
+  function ownPorts(live: LiveContainer, ports: string[] = []): string[] {
+    const mode = live.container.HostConfig.NetworkMode ?? ''
+    if (!mode.startsWith('container:')) return ports
+    if (sorted.some((other) => answersTo(other, mode.slice('container:'.length)))) return []
+    const members = sorted.filter((other) => other.container.HostConfig.NetworkMode === mode)
+    return ports.filter((port) => {
+      const inside = port.replace(/.*:/, '').replace(/\d$/, '$&/tcp')
+      return (members.find(({ image }) => image?.ExposedPorts?.[inside]) ?? members[0]) === live
+    })
+  }
+
   const services = [...groups].flatMap(([name, [live, ...replicas]]) => {
     if (!live) return []
     if (!live.image) notes.push(`The image of ${name} is gone, so its defaults are listed with the rest.`)
@@ -83,9 +95,11 @@ export function projectFrom(containers: LiveContainer[]): RunningProject {
       const linked = serviceWhere((other) => nameOf(other) === target)
       return linked ? `${linked}:${alias || target}` : []
     })
+    const settings = serviceOf(live, (note) => notes.push(`${name} ${note}`))
     const service = withoutEmpty({
-      ...serviceOf(live, (note) => notes.push(`${name} ${note}`)),
-      ...(mode?.startsWith('service:') && { ports: undefined }),
+      ...settings,
+      ports: ownPorts(live, settings.ports as string[] | undefined),
+      expose: ownPorts(live, settings.expose as string[] | undefined),
       container_name: replicas.length === 0 && nameOf(live) !== name ? nameOf(live) : undefined,
       network_mode: mode,
       networks: mode ? undefined : networksOf(live, [name, nameOf(live)]),
@@ -105,7 +119,11 @@ export function projectFrom(containers: LiveContainer[]): RunningProject {
   notes.push(
     `Before "up", stop the old containers, which hold the same ports and data: ${sorted.map(nameOf).join(' ')}`,
   )
-  const declared = withoutEmpty({ networks: declare(networks, {}), volumes: declare(volumes, { external: true }) })
+  const declared = withoutEmpty({
+    networks: declare(networks, {}),
+    volumes: declare(volumes, { external: true }),
+    secrets: declare(sorted.flatMap(secretsOf), { external: true }),
+  })
   return { name, compose: { name, services: Object.fromEntries(services), ...declared }, notes }
 }
 

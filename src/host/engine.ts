@@ -104,6 +104,8 @@ export interface LiveContainer {
   container: Docker.ContainerInspectInfo
   /** Nothing if the image has since been removed. */
   image?: ImageConfig
+  /** What only podman's own API tells. */
+  podman?: { CreateCommand?: string[]; Secrets?: { Name: string }[]; Annotations?: Record<string, string> }
 }
 
 async function inspectRunning(engine: Docker): Promise<LiveContainer[]> {
@@ -114,7 +116,10 @@ async function inspectRunning(engine: Docker): Promise<LiveContainer[]> {
     if (!container) continue
     const id = container.Image
     if (id && !images.has(id)) images.set(id, await imageConfig(engine, id, PATIENT).catch(ifFound))
-    found.push({ container, image: images.get(id) })
+    // Docker has no such path.
+    const path = `/v4.0.0/libpod/containers/${Id}/json`
+    const own = await get<{ Config: LiveContainer['podman'] }>(engine, path, PATIENT).catch(() => undefined)
+    found.push({ container, image: images.get(id), podman: own?.Config })
   }
   return found
 }

@@ -97,6 +97,12 @@ describe('a live project', () => {
     expect(Object.keys(servicesOf(composed('a', 'db'), composed('b', 'db')))).toEqual(['a-db', 'b-db'])
   })
 
+  it("gives a pod's port to the member that exposes it", () => {
+    const inPod = { HostConfig: { NetworkMode: 'container:abcdef', PortBindings: { '80/tcp': [{ HostPort: '81' }] } } }
+    const { cache, web } = servicesOf({ ...live('cache', inPod), image: {} }, live('web', inPod))
+    expect([cache.ports, web.ports, web.network_mode]).toEqual([undefined, ['81:80'], 'service:cache'])
+  })
+
   it('says how to start the socket when there is none', async () => {
     const absent = sandbox().path('absent.sock')
     vi.stubEnv('CONTAINER_HOST', `unix://${absent}`)
