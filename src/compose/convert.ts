@@ -150,7 +150,7 @@ export async function convert(
     if (draft.from.container_name)
       draft.note(
         '',
-        `Its container is now ${name}-${draft.name}. Links keep the name ${str(draft.from.container_name)}.`,
+        `Its container is now ${name}-${draft.name}. Linked services still reach it as ${str(draft.from.container_name)}.`,
       )
   }
   for (const draft of drafts) shareVolumes(draft, drafts)

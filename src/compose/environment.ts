@@ -2,7 +2,6 @@
 import { existsSync } from 'node:fs'
 import { split } from 'shlex'
 import type { Draft } from './draft.js'
-import { partsOf, REDIS } from './images.js'
 import { locate } from './paths.js'
 import type { Project } from './project.js'
 import { dict, isDict, list, str } from './values.js'
@@ -61,56 +60,48 @@ function wordsOf(command: unknown): string[] {
 }
 
 /** Where there is surely a shell, it can fetch a secret from the environment. */
-function hideInCommands(draft: Draft, secrets: [string, string][]): void {
+function hideInCommands(draft: Draft, variable: string, secret: string): void {
   const { to } = draft
-  const holds = (value: unknown, secret: string) => list(value).some((word) => str(word).includes(secret))
-  for (const [variable, secret] of secrets) {
-    const name = (draft.environment[variable] ?? secret) === secret ? variable : `IMPORTED_${variable}`
-    const refer = (script: string) => {
-      draft.hidden[name] = secret
-      return script.replaceAll(secret, (_, at: number) => {
-        const quote = openQuote(script.slice(0, at))
-        return quote === '"' ? `\${${name}}` : quote ? `'"\${${name}}"'` : `"\${${name}}"`
-      })
+  const holds = (value: unknown) => list(value).some((word) => str(word).includes(secret))
+  const name = (draft.environment[variable] ?? secret) === secret ? variable : `IMPORTED_${variable}`
+  const reference = `\${${name}}`
+  const inScript = (script: string) =>
+    script.replaceAll(secret, (_, at: number) => {
+      const quote = openQuote(script.slice(0, at))
+      return quote === '"' ? reference : quote ? `'"${reference}"'` : `"${reference}"`
+    })
+  const inWord = (word: string) => word.split(secret).map((part) => part && quoted(part))
+  const asScript = (words: string[]) => words.map((word) => inWord(word).join(`"${reference}"`) || "''").join(' ')
+  const replace = (key: string, value: unknown) => {
+    to[key] = value
+    draft.hidden[name] = secret
+  }
+
+  const check = dict(to.healthcheck)
+  if (holds(check.test)) {
+    const [kind, ...words] = Array.isArray(check.test) ? check.test.map(str) : ['CMD-SHELL', str(check.test)]
+    const script = kind === 'CMD' ? asScript(words) : inScript(words.join(' '))
+    replace('healthcheck', { ...check, test: ['CMD-SHELL', script] })
+  }
+  for (const key of ['command', 'entrypoint']) {
+    const words = wordsOf(to[key])
+    if (!holds(words)) continue
+    const [program = '', flag = '', body = '', ...others] = words
+    if (/(^|\/)(ba)?sh$/.test(program) && /^-\w*c$/.test(flag) && !holds(others)) {
+      replace(key, [program, flag, inScript(body), ...others])
+    } else if (/\/(library\/redis|valkey\/valkey)([:@]|$)/.test(draft.image) && !to.entrypoint) {
+      // These images' entrypoint drops root only when it sees the server's own command.
+      replace(key, ['sh', '-c', `exec docker-entrypoint.sh ${asScript(words)}`])
     }
-    // A secret that is also a common word, such as "redis", turns up where it was never put.
-    if (draft.image.includes(secret) || secret.length < 4) continue
-    const script = (words: string[]) => words.map((w) => (w.includes(secret) ? `'${w}'` : quoted(w))).join(' ')
-    const isPlain = !secret.includes("'")
-    const check = dict(to.healthcheck)
-    if (holds(check.test, secret) && isPlain) {
-      const [kind, ...words] = Array.isArray(check.test) ? check.test.map(str) : ['CMD-SHELL', str(check.test)]
-      const line = kind === 'CMD' ? words.map(quoted).join(' ') : words.join(' ')
-      to.healthcheck = { ...check, test: ['CMD-SHELL', refer(line)] }
-    }
-    for (const key of ['command', 'entrypoint']) {
-      const words = wordsOf(to[key])
-      if (!holds(words, secret) || !isPlain) continue
-      const [program = '', flag = '', body = '', ...others] = words
-      if (/(^|\/)(ba)?sh$/.test(program) && /^-\w*c$/.test(flag) && !holds(others, secret)) {
-        to[key] = [program, flag, refer(body), ...others]
-      } else if (
-        /\/(library\/redis|valkey\/valkey)\b/.test(draft.image) &&
-        REDIS.test(partsOf(draft.image).base) &&
-        !to.entrypoint
-      ) {
-        to[key] = [
-          'sh',
-          '-c',
-          refer(
-            `exec docker-entrypoint.sh ${words.some((w) => w.includes("'")) ? words.map(quoted).join(' ') : script(words)}`,
-          ),
-        ]
-      }
-    }
-    const places = { ...to, build: Object.values(dict(dict(to.build).args)), labels: Object.values(dict(to.labels)) }
-    for (const [key, value] of Object.entries(places)) {
-      if (!/^(command|entrypoint|build|labels)$/.test(key) || !holds(value, secret)) continue
-      draft.note(
-        key,
-        `This holds the value of ${variable}, which no env file can supply here. Keep the stack file private.`,
-      )
-    }
+  }
+  const { command, entrypoint } = to
+  const [build, labels] = [dict(to.build).args, to.labels].map((map) => Object.values(dict(map)))
+  for (const [key, value] of Object.entries({ command, entrypoint, build, labels })) {
+    if (!holds(value)) continue
+    draft.note(
+      key,
+      `This holds the value of ${variable}, which no env file can supply here. Keep the stack file private.`,
+    )
   }
 }
 
@@ -133,7 +124,10 @@ export function convertEnvironment(draft: Draft, project: Project): void {
     else visible[name] = value
     if (isSecret && !project.used) secrets.push([name, value])
   }
-  hideInCommands(draft, secrets)
+  for (const [name, secret] of secrets) {
+    // A secret that is also a common word, such as "redis", turns up where it was never put.
+    if (secret.length >= 4 && !draft.image.includes(secret)) hideInCommands(draft, name, secret)
+  }
   const hidden = Object.keys(draft.hidden)
   if (hidden.length > 0) {
     files.push(envFileOf(draft))

@@ -11,7 +11,7 @@ const store = (port: number, ...data: string[]): KnownImage => ({ ports: [port],
 const server = (port: number, ...data: string[]): KnownImage => ({ ports: [port], data })
 
 export const POSTGRES = /^(postgres|postgis|pgvector|timescaledb|pgvecto-rs|pgautoupgrade)$/
-export const REDIS = /^(redis|redismod|redis-stack-server|valkey|keydb|dragonfly)$/
+const REDIS = /^(redis|redismod|redis-stack-server|valkey|keydb|dragonfly)$/
 
 const KNOWN: [RegExp, KnownImage][] = [
   [POSTGRES, store(5432, '/var/lib/postgresql/data')],

@@ -10,6 +10,8 @@ import {
   settingsText,
 } from './clues.js'
 import type { Draft } from './draft.js'
+import { partsOf } from './images.js'
+import { isWebPort } from './ports.js'
 import { dict, list, mapValues, str, unique } from './values.js'
 
 export type ImagePorts = (image: string) => Promise<number[] | undefined>
@@ -18,6 +20,8 @@ const networksOf = ({ from }: Draft): string[] =>
   /^(none|host)$/.test(str(from.network_mode)) ? [] : Object.keys(from.networks ? dict(from.networks) : { default: 0 })
 
 const shareNetwork = (a: Draft, b: Draft) => networksOf(a).some((network) => networksOf(b).includes(network))
+
+const isWebServer = ({ image }: Draft) => /^(nginx|httpd|caddy)$/.test(partsOf(image).base)
 
 /** The ports that a service listens on, and where the answer came from if it is a guess. */
 async function portsOf(
@@ -114,6 +118,7 @@ export async function convertLinks(drafts: Draft[], imagePorts: ImagePorts): Pro
       const clashes = portsAt(target).some((port) => portsAt(caller).includes(port))
       if (!declared && !named) {
         if (caller.known?.store || needs(target, caller) || portsAt(target).length === 0) continue
+        if (target.known?.store && isWebServer(caller)) continue
         // A wrong guess at the port of a service that nobody calls would keep it from ever being ready.
         if (clashes || (found.get(target)?.guess && !target.known)) {
           caller.note('links', `Nothing shows that it calls ${target.name}. If it does, add that to "links".`)
@@ -146,8 +151,13 @@ export async function convertLinks(drafts: Draft[], imagePorts: ImagePorts): Pro
 
   for (const draft of listed) {
     const { ports = [], guess } = found.get(draft) ?? {}
-    draft.to.port = ports.length > 1 ? ports : (ports[0] ?? 80)
-    if (guess || ports.length === 0) {
+    // A route that names no port must not lead to, say, a published SSH port.
+    const web = ports.find(isWebPort) ?? ports.find((port) => port > 1023) ?? draft.known?.ports[0] ?? 80
+    const portless = draft.routes.filter((route) => !route.port)
+    for (const route of portless) route.port = web
+    const all = unique(portless.length > 0 ? [web, ...ports] : ports)
+    draft.to.port = all.length > 1 ? all : all[0]
+    if (guess || all.length > ports.length) {
       draft.note(
         'port',
         `Guessed from ${guess ?? "the web's usual port"}. The service is ready only once its first port listens.`,

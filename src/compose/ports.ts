@@ -36,10 +36,12 @@ const WEB =
   /^(8[01]|2283|2368|300\d|3030|3100|400\d|4173|4200|4321|500[01]|517\d|5601|5678|7474|8\d{3}|900[01]|909[013]|9200|15672)$/
 const NOT_WEB = /^(8009|8333|8443|8554|8883)$/
 
+export const isWebPort = (port: number): boolean => WEB.test(String(port)) && !NOT_WEB.test(String(port))
+
 function isWeb({ inner, outer, udp }: Mapping, { known, image }: Draft): boolean {
   if (udp || (known?.store && known.ports.includes(inner))) return false
   if ((inner === 9000 && /fpm|clickhouse/.test(image)) || (inner === 5000 && image.includes('logstash'))) return false
-  return outer === 80 || outer === 8080 || (WEB.test(String(inner)) && !NOT_WEB.test(String(inner)))
+  return isWebPort(inner) || ((outer === 80 || outer === 8080) && inner > 1023)
 }
 
 export const localName = (name: string): string =>
@@ -82,7 +84,7 @@ export function convertPorts(draft: Draft, domain: string): void {
       routed.add(inner)
       note(
         'routes',
-        `Port ${outer} was taken for HTTP, and is now ${host} on the proxy's port. If it is not, use "publish: [${outer}:${inner}]".`,
+        `Port ${outer} looked like HTTP, and is now ${host}. For a raw port, use "publish: [${outer}:${inner}]".`,
       )
       continue
     }

@@ -1,13 +1,15 @@
 // The keys of a service that need no knowledge of the others.
 import type { Draft } from './draft.js'
 import { partsOf, POSTGRES } from './images.js'
-import { compact, type Dict, dict, isDict, isEmpty, list, mapValues, str } from './values.js'
+import { compact, type Dict, dict, isDict, isEmpty, isTrue, list, mapValues, str } from './values.js'
 
 const SAME = `command entrypoint user userns_mode group_add working_dir hostname healthcheck tmpfs secrets stop_signal
   stop_grace_period init read_only cap_add cap_drop sysctls ulimits shm_size`.split(/\s+/)
 
 const CONVERTED = `image build environment env_file volumes volumes_from configs ports expose depends_on links networks
-  network_mode container_name labels profiles restart deploy scale mem_limit cpus pids_limit devices`.split(/\s+/)
+  network_mode container_name labels profiles restart deploy scale mem_limit cpus pids_limit devices stdin_open`.split(
+  /\s+/,
+)
 
 const ADVICE: Record<string, string> = {
   privileged: 'Give it what it needs with "cap_add" and "devices".',
@@ -15,7 +17,6 @@ const ADVICE: Record<string, string> = {
   extra_hosts: 'Use "egress"; host.containers.internal is this machine.',
   dns: 'Names in "egress" are looked up on the host.',
   tty: 'A program that exits without a terminal needs "quadlet: { PodmanArgs: --tty }".',
-  stdin_open: 'A program that exits when its input ends needs "quadlet: { PodmanArgs: --interactive }".',
   pull_policy: '"up --pull" takes newer images.',
   security_opt: 'no-new-privileges is always on.',
   external_links: 'Publish that port, and reach it with "egress: [host.containers.internal:PORT]".',
@@ -58,6 +59,8 @@ export function convertSettings(draft: Draft): void {
     isDict(device) ? [device.source, device.target, device.permissions].filter(Boolean).map(str).join(':') : device,
   )
   to.labels = mapValues(dict(from.labels), str)
+  // Some development servers exit when their input ends.
+  if (isTrue(from.stdin_open)) to.quadlet = { PodmanArgs: '--interactive' }
   convertDeploy(draft)
   const others = Object.entries(from).filter(([key]) => !SAME.includes(key) && !CONVERTED.includes(key))
   noteLeftovers((message) => note('', message), '', Object.fromEntries(others))
