@@ -18,11 +18,14 @@ const FIRST = 'image build port routes publish network links depends_on command 
 
 function draftOf(key: string, from: Dict, { services, notes }: Project): Draft {
   let name = key.replace(/[^\w.-]/g, '-').replace(/^[_.-]+/, '') || 'service'
+  const [, group = '', number] = /^(.*)-(\d+)$/.exec(name) ?? []
+  const replicas = dict(services[group]?.deploy).replicas ?? services[group]?.scale
+  if (Number(number) > 1 && Number(number) <= Number(replicas)) name = `app-${name}`
   while (/^(proxy|watch)(-|$)/.test(name) || (name !== key && Object.hasOwn(services, name))) name = `app-${name}`
   const note = (at: string, message: string) =>
     void notes.push({ path: ['services', name, ...(at ? [at] : [])], message })
   if (name !== key)
-    note('', `${key} was renamed, since a stack cannot have a service of that name. Links keep the old one.`)
+    note('', `${key} was renamed, since the stack needs that name for a unit of its own. Links keep the old one.`)
   const image = str(from.image) && qualify(str(from.image), Boolean(from.build))
   const known = from.build ? undefined : knownImage(image)
   return { key, name, from, to: {}, image, known, environment: {}, hidden: {}, ports: [], routes: [], note }

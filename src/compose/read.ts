@@ -97,7 +97,11 @@ class Reader {
     if (!isDict(document.services ?? {})) throw fail(['services'], 'must be a map of names to services.')
     const services = mapValues(dict(document.services), (service, name) => {
       if (!isDict(service ?? {})) throw fail(['services', name], 'must be a map of settings, such as "image".')
-      return rebaseService(normalise(dict(service)), dir)
+      const settings = rebaseService(normalise(dict(service)), dir)
+      // A build argument with no value takes the variable of its name.
+      const args = dict(dict(settings.build).args)
+      for (const key of Object.keys(args)) args[key] ??= this.variablesAt([]).get(key) ?? null
+      return settings
     })
     for (const entry of [document.secrets, document.configs].flatMap((section) => Object.values(dict(section)))) {
       if (isDict(entry) && entry.file) entry.file = rebase(str(entry.file), dir)

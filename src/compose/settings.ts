@@ -38,7 +38,10 @@ function convertDeploy({ from, to, note }: Draft): void {
   const { condition, ...timing } = dict(policy)
   const leftovers = { 'deploy.': deploy, 'deploy.resources.': { ...others, ...more }, 'deploy.restart_policy.': timing }
   for (const [prefix, keys] of Object.entries(leftovers)) noteLeftovers((message) => note('', message), prefix, keys)
-  to.resources = compact({ memory, cpus, pids })
+  // Compose writes "no limit" as 0 or -1, and a stack counts cores in hundredths.
+  const limit = (value: unknown) => (/^(0|-1)$/.test(str(value)) ? undefined : value)
+  const cores = Number(str(cpus)) > 0 ? Math.max(Math.round(Number(str(cpus)) * 100), 1) / 100 : limit(cpus)
+  to.resources = compact({ memory: limit(memory), cpus: cores, pids: limit(pids) })
   to.replicas = replicas
   const restart = from.restart ?? { none: 'no', any: 'always', 'on-failure': 'on-failure' }[str(condition)]
   to.restart = str(restart).startsWith('on-failure:') ? 'on-failure' : restart

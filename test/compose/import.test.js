@@ -147,6 +147,19 @@ services:
   }
 })
 
+it('fills in bare build arguments, rounds cores, and keeps clear of the names of replicas', async () => {
+  const { services } = await imported({
+    '.env': 'RELEASE=3',
+    'compose.yaml': `
+services:
+  web: { build: { args: [RELEASE] }, scale: 2, cpus: 0.125, pids_limit: -1 }
+  web-2: { image: me/other }`,
+  })
+  expect(Object.keys(services)).toEqual(['web', 'app-web-2'])
+  expect(services.web.build.args).toEqual({ RELEASE: '3' })
+  expect(services.web.resources).toEqual({ cpus: 0.13 })
+})
+
 it('gives the stack and the notes as JSON', async () => {
   const { stdout } = await run(sandbox({ 'compose.yaml': 'name: one\nservices: { a: { image: me/a } }' }), '--json')
   expect(JSON.parse(stdout)).toEqual({ stack: expect.objectContaining({ name: 'one' }), notes: expect.any(Array) })
