@@ -11,9 +11,15 @@ const SHORTEST_PAUSE = 25
 const LONGEST_PAUSE = 1000
 const LONGEST_RETRY = 30_000
 
-export async function reconcileOnce(paths: string[], reconcile: Reconcile, options?: TreeOptions): Promise<void> {
+export async function reconcileOnce(
+  paths: string[],
+  reconcile: Reconcile,
+  log: Log,
+  options?: TreeOptions,
+): Promise<void> {
   const tree = new Tree(paths, options)
   tree.refresh()
+  for (const warning of tree.warnings) log.warn(warning)
   await reconcile(tree.hosts())
 }
 
@@ -102,9 +108,10 @@ export class Loop {
 
   /** The only polling: while a pass fails, or while the kernel refuses to watch some directory. */
   private planRetry(): void {
-    const [reason] = this.tree.unwatched.values()
+    const reason = this.tree.unwatched
     const fix = 'Raise fs.inotify.max_user_watches and fs.inotify.max_user_instances with sysctl.'
-    this.warn(reason ? [`Some directories cannot be watched (${reason}), so all are read every 2 s. ${fix}`] : [])
+    const polling = `Some directories cannot be watched (${reason}), so all are read every 2 s. ${fix}`
+    this.warn([...this.tree.warnings, ...(reason ? [polling] : [])])
     if (!reason && this.failures === 0) {
       clearTimeout(this.retryTimer)
       this.retryTimer = undefined

@@ -1,14 +1,20 @@
 // The watched directories, kept in memory so that a change costs only a look at what changed.
 // chokidar would take three times the memory and ten times as long at 10,000 directories, so this uses fs.watch.
-import { type FSWatcher, lstatSync, realpathSync, statSync, watch } from 'node:fs'
+import { type FSWatcher, lstatSync, realpathSync, statSync } from 'node:fs'
 import { basename, dirname, normalize, resolve } from 'node:path'
-import { codeOf } from '../errors.js'
-import { type Host, isAttachment, isGone, isHostFile, type Place, scanDirectory } from './scan.js'
+import { Inotify } from './inotify.js'
+import { type Host, isAttachment, isHostFile, type Place, scanDirectory } from './scan.js'
 
-export const MAX_DEPTH = 8
+// Watches are the user's to share, so no one host may use them all.
+const MAX_DEPTH = 8
+const MAX_BELOW_HOST = 100
+const MAX_BELOW_TOP = 50_000
 
 interface Directory extends Place {
   depth: number
+  parent?: Directory
+  /** How many directories are open below it, at any depth. */
+  below: number
   children?: Map<string, Directory>
   host?: Host
   watcher?: FSWatcher
@@ -48,8 +54,9 @@ export class Tree {
   private readonly staleRoots: Set<Root>
   /** The names in each directory that events have mentioned. */
   private staleNames = new Map<Directory, Set<string>>()
-  /** Directories that the kernel would not watch, with its reason. */
-  readonly unwatched = new Map<string, string>()
+  /** Why some directories below these were not read. */
+  private readonly limited = new Map<Directory, string>()
+  private readonly inotify?: Inotify
 
   /** With no `onEvent`, nothing is watched. */
   constructor(
@@ -60,6 +67,7 @@ export class Tree {
     const distinct = new Map(paths.map((path) => [resolve(path), normalize(path).replace(/(?<=.)\/$/, '')]))
     this.roots = [...distinct.values()].map((path) => ({ path, guards: [] }))
     this.staleRoots = new Set(this.roots)
+    if (onEvent) this.inotify = new Inotify(() => this.invalidate())
   }
 
   /** Catches up with the disk. Returns whether any host may have changed. */
@@ -78,6 +86,16 @@ export class Tree {
   /** Forgets all that is known, for when events may have been lost. */
   invalidate(): void {
     for (const root of this.roots) this.staleRoots.add(root)
+    this.onEvent?.()
+  }
+
+  /** The kernel's reason, if it would not watch some directory. */
+  get unwatched(): string | undefined {
+    return this.inotify?.refused.values().next().value
+  }
+
+  get warnings(): string[] {
+    return [...this.limited].map(([{ path }, limit]) => `${JSON.stringify(path)} has ${limit}. The rest are not read.`)
   }
 
   /** Parents come before their children. A watched directory is not a host itself. */
@@ -112,7 +130,7 @@ export class Tree {
     const above: string[] = []
     for (let path = resolve(root.path); path !== '/'; path = dirname(path)) above.unshift(path)
     for (const path of above) {
-      const guard = this.watch(dirname(path), (event, name) => {
+      const guard = this.inotify?.watch(dirname(path), (event, name) => {
         if (event !== 'rename' || name !== basename(path)) return
         this.staleRoots.add(root)
         this.onEvent?.()
@@ -121,25 +139,12 @@ export class Tree {
     }
     if (!isDirectory(root.path, statSync)) return
     const realPath = realpathSync(root.path)
-    root.top = this.open({ name: basename(realPath), path: root.path, realPath, relative: '', depth: 0 })
-  }
-
-  private watch(path: string, listener: (event: string, name: string | null) => void): FSWatcher | undefined {
-    if (!this.onEvent) return undefined
-    try {
-      const watcher = watch(path, listener).on('error', () => this.invalidate())
-      this.unwatched.delete(path)
-      return watcher
-    } catch (error) {
-      // An unreadable directory is reported by the scan, and its parent sees it become readable.
-      if (!isGone(error) && codeOf(error) !== 'EACCES') this.unwatched.set(path, codeOf(error) ?? 'unknown')
-      return undefined
-    }
+    root.top = this.open({ name: basename(realPath), path: root.path, realPath, relative: '', depth: 0, below: 0 })
   }
 
   /** Watches before it reads, so that nothing falls between the two. */
   private open(directory: Directory): Directory {
-    directory.watcher = this.watch(directory.path, (event, name) => this.notice(directory, event, name ?? ''))
+    directory.watcher = this.inotify?.watch(directory.path, (event, name) => this.notice(directory, event, name))
     const { directories, links, host } = scanDirectory(directory)
     this.accept(directory, host)
     for (const name of directories) this.openChild(directory, name)
@@ -154,7 +159,7 @@ export class Tree {
   }
 
   private openChild(parent: Directory, name: string, realPath?: string): Directory | undefined {
-    if (parent.depth === MAX_DEPTH) return undefined
+    if (!this.makeRoom(parent)) return undefined
     const path = parent.path === '.' ? name : `${parent.path}/${name}`
     const child = this.open({
       name,
@@ -162,16 +167,33 @@ export class Tree {
       realPath: realPath ?? (parent.realPath === parent.path ? path : `${parent.realPath}/${name}`),
       relative: parent.relative ? `${parent.relative}/${name}` : name,
       depth: parent.depth + 1,
+      parent,
+      below: 0,
     })
     parent.children ??= new Map()
     parent.children.set(name, child)
     return child
   }
 
+  /** Counts one more directory below `parent`, unless that would pass a limit. */
+  private makeRoom(parent: Directory): boolean {
+    for (let above: Directory | undefined = parent; above && above.depth > 0; above = above.parent) {
+      const most = above.host ? MAX_BELOW_HOST : MAX_BELOW_TOP
+      const tooDeep = above.depth === 1 && parent.depth === MAX_DEPTH
+      if (!tooDeep && above.below < most) continue
+      this.limited.set(above, tooDeep ? `over ${MAX_DEPTH} levels of directories` : `over ${most} directories below it`)
+      return false
+    }
+    for (let above: Directory | undefined = parent; above; above = above.parent) above.below++
+    return true
+  }
+
   private closeDirectory(directory: Directory): void {
     directory.closed = true
     directory.watcher?.close()
-    this.unwatched.delete(directory.path)
+    this.inotify?.refused.delete(directory.path)
+    this.limited.delete(directory)
+    for (let above = directory.parent; above; above = above.parent) above.below--
     for (const child of directory.children?.values() ?? []) this.closeDirectory(child)
   }
 

@@ -28,7 +28,7 @@ export async function watchStack(plan: Plan, { once, delay }: { once: boolean; d
   const log = createLog()
   const roots = discoveryRoots(plan)
   const { reconcile, certificates } = new StackReconciler(plan, log)
-  if (once) return reconcileOnce(roots, reconcile)
+  if (once) return reconcileOnce(roots, reconcile, log)
 
   const loop = new Loop(roots, reconcile, log, { delay })
   await certificates.watch(() => loop.force())

@@ -49,7 +49,7 @@ export async function watchTemplate(options: TemplateOptions): Promise<void> {
   const scan = { followTopLinks: true }
 
   if (options.once) {
-    await reconcileOnce(options.paths, reconcile, scan)
+    await reconcileOnce(options.paths, reconcile, log, scan)
   } else {
     const loop = new Loop(options.paths, reconcile, log, { ...scan, delay: options.delay })
     files = await watchFiles([file], () => loop.force(), log)

@@ -1,0 +1,55 @@
+// npm run bench -- [--peer PATH] [--only PART,...]
+import { readFileSync } from 'node:fs'
+import { cpus } from 'node:os'
+import { resolve } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { parseArgs } from 'node:util'
+import { discoveryRows } from './discovery.js'
+import { run } from './measure.js'
+
+const ON_HOST = ['throughput', 'waking', 'discovery', 'up']
+const { values } = parseArgs({ options: { peer: { type: 'string' }, only: { type: 'string' } } })
+const parts = values.only?.split(',') ?? ['node', ...ON_HOST]
+if (parts.some((part) => part !== 'node' && !ON_HOST.includes(part)))
+  throw new Error(`--only takes node, ${ON_HOST.join(', ')}.`)
+
+function print({ what, against, unit, ours, baseline, most, least }) {
+  const figure = (value) =>
+    `${value.toLocaleString('en', { maximumFractionDigits: value < 100 ? 1 : 0 })}${unit.startsWith('/') ? '' : ' '}${unit}`
+  const ratio = baseline ? ours / baseline : undefined
+  const met = most ? ratio <= most : ratio >= least
+  const target = most ? `≤ ${most}×` : least ? `≥ ${least}×` : ''
+  const cells = [
+    what,
+    figure(ours),
+    baseline === undefined ? '' : `${figure(baseline)} (${against})`,
+    ratio === undefined ? '' : `${ratio.toFixed(2)}×`,
+  ]
+  console.log(`| ${[...cells, target && ratio && !met ? `${target}, missed` : target].join(' | ')} |`)
+}
+
+function hostRows(names) {
+  const script = fileURLToPath(new URL('../test/host/host.sh', import.meta.url))
+  const host = (args, input) => run([script, ...args], { input, env: { ...process.env, SOCKET_GEN_HOST: 'bench' } })
+  try {
+    host(['boot'])
+    host(['install'])
+    for (const file of ['measure.js', 'stack.js'])
+      host(['run', 'tee', file], readFileSync(new URL(file, import.meta.url)))
+    host(['run', 'tee', 'package.json'], '{ "type": "module" }')
+    return host(['run', 'node', 'stack.js', ...names])
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line))
+  } finally {
+    host(['remove'])
+  }
+}
+
+console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.version}\n`)
+console.log('| what | socket-gen | baseline | ratio | target |\n| --- | --- | --- | --- | --- |')
+if (parts.includes('node')) for await (const row of discoveryRows(values.peer && resolve(values.peer))) print(row)
+const onHost = ON_HOST.filter((part) => parts.includes(part))
+if (onHost.length > 0 && process.getuid() !== 0)
+  console.log('\nThe other rows use the disposable host, which needs root.')
+else if (onHost.length > 0) hostRows(onHost).forEach(print)
