@@ -1,4 +1,5 @@
-import { pino } from 'pino'
+import { createRequire } from 'node:module'
+import type { pino } from 'pino'
 import { printable } from '../cli/style.js'
 
 export interface Log {
@@ -17,7 +18,18 @@ const readable = {
 /** JSON for the journal and pipes, and plain lines for a terminal. */
 export function createLog(): Log {
   const options = { base: null, formatters: { level: (level: string) => ({ level }) } }
-  return pino(options, process.stderr.isTTY ? readable : process.stderr)
+  let logger: Log | undefined
+  // Loading pino takes as long as a small --once, which may have nothing to say.
+  const loaded = () =>
+    (logger ??= (createRequire(import.meta.url)('pino') as typeof pino)(
+      options,
+      process.stderr.isTTY ? readable : process.stderr,
+    ))
+  return {
+    info: (text) => loaded().info(text),
+    warn: (text) => loaded().warn(text),
+    error: (text) => loaded().error(text),
+  }
 }
 
 /** Says each warning once, and again only if it went away and came back. */

@@ -1,4 +1,5 @@
 // Decides when to act: at once on the first event, and less and less often while events keep coming.
+import { setFlagsFromString } from 'node:v8'
 import { messageOf } from '../errors.js'
 import { type Log, warnOnce } from './log.js'
 import type { Host } from './scan.js'
@@ -9,6 +10,8 @@ export type Reconcile = (hosts: Host[]) => Promise<boolean>
 
 const SHORTEST_PAUSE = 25
 const LONGEST_PAUSE = 1000
+/** A write that follows a pause more closely than this doubles the next pause. */
+const CALM = 150
 const LONGEST_RETRY = 30_000
 
 export async function reconcileOnce(
@@ -17,6 +20,8 @@ export async function reconcileOnce(
   log: Log,
   options?: TreeOptions,
 ): Promise<void> {
+  // Nearly all that a single pass makes stays alive, so collecting early is wasted work.
+  setFlagsFromString('--semi-space-growth-factor=16')
   const tree = new Tree(paths, options)
   tree.refresh()
   for (const warning of tree.warnings) log.warn(warning)
@@ -32,7 +37,8 @@ export class Loop {
   private pending = false
   /** The next pass must run even if no host has changed. */
   private forced = false
-  private pause = 0
+  private pause = SHORTEST_PAUSE
+  private pauseEnd = -Infinity
   private failures = 0
   private timer?: NodeJS.Timeout
   private retryTimer?: NodeJS.Timeout
@@ -46,6 +52,8 @@ export class Loop {
   ) {
     this.tree = new Tree(paths, options, () => this.wake())
     this.warn = warnOnce(log)
+    // V8 would keep up to 48 MB for new objects, for a process that mostly waits.
+    setFlagsFromString('--semi-space-growth-factor=1')
   }
 
   /** Resolves after the first pass, to whether that worked. */
@@ -93,7 +101,11 @@ export class Loop {
     }
     if (this.stopped) return
     this.planRetry()
-    if (wrote) this.pause = Math.min(Math.max(this.pause * 2, SHORTEST_PAUSE), LONGEST_PAUSE)
+    if (wrote) {
+      const restless = began - this.pauseEnd < Math.max(this.pause, CALM)
+      this.pause = restless ? Math.min(this.pause * 2, LONGEST_PAUSE) : SHORTEST_PAUSE
+      this.pauseEnd = performance.now() + this.pause
+    }
     // Resting as long as a fruitless pass took keeps a restless directory from taking a whole core.
     const rest = wrote ? this.pause : Math.min(performance.now() - began, LONGEST_PAUSE)
     if (rest < 1) this.afterPause()
@@ -103,7 +115,6 @@ export class Loop {
   private afterPause(): void {
     this.busy = false
     if (this.pending) this.wake()
-    else this.pause = 0
   }
 
   /** The only polling: while a pass fails, or while the kernel refuses to watch some directory. */

@@ -74,7 +74,8 @@ export class StackReconciler {
     const targets = claims.flatMap((claim) => claim.tcp ?? [])
     const dropInsChanged = await this.dropIns.apply(targets, ports)
     this.reportBridges(await this.dropIns.openBridges(targets))
-    const wrote = writeIfChanged(this.plan.layout.proxyConfig, config, { durable: true })
+    // Not synced, which would delay every change: after a power cut, the watcher's first pass writes it again.
+    const wrote = writeIfChanged(this.plan.layout.proxyConfig, config)
     this.reloadOwed ||= wrote
     try {
       await this.dropIns.reopenPorts()

@@ -30,7 +30,8 @@ export async function watchTemplate(options: TemplateOptions): Promise<void> {
   if (options.once && missing.length === options.paths.length) {
     throw new InputError(`${missing.join(', ')} does not exist, so ${options.output} is left as it was.`)
   }
-  const log = createLog()
+  // A single pass that goes well says nothing.
+  const log = { ...createLog(), ...(options.once && { info() {} }) }
   const lock = lockOutput(options.output)
   let files: FileWatcher | undefined = undefined
   const fileExists = (path: string) => {

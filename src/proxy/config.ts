@@ -118,9 +118,22 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
     return [{ ...redirecting, listen: plain }, { ...site, listen: extra }, secure]
   }
 
+  // A name whose routes and certificate are the same objects keeps its sites, and so its text.
+  let known = new Map<string, { routes: Route[]; certificate?: Certificate; sites: Site[] }>()
+  function remembered(name: string, routes: Route[], certificate?: Certificate) {
+    const last = known.get(name)
+    const same =
+      last &&
+      last.certificate === certificate &&
+      last.routes.length === routes.length &&
+      last.routes.every((route, i) => route === routes[i])
+    return same ? last : { routes, certificate, sites: sitesOf(name, routes, certificate) }
+  }
+
   return (discovered, certificates) => {
     const groups = byName([...plan.routes, ...discovered])
-    const sites = groups.flatMap(([name, routes]) => sitesOf(name, routes, certificates.get(name)))
+    known = new Map(groups.map(([name, routes]) => [name, remembered(name, routes, certificates.get(name))]))
+    const sites = [...known.values()].flatMap((each) => each.sites)
     const locations = sites.flatMap((site) => site.locations)
     const hasDefault = groups.some(([name]) => name === plan.defaultHost)
     const options = (address: string) => `backlog=4096${address.startsWith('[::]') ? ' ipv6only=off' : ''}`

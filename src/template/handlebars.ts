@@ -200,9 +200,23 @@ function located(helpers: Helpers, file: string): Record<string, Handlebars.Help
   return Object.fromEntries(Object.entries(helpers).map(([name, helper]) => [name, wrap(name, helper)]))
 }
 
+/** Like `each`, but an item that it has seen keeps its text, so that a change costs only what changed. */
+function eachOnce() {
+  const blocks = new Map<string, WeakMap<object, string>>()
+  return (items: object[], { fn, loc }: HelperOptions & Handlebars.HelperOptions): string => {
+    const place = `${loc.start.line}:${loc.start.column}`
+    const texts = blocks.get(place) ?? new WeakMap<object, string>()
+    blocks.set(place, texts)
+    // The round trip leaves one string in place of the hundreds of pieces that it was built from.
+    const render = (item: object) => Buffer.from(fn(item, { blockParams: [item] })).toString()
+    return items.map((item) => texts.get(item) ?? texts.set(item, render(item)).get(item)).join('')
+  }
+}
+
 function compile(source: string, file: string, common: Helpers): (context: object, helpers?: Helpers) => string {
   const engine = Handlebars.create()
   engine.registerHelper(located(common, file))
+  engine.registerHelper('eachOnce', eachOnce())
   engine.registerHelper('helperMissing', (...args: unknown[]) => {
     const { name, loc } = args.pop() as HelperOptions & { name: string }
     if (args.length > 0)

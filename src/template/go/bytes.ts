@@ -26,7 +26,11 @@ export const isCodePoint = (code: number): boolean => code >= 0 && code <= 0x10f
 
 export const encodeRune = (code: number): string => toBytes(String.fromCodePoint(isCodePoint(code) ? code : 0xfffd))
 
+// As a literal, it would cost every start several milliseconds.
+let printable: RegExp | undefined
+
 export const isPrintable = (code: number): boolean =>
-  isCodePoint(code) && /[\p{L}\p{M}\p{N}\p{P}\p{S} ]/u.test(String.fromCodePoint(code))
+  isCodePoint(code) &&
+  (printable ??= new RegExp(String.raw`[\p{L}\p{M}\p{N}\p{P}\p{S} ]`, 'u')).test(String.fromCodePoint(code))
 
 export const hex = (code: number, digits: number): string => code.toString(16).padStart(digits, '0')

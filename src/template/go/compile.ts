@@ -4,19 +4,20 @@ import { fromBytes } from './bytes.js'
 import { compilePipeline, located } from './expressions.js'
 import { Fault, MAX_CALL_DEPTH, shown } from './fault.js'
 import { display } from './print.js'
-import { State } from './state.js'
+import { State, type World } from './state.js'
 import type { Control, Node } from './syntax.js'
+import { Turns } from './turns.js'
 import { Byte, Dict, integerOf, isTrue, List, typeName, type Value } from './values.js'
 
 type Jump = 'break' | 'continue' | void
 type Run = (state: State, dot: Value) => Jump
 type Templates = Map<string, Run>
 
-export function compile(trees: Map<string, Node[]>, main: string): (root: Value) => string {
+export function compile(trees: Map<string, Node[]>, main: string): (root: Value, world: World) => string {
   const templates: Templates = new Map()
   for (const [name, nodes] of trees) templates.set(name, compileNodes(nodes, templates))
-  return (root) => {
-    const state = new State()
+  return (root, world) => {
+    const state = new State(world)
     invoke(templates.get(main)!, state, root, 0)
     return state.output
   }
@@ -120,6 +121,7 @@ function compileRange(node: Control, templates: Templates): Run {
   const evaluate = compilePipeline(node.pipeline)
   const body = compileNodes(node.body, templates)
   const otherwise = compileNodes(node.otherwise, templates)
+  const turns = new Turns()
   return (state, dot) => {
     const outer = state.variables.length
     const { length, item, key = BigInt } = sequenceOf(evaluate(state, dot), node)
@@ -134,7 +136,7 @@ function compileRange(node: Control, templates: Templates): Run {
       const value = item(index)
       if (keyVariable) keyVariable.value = key(index)
       if (itemVariable) itemVariable.value = value
-      const jump = body(state, value)
+      const jump = turns.take(state, value, at, () => body(state, value))
       state.leaveScope(inner)
       if (jump === 'break') break
     }

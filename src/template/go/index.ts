@@ -3,11 +3,11 @@
 import { basename } from 'node:path'
 import { InputError } from '../../errors.js'
 import type { Template } from '../data.js'
-import { fromBytes, toBytes } from './bytes.js'
+import { toBytes } from './bytes.js'
 import { compile } from './compile.js'
 import { Fault } from './fault.js'
 import { parse } from './parser.js'
-import { rootOf } from './root.js'
+import { rootMaker } from './root.js'
 
 export function compileGoTemplate(source: string, file: string): Template {
   const explained = <Result>(step: () => Result): Result => {
@@ -23,5 +23,11 @@ export function compileGoTemplate(source: string, file: string): Template {
   // As with Go's ParseFiles, a template can call itself by its file's name.
   const name = toBytes(basename(file))
   const render = explained(() => compile(parse(source, name), name))
-  return (data) => explained(() => fromBytes(render(rootOf(data))))
+  const world = { looks: 0, remembers: false }
+  const rootOf = rootMaker(world)
+  return (data) => {
+    const text = explained(() => render(rootOf(data), world))
+    world.remembers = true
+    return text
+  }
 }

@@ -1,3 +1,4 @@
+import { isAscii } from './bytes.js'
 import { Fault } from './fault.js'
 
 export interface Token {
@@ -6,11 +7,10 @@ export interface Token {
   at: number
 }
 
-const name = String.raw`[\p{L}\p{Nd}_]`
 const number = String.raw`[+-]?(?:0[xX][\da-fA-F_]*(?:\.[\da-fA-F_]*)?(?:[pP][+-]?[\d_]*)?|0[oO][0-7_]*|0[bB][01_]*|[\d_]*(?:\.[\d_]*)?(?:[eE][+-]?[\d_]*)?)i?`
 
 const closing = /[ \t\r\n]-\}\}[ \t\r\n]*|\}\}/y
-const patterns: [Token['kind'], RegExp][] = [
+const patternsFor = (name: string): [Token['kind'], RegExp][] => [
   ['space', /[ \t\r\n]/y],
   ['symbol', /:=|[=|(),]/y],
   ['string', /"(?:[^"\\\n]|\\[^\n])*"|`[^`]*`/y],
@@ -26,6 +26,8 @@ const isSpace = (character: string | undefined) => character !== undefined && ' 
 
 /** Actions start with the symbol `{{` and finish with `}}`. Comments and trimmed space leave no token. */
 export function lex(source: string): Token[] {
+  // Unicode's classes take far longer to compile than most templates take to read.
+  const patterns = patternsFor(isAscii(source) ? String.raw`\w` : String.raw`[\p{L}\p{Nd}_]`)
   const tokens: Token[] = []
   let at = 0
 

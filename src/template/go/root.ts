@@ -2,6 +2,7 @@
 import type { TemplateData, TemplateHost } from '../data.js'
 import { fromBytes, toBytes } from './bytes.js'
 import { Fault } from './fault.js'
+import type { World } from './state.js'
 import { Dict, isMissing, List, NilPointer, Struct, typeName } from './values.js'
 import type { Callable, StructType, Value } from './values.js'
 
@@ -50,17 +51,34 @@ function indexIfExists(list: Value, index: bigint, fallback: Value): Value {
   return list.items[Number(index)] ?? fallback
 }
 
-export function rootOf(data: TemplateData): Struct {
+/**
+ * Gives the same root for as long as only its hosts differ, so that `$` does not make every turn of a range look new.
+ * What can differ is reached only through the views here, and each counts as a look.
+ */
+export function rootMaker(world: World): (data: TemplateData) => Struct {
+  let last: { data: TemplateData; root: Struct; values: Value[] } | undefined
+  const looking =
+    <Args extends unknown[], Result>(read: (data: TemplateData, ...args: Args) => Result) =>
+    (...args: Args) => (world.looks++, read(last!.data, ...args))
   const methods = new Map<string, Callable>([
     ['MapIndex', { parameters: ['any', 'string', 'any'], run: mapIndex }],
     ['IndexIfExists', { parameters: ['any', 'int', 'any'], run: indexIfExists }],
-    ['FileExists', { parameters: ['string'], run: (path: string) => data.fileExists(fromBytes(path)) }],
+    ['FileExists', { parameters: ['string'], run: looking((data, path: string) => data.fileExists(fromBytes(path))) }],
   ])
-  return new Struct(ROOT, [
-    stringList(data.ListenAddrs),
-    stringMap(data.Env),
-    view(`*${HOST.name}`, data.Hosts, hostOf, new NilPointer(HOST)),
-    new Struct({ ...FUNC, methods }, []),
-    data.SocketActivated,
-  ])
+  const func = new Struct({ ...FUNC, methods }, [])
+
+  return (data) => {
+    const { ListenAddrs, Env, SocketActivated } = data
+    const same =
+      last?.data.ListenAddrs === ListenAddrs && last.data.Env === Env && last.data.SocketActivated === SocketActivated
+    const values = same ? last!.values : [stringList(ListenAddrs), stringMap(Env), undefined, func, SocketActivated]
+    const all = view(`*${HOST.name}`, data.Hosts, hostOf, new NilPointer(HOST))
+    Object.defineProperty(values, ROOT.positions.get('Hosts')!, {
+      get: looking(() => all),
+      enumerable: true,
+      configurable: true,
+    })
+    last = { data, values, root: same ? last!.root : new Struct(ROOT, values) }
+    return last.root
+  }
 }

@@ -6,6 +6,14 @@ export interface Variable {
   value: Value
 }
 
+/** What outlasts one rendering. */
+export interface World {
+  /** Counts each look at something that may differ next time: the set of hosts, or the disk. */
+  looks: number
+  /** Not in the first rendering, which may be the only one. */
+  remembers: boolean
+}
+
 /** One rendering: its variables, its output, and how much work it has done. */
 export class State {
   /** Innermost last. Each template has its own. */
@@ -15,6 +23,8 @@ export class State {
   private length = 0
   private pending = ''
   private readonly chunks: Buffer[] = []
+
+  constructor(readonly world: World) {}
 
   variable(name: string, at: number): Variable {
     for (let index = this.variables.length - 1; index >= 0; index--) {
@@ -38,12 +48,27 @@ export class State {
     checkSize((this.length += bytes.length), at)
     this.pending += bytes
     // A string built from millions of small pieces takes many times its length in memory.
-    if (this.pending.length < 0x10000) return
-    this.chunks.push(Buffer.from(this.pending, 'latin1'))
+    if (this.pending.length >= 0x10000) this.mark()
+  }
+
+  writeBytes(bytes: Buffer, at: number): void {
+    checkSize((this.length += bytes.length), at)
+    this.mark()
+    this.chunks.push(bytes)
+  }
+
+  /** The present place in the output. */
+  mark(): number {
+    if (this.pending) this.chunks.push(Buffer.from(this.pending, 'latin1'))
     this.pending = ''
+    return this.chunks.length
+  }
+
+  writtenSince(mark: number): Buffer {
+    return this.mark() === mark + 1 ? this.chunks[mark]! : Buffer.concat(this.chunks.slice(mark))
   }
 
   get output(): string {
-    return Buffer.concat(this.chunks).toString('latin1') + this.pending
+    return this.writtenSince(0).toString()
   }
 }
