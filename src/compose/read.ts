@@ -1,7 +1,7 @@
 // Compose files ─▶ one project: override files, variables, `include`, `extends` and profiles.
 import { existsSync, statSync } from 'node:fs'
 import { basename, dirname, join, resolve } from 'node:path'
-import { isMap, isNode, isScalar, parseDocument } from 'yaml'
+import { isMap, isNode, isScalar } from 'yaml'
 import { InputError } from '../errors.js'
 import { readText } from '../input/text.js'
 import { type Path, YamlFile } from '../input/yaml.js'
@@ -35,11 +35,13 @@ const overrideOf = (file: string): string[] =>
         .slice(0, 1)
     : []
 
+const openYaml = (file: string) => new YamlFile(readText(file), file, { tags: ['!reset', '!override'] })
+
 /** Applies `!reset` and `!override`: both remove what earlier files said. */
 function applyTags(node: unknown, base: Dict, own: Dict): void {
   if (!isMap(node)) return
   for (const { key, value } of node.items) {
-    if (!isScalar(key) || !isNode(value) || key.value === '__proto__') continue
+    if (!isScalar(key) || !isNode(value)) continue
     const name = str(key.value)
     if (value.tag === '!reset' || value.tag === '!override') delete base[name]
     if (value.tag === '!reset') delete own[name]
@@ -74,23 +76,21 @@ class Reader {
     }
   }
 
-  private fill(value: unknown, path: Path, file: string): unknown {
-    if (path.length > 50) throw new InputError(`${file}  has an anchor that contains itself. Remove that alias.`)
+  private fill(value: unknown, path: Path): unknown {
     if (typeof value === 'string') return interpolate(value, this.variablesAt(path))
-    if (Array.isArray(value)) return value.map((item, i) => this.fill(item, [...path, i], file))
+    if (Array.isArray(value)) return value.map((item, i) => this.fill(item, [...path, i]))
     if (!isDict(value)) return value
     // Names that the user chose may start with "x-" too.
     const named = path.length === 1 || /^(environment|labels|args|depends_on)$/.test(String(path.at(-1)))
     const kept = Object.entries(value).filter(([key]) => named || !key.startsWith('x-'))
-    return Object.fromEntries(kept.map(([key, item]) => [key, this.fill(item, [...path, key], file)]))
+    return Object.fromEntries(kept.map(([key, item]) => [key, this.fill(item, [...path, key])]))
   }
 
   private open(file: string, dir: string) {
-    const text = readText(file)
-    const source = new YamlFile(text, file)
+    const source = openYaml(file)
     const fail = (path: Path, message: string) => source.error([{ path, message }])
     if (!isDict(source.value)) throw fail([], 'must be a map with "services" in it.')
-    const filled = dict(this.fill(source.value, [], file))
+    const filled = dict(this.fill(source.value, []))
     // The first Compose format had its services at the top.
     const isOld = !filled.services && Object.values(filled).some((each) => dict(each).image ?? dict(each).build)
     const document: Dict = isOld ? { services: filled } : filled
@@ -106,7 +106,7 @@ class Reader {
     for (const entry of [document.secrets, document.configs].flatMap((section) => Object.values(dict(section)))) {
       if (isDict(entry) && entry.file) entry.file = rebase(str(entry.file), dir)
     }
-    return { file, dir, document, services, fail, tree: parseDocument(text, { logLevel: 'silent' }) }
+    return { file, dir, document, services, fail, tree: source.document }
   }
 
   private extended(from: ReturnType<Reader['open']>, name: string, trail: string[] = []): Dict {
@@ -196,7 +196,7 @@ export function readProject(options: ReadOptions): Project {
       .toLowerCase()
       .replace(/[^a-z0-9_-]/g, '')
       .replace(/^[_-]+/, '')
-  const declared = str(dict(new YamlFile(readText(first), first).value).name)
+  const declared = str(dict(openYaml(first).value).name)
   const chosen = values.get('COMPOSE_PROJECT_NAME')
   if (!chosen)
     values.set('COMPOSE_PROJECT_NAME', nameOf(interpolate(declared, { get: (n) => values.get(n), missing() {} })))

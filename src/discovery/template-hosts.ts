@@ -1,7 +1,7 @@
 // Discovered hosts, as the Go socket-gen showed them to a template. Nothing is held back: there is no stack to trust.
 import { extname } from 'node:path'
 import { InputError, messageOf } from '../errors.js'
-import { decodeText } from '../input/text.js'
+import { decodeText, oneLine } from '../input/text.js'
 import type { TemplateHost } from '../template/data.js'
 import type { Host, HostFile } from './scan.js'
 
@@ -18,7 +18,7 @@ type ParseSettings = (text: string, file: string) => Map<string, string>
 export async function settingsParser(): Promise<ParseSettings> {
   const { YamlFile } = await import('../input/yaml.js')
   return (text, file) => {
-    const source = new YamlFile(text, file)
+    const source = new YamlFile(text, file, { untrusted: true })
     const value = source.value ?? {}
     if (typeof value !== 'object' || Array.isArray(value)) throw source.error([{ path: [], message: 'must be a map.' }])
     const pairs = Object.entries(value as Record<string, string | number | boolean | object | null>)
@@ -56,7 +56,7 @@ export function entryOf(host: Host, overrideDir: string | undefined, parseSettin
     }
     return { host, view, copies }
   } catch (error) {
-    return `${JSON.stringify(host.relative)} is left out. ${messageOf(error)}`
+    return oneLine(`${JSON.stringify(host.relative)} is left out. ${messageOf(error)}`)
   }
 }
 

@@ -46,6 +46,8 @@ export const port = scalar(parsePort)
 
 const MILLISECONDS: Record<string, number> = { us: 0.001, ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 }
 
+const MAX_DAYS = 36_500
+
 /** In milliseconds. */
 export const duration = scalar((value) => {
   const part = /(\d+(?:\.\d+)?)(us|ms|s|m|h|d) ?/gy
@@ -53,7 +55,9 @@ export const duration = scalar((value) => {
     throw new Error(`must be a time with its unit, such as 30s, 10m or 1h30m, not ${JSON.stringify(value)}.`)
   }
   const parts = [...value.matchAll(part)].map(([, count, unit = '']) => Number(count) * (MILLISECONDS[unit] ?? 0))
-  return Math.ceil(parts.reduce((sum, ms) => sum + ms, 0))
+  const total = Math.ceil(parts.reduce((sum, ms) => sum + ms, 0))
+  if (total > MAX_DAYS * 86_400_000) throw new Error(`must be at most ${MAX_DAYS}d.`)
+  return total
 })
 
 /** In bytes. */

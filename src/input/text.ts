@@ -24,6 +24,14 @@ export function decodeText(bytes: Uint8Array, file: string, { keepLineEndings = 
   return keepLineEndings ? text : text.replace(/\r\n?/g, '\n')
 }
 
+const MAX_LINE = 1000
+
+/** A message that quotes untrusted text, made unable to forge a log line, steer a terminal or fill a journal. */
+export function oneLine(message: string): string {
+  const line = message.replace(/\p{Cc}/gu, (c) => `\\x${c.charCodeAt(0).toString(16).padStart(2, '0')}`)
+  return line.length > MAX_LINE ? `${line.slice(0, MAX_LINE / 2)}…${line.slice(1 - MAX_LINE / 2)}` : line
+}
+
 const CAUSES: Record<string, string> = {
   ENOENT: 'there is no such file',
   EISDIR: 'it is a directory',

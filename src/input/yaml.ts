@@ -1,5 +1,6 @@
-import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml'
+import { type Document, isMap, isNode, isScalar, isSeq, LineCounter } from 'yaml'
 import { InputError, messageOf } from '../errors.js'
+import { parseTree, type YamlOptions } from './yaml-tree.js'
 
 export type Path = readonly PropertyKey[]
 
@@ -16,35 +17,18 @@ const nameOf = (path: Path): string =>
 export class YamlFile {
   readonly value: unknown
   private readonly lines = new LineCounter()
-  private readonly document: Document
+  readonly document: Document
 
   constructor(
     text: string,
     readonly file: string,
+    options: YamlOptions = {},
   ) {
-    this.document = parseDocument(text, {
-      lineCounter: this.lines,
-      merge: true,
-      prettyErrors: false,
-      logLevel: 'error',
-    })
-    const [error] = this.document.errors
-    if (error) {
-      const cause = error.code === 'MULTIPLE_DOCS' ? 'It holds a second document; remove the "---"' : error.message
-      throw new InputError(`${this.position(error.pos[0])}  is not valid YAML. ${cause.replace(/\.$/, '')}.`)
-    }
-    visit(this.document, {
-      Scalar: (key, node) => {
-        if (key === 'key' && node.value === '__proto__') {
-          throw new InputError(`${this.position(node.range?.[0])}  "__proto__" cannot be a key. Rename it.`)
-        }
-        // 0660, 1.10 and True would come back as other text, so they stay as they were typed.
-        const typed = typeof node.value === 'number' || typeof node.value === 'boolean'
-        if (typed && String(node.value) !== node.source) node.value = node.source
-      },
-    })
+    const fault = (offset: number | undefined, message: string) =>
+      new InputError(`${this.position(offset)}  ${message}`)
+    this.document = parseTree(text, this.lines, options, fault)
     try {
-      this.value = this.document.toJS({ maxAliasCount: 2000 })
+      this.value = this.document.toJS()
     } catch (error) {
       throw new InputError(`${file}  is not usable YAML. ${messageOf(error)}.`)
     }
@@ -56,8 +40,9 @@ export class YamlFile {
   }
 
   error(problems: Problem[]): InputError {
-    const inOrder = problems.toSorted((a, b) => this.offsetOf(a.path) - this.offsetOf(b.path))
-    return new InputError(inOrder.map((problem) => this.describe(problem)).join('\n'))
+    const placed = problems.map((problem) => ({ problem, offset: this.offsetOf(problem.path) }))
+    placed.sort((a, b) => a.offset - b.offset)
+    return new InputError(placed.map(({ problem }) => this.describe(problem)).join('\n'))
   }
 
   private position(offset = 0): string {
@@ -70,7 +55,6 @@ export class YamlFile {
     let node: unknown = this.document.contents
     let offset = 0
     for (const key of path) {
-      if (isAlias(node)) node = node.resolve(this.document)
       let mark: unknown
       if (isMap(node)) {
         const pair = node.items.find((item) => isScalar(item.key) && String(item.key.value) === String(key))

@@ -2,7 +2,7 @@
 import { digest } from '../digest.js'
 import { type Host, type HostFile, isAttachment, readHostFile } from '../discovery/scan.js'
 import { InputError, messageOf } from '../errors.js'
-import { decodeText } from '../input/text.js'
+import { decodeText, oneLine } from '../input/text.js'
 import { fitsSocketPath, MAX_SOCKET_PATH } from '../layout.js'
 import { tcpSocket } from '../quadlet/watcher.js'
 import { formatEndpoint, parseEndpoint, parseHostName, parseHostPattern } from './addresses.js'
@@ -35,7 +35,7 @@ export interface Reading {
 /** Names can hold anything, so they are quoted unless they are plain. */
 export const shown = (text: string): string => (/^[\w./@+-]+$/.test(text) ? text : JSON.stringify(text))
 
-export const leftOut = (host: Host, why: string): string => `${shown(host.relative)} is left out. ${why}`
+export const leftOut = (host: Host, why: string): string => oneLine(`${shown(host.relative)} is left out. ${why}`)
 
 export const needsTrust = (host: Host): string =>
   `Add ${JSON.stringify(host.relative)} to discovery.trusted to allow it.`
@@ -113,7 +113,11 @@ function claimOf(host: Host, plan: Plan, parse: ParseSettings | undefined, warn:
       ? { instance: id, address: formatEndpoint(endpoint.host, endpoint.port) }
       : undefined
   const sockets = tcp ? [tcpSocket(plan.layout, id)] : host.sockets.map((socket) => socketPath(host, socket))
-  const overrides = host.overrides.filter(allowed).map((file) => ({ file: pathOf(file), text: textOf(file) }))
+  // One warning does for them all.
+  const overrides = (host.overrides.every(allowed) ? host.overrides : []).map((file) => ({
+    file: pathOf(file),
+    text: textOf(file),
+  }))
   const route: Route = {
     ...options,
     names: [...new Set([name, ...aliases])],
@@ -136,7 +140,7 @@ type ParseSettings = typeof parseHostSettings
 export function readHost(host: Host, plan: Plan, parse?: ParseSettings): Reading {
   const warnings: string[] = []
   try {
-    const claim = claimOf(host, plan, parse, (text) => warnings.push(text))
+    const claim = claimOf(host, plan, parse, (text) => warnings.push(oneLine(text)))
     // A directory that holds only what was ignored is no host.
     const empty = !claim.route.backend && claim.snippets.length === 0 && !host.settings
     return { claim: empty ? undefined : claim, warnings }

@@ -27,24 +27,28 @@ export function parseHostSettings(
   distrust: string | undefined,
   ignore: (warning: string) => void,
 ): HostSettings {
-  const source = new YamlFile(text, file)
+  const source = new YamlFile(text, file, { untrusted: true })
   let value = source.value ?? {}
   if (typeof value === 'object' && !Array.isArray(value)) {
-    const known = Object.keys(hostSchema.shape)
-    const refusal = (key: string) => {
-      if (!known.includes(key)) return `is not a setting, so it is ignored.${didYouMean(key, known)}`
-      // To ignore this one would be to serve the host with no login.
-      if (key === 'forward_auth' && distrust)
-        throw source.error([{ path: [key], message: distrust.replace('is ignored', 'cannot be used') }])
-      return Object.hasOwn(powerful, key) ? distrust : undefined
+    const entries = Object.entries(value)
+    const [unknown, ...more] = entries.map(([key]) => key).filter((key) => !Object.hasOwn(hostSchema.shape, key))
+    if (unknown !== undefined) {
+      const hint = didYouMean(unknown, Object.keys(hostSchema.shape))
+      const others =
+        more.length > 0
+          ? ` So ${more.length > 1 ? `are ${more.length} more` : 'is 1 more'}: ${more.slice(0, 10).join(', ')}${more.length > 10 ? '…' : '.'}`
+          : ''
+      ignore(source.describe({ path: [unknown], message: `is not a setting, so it is ignored.${others}${hint}` }))
     }
-    value = Object.fromEntries(
-      Object.entries(value).filter(([key]) => {
-        const message = refusal(key)
-        if (message) ignore(source.describe({ path: [key], message }))
-        return !message
-      }),
-    )
+    const allowed = (key: string) => {
+      if (!distrust || !Object.hasOwn(powerful, key)) return Object.hasOwn(hostSchema.shape, key)
+      // To ignore this one would be to serve the host with no login.
+      if (key === 'forward_auth')
+        throw source.error([{ path: [key], message: distrust.replace('is ignored', 'cannot be used') }])
+      ignore(source.describe({ path: [key], message: distrust }))
+      return false
+    }
+    value = Object.fromEntries(entries.filter(([key]) => allowed(key)))
   }
   const result = hostSchema.safeParse(value)
   if (!result.success) throw source.error(problemsOf(result.error, value).slice(0, 1))

@@ -31,6 +31,7 @@ export const network = scalar((value) => {
 
 // A longer name does not fit nginx's header tables for gRPC, FastCGI and uwsgi, whose size is fixed.
 const HEADER = /^[a-zA-Z][a-zA-Z0-9-]{0,45}$/
+const MAX_HEADERS = 100
 const A_HEADER = 'a header name of up to 46 letters, digits and "-"'
 
 /** nginx reads no word over 4 KB, and escaping makes text longer. */
@@ -89,6 +90,7 @@ export const harmless = {
     .describe('How long to wait for the service.'),
   headers: z
     .record(z.string().regex(HEADER, `must be ${A_HEADER}.`), headerValue)
+    .refine((headers) => Object.keys(headers).length <= MAX_HEADERS, `has over ${MAX_HEADERS} headers. Remove some.`)
     .optional()
     .describe('Response headers. An empty value removes one.'),
   basic_auth: text.optional().describe('An htpasswd file.'),

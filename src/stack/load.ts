@@ -79,6 +79,9 @@ export function loadStack(file?: string): Stack {
   return stack
 }
 
+/** Every object answers to "constructor", which is a valid name. */
+const own = <Value>(map: Record<string, Value>, key: string) => (Object.hasOwn(map, key) ? map[key] : undefined)
+
 /** Links and depends_on lead to the first. */
 const replicasOf = (first: Service): Service[] =>
   Array.from({ length: first.replicas }, (_, i) =>
@@ -106,7 +109,8 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
 
   function resolveMount(mount: Mount): Mount {
     if (mount.source === undefined) return mount
-    if (mount.type !== 'bind') return { ...mount, source: podmanName(mount.source, settings.volumes[mount.source]) }
+    if (mount.type !== 'bind')
+      return { ...mount, source: podmanName(mount.source, own(settings.volumes, mount.source)) }
     const path = locate(mount.source)
     // Relabelling for SELinux is safe for the project's own files, but would break a home or system directory.
     const ours = path.startsWith(`${dir}/`) && dir !== homedir() && dirname(dir) !== '/'
@@ -152,7 +156,7 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
       volumes: service.volumes.map(resolveMount),
       secrets: service.secrets.map((use) => ({
         ...use,
-        source: podmanName(use.source, settings.secrets[use.source] ?? { external: true }),
+        source: podmanName(use.source, own(settings.secrets, use.source) ?? { external: true }),
         target: use.target ?? use.source,
       })),
     }
