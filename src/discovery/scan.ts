@@ -39,6 +39,9 @@ export const isHostFile = (name: string): boolean => name === 'host' || name ===
 /** A file that host.yml may name, and that is therefore watched. */
 export const isAttachment = (name: string): boolean => /^([\w.-]*\.)?htpasswd$|^[\w.-]+\.(pem|crt)$/.test(name)
 
+/** Node could not decode it, so no call can find the file by it. */
+export const isGarbled = (name: string): boolean => name.includes('\ufffd')
+
 export const isGone = (error: unknown): boolean => codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR'
 
 /** Opens a file of a host, unless a symlink has taken its place or that of a directory above it. */
@@ -99,11 +102,13 @@ export function scanDirectory(place: Place): Listing {
   try {
     entries = readdirSync(place.path, { withFileTypes: true })
   } catch (error) {
-    if (isGone(error)) return { directories: [], links: [] }
+    const garbled = isGone(error) && isGarbled(place.name)
+    if (isGone(error) && !garbled) return { directories: [], links: [] }
+    const fault = garbled ? 'Its name is not UTF-8. Rename it.' : `${place.path} cannot be read: ${codeOf(error)}.`
     return {
       directories: [],
       links: [],
-      host: { ...hostOf(place, []), fault: `${place.path} cannot be read: ${codeOf(error)}.` },
+      host: { ...hostOf(place, []), fault },
     }
   }
   const directories: string[] = []

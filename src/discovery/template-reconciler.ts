@@ -72,8 +72,14 @@ export class TemplateReconciler {
 
     // The template may ask whether a copy exists, so new ones come first. Old ones go once the output is rid of them.
     let changed = this.copies?.add(copies, () => this.setOwed(true), warnings) ?? false
+    const data = {
+      ...this.environment,
+      Hosts,
+      fileExists: this.fileExists,
+      warn: (text: string) => warnings.push(text),
+    }
+    const text = Buffer.from(this.template()(data))
     this.report(warnings)
-    const text = Buffer.from(this.template()({ ...this.environment, Hosts, fileExists: this.fileExists }))
     if (!holds(output, text)) {
       this.setOwed(true)
       writeOutput(output, text)

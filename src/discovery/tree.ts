@@ -3,7 +3,7 @@
 import { type FSWatcher, lstatSync, realpathSync, statSync } from 'node:fs'
 import { basename, dirname, normalize, resolve } from 'node:path'
 import { Inotify } from './inotify.js'
-import { type Host, isAttachment, isHostFile, type Place, scanDirectory } from './scan.js'
+import { type Host, isAttachment, isGarbled, isHostFile, type Place, scanDirectory } from './scan.js'
 
 // Watches are the user's to share, so no one host may use them all.
 const MAX_DEPTH = 8
@@ -214,7 +214,9 @@ export class Tree {
       const old = directory.children?.get(name)
       if (old) this.closeDirectory(old)
       directory.children?.delete(name)
-      const isChild = !isHostFile(name) && isDirectory(`${directory.path}/${name}`)
+      const isChild = isGarbled(name)
+        ? scanDirectory(directory).directories.includes(name)
+        : !isHostFile(name) && isDirectory(`${directory.path}/${name}`)
       if (matters(isChild ? this.openChild(directory, name) : this.openLink(directory, name)) || matters(old))
         changed = true
     }

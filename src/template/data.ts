@@ -16,7 +16,12 @@ export interface TemplateData {
   Hosts: Map<string, TemplateHost>
   /** Behind `.Func.FileExists`. */
   fileExists: (path: string) => boolean
+  /** For a host that the template leaves out. */
+  warn?: (text: string) => void
 }
 
 /** Throws an InputError that gives the file, line and column. */
 export type Template = (data: TemplateData) => string
+
+export const sorted = <Value>(map: Map<string, Value>): [string, Value][] =>
+  [...map].sort(([a], [b]) => (a < b ? -1 : 1))

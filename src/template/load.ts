@@ -19,7 +19,7 @@ export async function templateLoader(file: string, engine?: Engine): Promise<() 
   const compile =
     (engine ?? (/\.(hbs|handlebars)$/.test(file) ? 'handlebars' : 'go')) === 'go'
       ? (await import('./go/index.js')).compileGoTemplate
-      : (await import('./handlebars.js')).compileHandlebarsTemplate
+      : (await import('./handlebars-hosts.js')).compileHandlebarsTemplate
   let last: { bytes: Buffer; template: Template } | undefined
   return () => {
     const bytes = readBytes(file)

@@ -20,7 +20,8 @@ find_container() {
 # conmon, its parent, lives in podman's user namespace. nsenter does not fork, so LISTEN_PID stays true.
 find_podman() {
   as_podman=
-  [ "$(id -u)" != 0 ] || return 0
+  # Only root owns /.
+  [ ! -O / ] || return 0
   while read -r key conmon; do [ "$key" != PPid: ] || break; done <"/proc/$pid/status"
   as_podman="nsenter --target $conmon --user --preserve-credentials"
 }

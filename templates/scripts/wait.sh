@@ -18,8 +18,8 @@ is_healthy() {
 
 holds() {
   case $1 in
-    socket:*) wanted="create its socket, ${1##*/}," pause=0.02 && [ -S "${1#*:}" ] ;;
-    port:*) wanted="listen on port ${1#*:}" pause=0.02 && find_listener "${1#*:}" ;;
+    socket:*) wanted="create its socket, ${1##*/}," pause=$brief && [ -S "${1#*:}" ] ;;
+    port:*) wanted="listen on port ${1#*:}" pause=$brief && find_listener "${1#*:}" ;;
     healthy) wanted='pass its health check' pause=0.25 && is_healthy ;;
   esac
 }
@@ -31,11 +31,14 @@ give_up() {
 }
 
 start_clock
+# Many servers are ready within moments, and a request is waiting.
+brief=0.003 tries=0
 find_container "$pid_file" || :
 for condition; do
   until holds "$condition"; do
     find_container "$pid_file" || fail "the service exited before it could ${wanted%,}."
     within "$limit" || give_up "$condition"
     sleep "$pause"
+    [ $((tries += 1)) -lt 20 ] || brief=0.02
   done
 done

@@ -196,3 +196,10 @@ it('serves other hosts, with few reloads, while one directory changes without pa
   // The pause between writes doubles up to a second, and stays there.
   expect(watcher.logged('info').length).toBeLessThan(20 + (Date.now() - began) / 500)
 })
+
+it('warns of a directory whose name is not UTF-8', async () => {
+  const box = await templateBox()
+  const watcher = await box.watch()
+  fs.mkdirSync(Buffer.concat([Buffer.from(box.path('hosts/a')), Buffer.from([0xff])]))
+  await expect.poll(() => watcher.logged('warn')).toEqual([expect.stringContaining('not UTF-8')])
+})

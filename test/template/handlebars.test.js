@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import fc from 'fast-check'
 import { describe, expect, it } from 'vitest'
-import { compileHandlebarsTemplate } from '../../src/template/handlebars.js'
+import { compileHandlebarsTemplate } from '../../src/template/handlebars-hosts.js'
 
 const host = (fields) => ({ SocketPath: '', Name: '', Overrides: [], Config: new Map(), ...fields })
 

@@ -42,8 +42,9 @@ function invoke(template: Run, state: State, dot: Value, at: number): void {
 function compileNodes(nodes: Node[], templates: Templates): Run {
   const runs = nodes.map((node) => compileNode(node, templates))
   return (state, dot) => {
-    for (const run of runs) {
-      const jump = run(state, dot)
+    // No iterator: most renderings are over before V8 has optimised one away.
+    for (let index = 0; index < runs.length; index++) {
+      const jump = runs[index]!(state, dot)
       if (jump) return jump
     }
   }
@@ -136,7 +137,7 @@ function compileRange(node: Control, templates: Templates): Run {
       const value = item(index)
       if (keyVariable) keyVariable.value = key(index)
       if (itemVariable) itemVariable.value = value
-      const jump = turns.take(state, value, at, () => body(state, value))
+      const jump = state.world.remembers ? turns.take(state, value, at, () => body(state, value)) : body(state, value)
       state.leaveScope(inner)
       if (jump === 'break') break
     }

@@ -37,6 +37,8 @@ export function compilePipeline({ commands, variables, assigns, at }: Pipeline):
     if (index > 0) all.push({ at: head.at, evaluate: (_state, _dot, piped) => piped })
     return compileOperand(head, all)
   })
+  const [only] = stages
+  if (only && stages.length === 1 && variables.length === 0) return (state, dot) => only(state, dot) ?? undefined
   return (state, dot) => {
     let value: Value
     for (const stage of stages) value = stage(state, dot, value) ?? undefined
@@ -138,9 +140,11 @@ function call(
     const count = `${rest ? 'at least ' : ''}${parameters.length} argument${parameters.length === 1 ? '' : 's'}`
     throw new Fault(`${name} takes ${count}, got ${args.length}.`, at)
   }
-  const values = args.map((arg, index) =>
-    checked(name, parameters[index] ?? rest!, arg.evaluate(state, dot, piped), arg),
-  )
+  const values = new Array<Value>(args.length)
+  for (let index = 0; index < args.length; index++) {
+    const arg = args[index]!
+    values[index] = checked(name, parameters[index] ?? rest!, arg.evaluate(state, dot, piped), arg)
+  }
   try {
     const result = run(...(values as never[]))
     const size = typeof result === 'string' ? result.length : result instanceof List ? result.items.length : 0

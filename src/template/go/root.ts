@@ -4,7 +4,7 @@ import { fromBytes, toBytes } from './bytes.js'
 import { Fault } from './fault.js'
 import type { World } from './state.js'
 import { Dict, isMissing, List, NilPointer, Struct, typeName } from './values.js'
-import type { Callable, StructType, Value } from './values.js'
+import type { Callable, Entries, StructType, Value } from './values.js'
 
 function structType(name: string, isPointer: boolean, fields: string[], aliases: [string, string][] = []): StructType {
   const positions = new Map(fields.map((field, position) => [field, position]))
@@ -16,13 +16,28 @@ const ROOT = structType('main.Data', false, ['ListenAddrs', 'Env', 'Hosts', 'Fun
 const HOST = structType('main.Host', true, ['SocketPath', 'Name', 'Overrides', 'Config'], [['Args', 'Config']])
 const FUNC = structType('main.Func', false, [])
 
-function view<Item>(element: string, map: Map<string, Item>, convert: (item: Item) => Value, zero: Value): Dict {
-  const get = (key: string) => {
-    const item = map.get(fromBytes(key))
-    return item === undefined ? undefined : convert(item)
+class View<Item> implements Entries {
+  readonly size: number
+
+  constructor(
+    private readonly map: Map<string, Item>,
+    private readonly convert: (item: Item) => Value,
+  ) {
+    this.size = map.size
   }
-  return new Dict(element, { size: map.size, keys: () => Array.from(map.keys(), toBytes), get }, zero)
+
+  keys(): string[] {
+    return Array.from(this.map.keys(), toBytes)
+  }
+
+  get(key: string): Value {
+    const item = this.map.get(fromBytes(key))
+    return item === undefined ? undefined : this.convert(item)
+  }
 }
+
+const view = <Item>(element: string, map: Map<string, Item>, convert: (item: Item) => Value, zero: Value) =>
+  new Dict(element, new View(map, convert), zero)
 
 const stringList = (items: string[]) => new List('string', items.map(toBytes))
 const stringMap = (map: Map<string, string>) => view('string', map, toBytes, '')

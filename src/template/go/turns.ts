@@ -16,7 +16,7 @@ export class Turns {
 
   /** Writes what `run` writes. Values never change, so the same ones give the same text unless `run` looked further. */
   take<Jump>(state: State, item: Value, at: number, run: () => Jump): Jump | undefined {
-    if (!state.world.remembers || !(item instanceof Struct)) return run()
+    if (!(item instanceof Struct)) return run()
     const known = this.turns.get(item)
     if (known?.values.length === state.variables.length && unchanged(state.variables, known.values)) {
       state.writeBytes(known.bytes, at)
