@@ -8,14 +8,17 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { compare, run, timed, until } from './measure.js'
 
-const [bin, template] = ['../bin/run.js', 'hosts.tmpl'].map((path) => fileURLToPath(new URL(path, import.meta.url)))
+const local = (path) => fileURLToPath(new URL(path, import.meta.url))
+const bin = local('../bin/run.js')
 const ROUNDS = 11
 
-export async function* discoveryRows(peer) {
-  const scratch = fs.mkdtempSync(`${tmpdir()}/bench-`)
+export async function* discoveryRows(peer, template = local('hosts.tmpl')) {
+  // In memory, as sockets are under /run.
+  const scratch = fs.mkdtempSync(`${fs.existsSync('/dev/shm') ? '/dev/shm' : tmpdir()}/bench-`)
+  // Not the whole environment: NODE_OPTIONS or NODE_EXTRA_CA_CERTS would be measured too.
   const env = {
-    ...process.env,
-    LISTEN_ADDR: '8080',
+    PATH: process.env.PATH,
+    LISTEN_ADDR: '8080 8443',
     XDG_RUNTIME_DIR: `${scratch}/run`,
     XDG_STATE_HOME: `${scratch}/state`,
   }

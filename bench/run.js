@@ -1,4 +1,4 @@
-// npm run bench -- [--peer PATH] [--only PART,...]
+// npm run bench -- [--peer PATH] [--template FILE] [--only PART,...]
 import { readFileSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { resolve } from 'node:path'
@@ -8,7 +8,9 @@ import { discoveryRows } from './discovery.js'
 import { run } from './measure.js'
 
 const ON_HOST = ['throughput', 'waking', 'discovery', 'up']
-const { values } = parseArgs({ options: { peer: { type: 'string' }, only: { type: 'string' } } })
+const { values } = parseArgs({
+  options: { peer: { type: 'string' }, template: { type: 'string' }, only: { type: 'string' } },
+})
 const parts = values.only?.split(',') ?? ['node', ...ON_HOST]
 if (parts.some((part) => part !== 'node' && !ON_HOST.includes(part)))
   throw new Error(`--only takes node, ${ON_HOST.join(', ')}.`)
@@ -48,7 +50,8 @@ function hostRows(names) {
 
 console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.version}\n`)
 console.log('| what | socket-gen | baseline | ratio | target |\n| --- | --- | --- | --- | --- |')
-if (parts.includes('node')) for await (const row of discoveryRows(values.peer && resolve(values.peer))) print(row)
+if (parts.includes('node'))
+  for await (const row of discoveryRows(values.peer && resolve(values.peer), values.template)) print(row)
 const onHost = ON_HOST.filter((part) => parts.includes(part))
 if (onHost.length > 0 && process.getuid() !== 0)
   console.log('\nThe other rows use the disposable host, which needs root.')

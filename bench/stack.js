@@ -26,7 +26,10 @@ function up(services) {
 
 /** A mount for an nginx config with this in its http block. */
 function nginxWith(name, http) {
-  fs.writeFileSync(name, `user nginx; worker_processes auto; events { worker_connections 1024; } http { access_log off; ${http} }`)
+  fs.writeFileSync(
+    name,
+    `user nginx; worker_processes auto; events { worker_connections 1024; } http { access_log off; ${http} }`,
+  )
   return `${process.cwd()}/${name}:/etc/nginx/nginx.conf:ro`
 }
 
