@@ -5,7 +5,7 @@ import type { PlannedFile } from '../quadlet/deployment.js'
 import { type Startable, startable } from '../quadlet/startable.js'
 import { type FileChange, fileChanges } from './changes.js'
 import { makeDirectory } from './files.js'
-import { applyChanges, enable, removeRuntimeFiles } from './install.js'
+import { applyChanges, enable, removeHalfWritten, removeRuntimeFiles } from './install.js'
 import { isRunnable } from './installed.js'
 import { startUnits, type Work } from './start.js'
 import type { Systemd } from './systemd.js'
@@ -63,7 +63,7 @@ export async function apply(layout: Layout, systemd: Systemd, step: Transition):
   const gone = step.gone.map((unit) => unit.name)
   await systemd.attempt('stop', gone)
   await systemd.attempt('reset-failed', gone)
-  applyChanges(layout, step.changes)
+  // Ahead of their units, without which a later run would not know of them.
   const services = step.gone
     .filter((unit) => unit.container)
     .map(({ name }) => name.slice(layout.name.length + 1, -'.service'.length))
@@ -71,6 +71,8 @@ export async function apply(layout: Layout, systemd: Systemd, step: Transition):
     layout,
     services.map((service) => join(layout.privateDir, service)),
   )
+  removeHalfWritten(layout)
+  applyChanges(layout, step.changes)
   for (const file of step.files) enable(layout, file)
   makeDirectory(layout.proxyDir, 0o755)
   await systemd.reload()

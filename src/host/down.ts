@@ -4,11 +4,12 @@ import { layoutOf } from '../layout.js'
 import { fileChanges } from './changes.js'
 import { installedDropIns, removeDropIn, unitOfDropIn } from './drop-ins.js'
 import { removeIfEmpty } from './files.js'
-import { applyChanges, removeRuntimeFiles, saveHandEdits } from './install.js'
+import { applyChanges, removeHalfWritten, removeRuntimeFiles, saveHandEdits } from './install.js'
 import { installedFiles, installedUnitFiles, readState, runnableUnits, stateFile } from './installed.js'
 import { lockStack } from './lock.js'
 import { listSecrets, removeContainers, removeSecrets } from './podman.js'
 import { requireSystemd } from './preflight.js'
+import { dropSnapshot } from './snapshot.js'
 import { Systemd } from './systemd.js'
 
 export interface DownResult {
@@ -45,6 +46,8 @@ export async function down(name: string, say: (text: string) => void): Promise<D
   await removeContainers(name)
   await removeSecrets([...(await listSecrets())].filter(([, { owner }]) => owner === name).map(([secret]) => secret))
 
+  dropSnapshot(layout)
+  removeHalfWritten(layout)
   const changes = fileChanges(installedFiles(layout), [])
   const warnings = saveHandEdits(layout, readState(layout), changes)
   for (const file of dropIns) removeDropIn(layout, file)

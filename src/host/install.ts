@@ -4,9 +4,10 @@ import { basename, dirname, join } from 'node:path'
 import { digest } from '../digest.js'
 import type { Layout } from '../layout.js'
 import type { PlannedFile } from '../quadlet/deployment.js'
+import { ownerOf } from '../quadlet/serialise.js'
 import type { FileChange } from './changes.js'
 import { run } from './exec.js'
-import { makeDirectory, removeIfEmpty, writeAtomically } from './files.js'
+import { listDirectory, makeDirectory, readIfExists, removeIfEmpty, writeAtomically } from './files.js'
 import type { State } from './installed.js'
 
 /** The link that `systemctl enable` would make. Quadlet makes its own. */
@@ -29,6 +30,14 @@ export function enable(layout: Layout, file: PlannedFile): void {
   mkdirSync(dirname(link), { recursive: true })
   rmSync(link, { force: true })
   symlinkSync(file.path, link)
+}
+
+/** The temporary files of a run that was killed in mid-write. Units lie among other stacks', so their text decides. */
+export function removeHalfWritten({ name, stateDir, quadletDir, unitDir }: Layout): void {
+  const inside = (dir: string) =>
+    listDirectory(dir).flatMap((file) => (file.endsWith('.socket-gen~') ? join(dir, file) : []))
+  const units = [quadletDir, unitDir].flatMap(inside).filter((path) => ownerOf(readIfExists(path) ?? '') === name)
+  for (const path of [...units, ...inside(stateDir)]) rmSync(path, { force: true })
 }
 
 export function applyChanges(layout: Layout, changes: FileChange[]): void {

@@ -39,8 +39,9 @@ export function writeState(layout: Layout, state: State): void {
 }
 
 function read(path: string): PlannedFile[] {
-  const stats = lstatSync(path)
-  return stats.isFile() ? [{ path, content: readIfExists(path) ?? '', mode: stats.mode & 0o777 }] : []
+  // It may be another stack's, which is removing it.
+  const stats = lstatSync(path, { throwIfNoEntry: false })
+  return stats?.isFile() ? [{ path, content: readIfExists(path) ?? '', mode: stats.mode & 0o777 }] : []
 }
 
 export function installedUnitFiles(layout: Layout): PlannedFile[] {

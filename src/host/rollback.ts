@@ -1,18 +1,11 @@
 import type { Layout } from '../layout.js'
-import type { PlannedFile } from '../quadlet/deployment.js'
 import { apply, type Transition, transition } from './apply.js'
-import { type State, writeState } from './installed.js'
+import { writeState } from './installed.js'
 import { recordVersion } from './nginx.js'
 import { tagImage } from './podman.js'
 import type { Secrets } from './secrets.js'
+import { dropSnapshot, type Snapshot } from './snapshot.js'
 import type { Systemd } from './systemd.js'
-
-/** The stack as it was before this `up`. */
-export interface Snapshot {
-  state: State
-  files: PlannedFile[]
-  nginx?: string
-}
 
 /** A first install is left as it is, to be looked into, and so is a unit that was failing already. */
 export function canRollBack(
@@ -57,6 +50,7 @@ export async function rollBack(
   )
   const units = Object.entries(before.state.units).filter(([name]) => !failed.includes(name))
   writeState(layout, { ...before.state, units: Object.fromEntries(units) })
+  dropSnapshot(layout)
   const outcome = failed.length > 0 ? `, but ${failed.join(', ')} did not start either` : ', and is running'
   return [`The previous version has been put back${outcome}. The stack file is as you left it.`, ...notes].join('\n')
 }

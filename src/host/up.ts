@@ -19,6 +19,7 @@ import { imageIds, podmanVersion } from './podman.js'
 import { lingerWarning, requirePrograms, requireRoom, requireSystemd } from './preflight.js'
 import { canRollBack, rollBack } from './rollback.js'
 import { Secrets } from './secrets.js'
+import { dropSnapshot, readSnapshot, saveSnapshot } from './snapshot.js'
 import { failureReport } from './start.js'
 import {
   createMountSources,
@@ -70,7 +71,9 @@ export async function up(stack: Stack, { dryRun, pull, rollback, say }: UpOption
 
   const before = { state: readState(layout), files: installedFiles(layout), nginx: machineFacts(layout).nginx }
   const { state } = before
-  const hadSecrets = before.files.some((file) => /^Secret=/m.test(file.content))
+  const unfinished = readSnapshot(layout)
+  const settled = unfinished ?? before
+  const hadSecrets = [...before.files, ...settled.files].some((file) => /^Secret=/m.test(file.content))
   const [states, images, secrets] = await Promise.all([
     systemd.states(`${stack.name}-*`),
     imageIds(imagesOf(deployment)),
@@ -132,22 +135,23 @@ export async function up(stack: Stack, { dryRun, pull, rollback, say }: UpOption
   await secrets.store()
   const began = new Date()
   let failed: string[] = []
-  if (changes.length + touched.length > 0) {
+  if (unfinished || changes.length + touched.length > 0) {
     result.warnings.push(...saveHandEdits(layout, state, changes))
     // Until it is started again, a unit counts as changed, and its file as neither ours nor edited.
     const pending = structuredClone(state)
     for (const name of touched) delete pending.units[name]
     for (const { path } of changes) delete pending.files[path]
     makeDirectory(layout.stateDir, 0o700)
+    if (!unfinished) saveSnapshot(layout, before)
     writeState(layout, pending)
     const owners = new Set([...update.wanted, ...update.onTrial].flatMap((unit) => unit.owner ?? []))
     if (owners.size > 0) say(`Starting ${[...owners].join(', ')}`)
     failed = await apply(layout, systemd, update)
   }
   const report = await failureReport(systemd, failed, began)
-  if (rollback && canRollBack(before, update, failed, new Set(existing))) {
+  if (rollback && canRollBack(settled, update, failed, new Set(names(unitsAmong(layout, settled.files))))) {
     say('Putting the previous version back')
-    throw new UserError(`${report}\n${await rollBack(layout, systemd, before, update, images, secrets)}`)
+    throw new UserError(`${report}\n${await rollBack(layout, systemd, settled, update, images, secrets)}`)
   }
   await secrets.removeUnused()
   // Later replicas were not reached if an earlier one failed.
@@ -155,6 +159,7 @@ export async function up(stack: Stack, { dryRun, pull, rollback, say }: UpOption
     for (const name of [...failed, ...names(changed.filter((unit) => unit.replica > 1))]) delete wanted[name]
   const files = Object.fromEntries(deployment.units.map(({ text }) => [text.path, digest(text.content)]))
   writeState(layout, { format: 1, stackFile: stack.file, units: wanted, files, images: Object.fromEntries(images) })
+  dropSnapshot(layout)
   if (failed.length > 0) throw new UserError(report)
   return result
 }

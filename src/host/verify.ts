@@ -51,6 +51,11 @@ export async function verifyProxyConfig({ plan, layout }: Deployment): Promise<v
   const attachments = new Attachments(layout, 'candidate')
   makeDirectory(layout.stateDir, 0o700)
   makeDirectory(layout.proxyDir, 0o755)
+  // A check that was killed leaves its config behind.
+  for (const file of listDirectory(layout.proxyDir)) {
+    const pid = /^\.?candidate-(\d+)\.conf/.exec(file)?.[1]
+    if (pid && !existsSync(`/proc/${pid}`)) rmSync(join(layout.proxyDir, file), { force: true })
+  }
   try {
     const nginx = await versionInImage(plan)
     const config = configRenderer(plan, { ...kernelFacts(), nginx }, attachments.attach)([], new Map())
