@@ -38,7 +38,7 @@ export async function rollBack(
         : `The earlier ${image} has been deleted, so it cannot be put back.`,
     )
   }
-  await secrets.restore()
+  await secrets.restore(before.secrets)
   if (before.nginx) recordVersion(layout, before.nginx)
   const states = await systemd.states(`${layout.name}-*`)
   const touched = new Set(update.changed.map((unit) => unit.name))

@@ -21,8 +21,6 @@ function readSecretFiles({ secrets, source }: Stack): Map<string, Buffer> {
 }
 
 export class Secrets {
-  private readonly replaced = new Map<string, Buffer>()
-
   private constructor(
     private readonly stack: Stack,
     private readonly stored: Map<string, Secret>,
@@ -55,17 +53,26 @@ export class Secrets {
     return new Map([...theirs, ...ours])
   }
 
-  async store(): Promise<void> {
-    for (const [name, content] of this.contents) {
-      const version = digest(content)
-      if (this.stored.get(name)?.digest === version) continue
-      if (this.stored.has(name)) this.replaced.set(name, await readSecret(name))
-      await storeSecret(this.stack.name, name, content, version)
-    }
+  get changed(): [string, Buffer][] {
+    return [...this.contents].filter(([name, content]) => this.stored.get(name)?.digest !== digest(content))
   }
 
-  async restore(): Promise<void> {
-    for (const [name, content] of this.replaced) await storeSecret(this.stack.name, name, content, digest(content))
+  /** What `store` would overwrite, in base64. */
+  async replaced(): Promise<Record<string, string>> {
+    const names = this.changed.map(([name]) => name).filter((name) => this.stored.has(name))
+    const saved = async (name: string) => [name, (await readSecret(name)).toString('base64')] as const
+    return Object.fromEntries(await Promise.all(names.map(saved)))
+  }
+
+  async store(): Promise<void> {
+    for (const [name, content] of this.changed) await storeSecret(this.stack.name, name, content, digest(content))
+  }
+
+  async restore(replaced: Record<string, string> = {}): Promise<void> {
+    for (const [name, saved] of Object.entries(replaced)) {
+      const content = Buffer.from(saved, 'base64')
+      await storeSecret(this.stack.name, name, content, digest(content))
+    }
   }
 
   async removeUnused(): Promise<void> {

@@ -11,6 +11,8 @@ export interface Snapshot {
   state: State
   files: PlannedFile[]
   nginx?: string
+  /** The earlier content of each secret that the update replaces, in base64. */
+  secrets?: Record<string, string>
 }
 
 const snapshotFile = (layout: Layout) => join(layout.stateDir, 'unfinished.json')

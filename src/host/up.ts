@@ -19,7 +19,7 @@ import { imageIds, podmanVersion } from './podman.js'
 import { lingerWarning, requirePrograms, requireRoom, requireSystemd } from './preflight.js'
 import { canRollBack, rollBack } from './rollback.js'
 import { Secrets } from './secrets.js'
-import { dropSnapshot, readSnapshot, saveSnapshot } from './snapshot.js'
+import { dropSnapshot, readSnapshot, saveSnapshot, type Snapshot } from './snapshot.js'
 import { failureReport } from './start.js'
 import {
   createMountSources,
@@ -72,7 +72,7 @@ export async function up(stack: Stack, { dryRun, pull, rollback, say }: UpOption
   const before = { state: readState(layout), files: installedFiles(layout), nginx: machineFacts(layout).nginx }
   const { state } = before
   const unfinished = readSnapshot(layout)
-  const settled = unfinished ?? before
+  const settled: Snapshot = unfinished ?? before
   const hadSecrets = [...before.files, ...settled.files].some((file) => /^Secret=/m.test(file.content))
   const [states, images, secrets] = await Promise.all([
     systemd.states(`${stack.name}-*`),
@@ -132,18 +132,19 @@ export async function up(stack: Stack, { dryRun, pull, rollback, say }: UpOption
 
   if (changed.some((unit) => unit.owner === 'proxy' || unit.owner === 'watch')) await verifyProxyConfig(deployment)
   createMountSources(stack, say)
-  await secrets.store()
   const began = new Date()
   let failed: string[] = []
-  if (unfinished || changes.length + touched.length > 0) {
+  if (unfinished || changes.length + touched.length + secrets.changed.length > 0) {
     result.warnings.push(...saveHandEdits(layout, state, changes))
     // Until it is started again, a unit counts as changed, and its file as neither ours nor edited.
     const pending = structuredClone(state)
     for (const name of touched) delete pending.units[name]
     for (const { path } of changes) delete pending.files[path]
     makeDirectory(layout.stateDir, 0o700)
-    if (!unfinished) saveSnapshot(layout, before)
+    settled.secrets = { ...(await secrets.replaced()), ...settled.secrets }
+    saveSnapshot(layout, settled)
     writeState(layout, pending)
+    await secrets.store()
     const owners = new Set([...update.wanted, ...update.onTrial].flatMap((unit) => unit.owner ?? []))
     if (owners.size > 0) say(`Starting ${[...owners].join(', ')}`)
     failed = await apply(layout, systemd, update)

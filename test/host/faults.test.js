@@ -152,6 +152,18 @@ describe('up, killed', () => {
     await expectConverged()
     expect(await home.up(version(current))).toMatchObject({ written: [], restarted: [] })
   })
+
+  it('after it has stored a secret that breaks a service, still puts the earlier one back', async () => {
+    const picky = worker({ secrets: ['key'], command: ['sh', '-c', 'grep -q good /run/secrets/key && exec sleep 1d'] })
+    await user.write(`${home.dir}/key`, 'good')
+    await home.up({ services: { ...version(current).services, picky }, secrets: { key: { file: 'key' } } })
+    await user.write(`${home.dir}/key`, 'bad')
+    await kill('up', 'daemon-reload')
+    expect(await home.run('up')).toMatchObject({ status: 1, stderr: expect.stringContaining('back, and is running') })
+    expect(await home.exec('picky', 'cat /run/secrets/key')).toBe('good')
+    await home.up(version(current))
+    await expectConverged()
+  })
 })
 
 it('makes two runs of up take turns, so that one does the work', async () => {
