@@ -2,8 +2,8 @@
 import { closeSync, constants, type Dirent, fstatSync, openSync, readdirSync, readlinkSync, readSync } from 'node:fs'
 import { codeOf, InputError, messageOf } from '../errors.js'
 
-export const MAX_FILE_BYTES = 64 * 1024
-export const MAX_FILES = 64
+const MAX_FILE_BYTES = 64 * 1024
+const MAX_FILES = 64
 
 export interface Place {
   /** The directory's own name. */

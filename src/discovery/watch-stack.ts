@@ -31,7 +31,7 @@ export async function watchStack(plan: Plan, { once, delay }: { once: boolean; d
   if (once) return reconcileOnce(roots, reconcile, log)
 
   const loop = new Loop(roots, reconcile, log, { delay })
-  await certificates.watch(() => loop.force())
+  certificates.watch(() => loop.force())
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => loop.stop())
   if (!(await loop.start())) {
     loop.stop()

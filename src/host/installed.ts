@@ -1,7 +1,8 @@
 // What an earlier `up` left on this machine.
 import { lstatSync } from 'node:fs'
 import { basename, join } from 'node:path'
-import { UserError } from '../errors.js'
+import { InputError, UserError } from '../errors.js'
+import { didYouMean } from '../input/suggest.js'
 import type { Layout } from '../layout.js'
 import type { PlannedFile } from '../quadlet/deployment.js'
 import { ownerOf } from '../quadlet/serialise.js'
@@ -37,6 +38,14 @@ export function readState(layout: Layout): State {
 export function writeState(layout: Layout, state: State): void {
   writeIfChanged(stateFile(layout), `${JSON.stringify(state, null, 2)}\n`, { mode: 0o600, durable: true })
 }
+
+export const notUp = ({ name }: Layout): UserError =>
+  new UserError(`The stack "${name}" is not up. Run "socket-gen up".`)
+
+export const noSuchService = (name: string, known: string[]): InputError =>
+  new InputError(
+    `"${name}" is not a service of the installed stack.${didYouMean(name, known) || ` It has ${known.join(', ')}.`}`,
+  )
 
 function read(path: string): PlannedFile[] {
   // It may be another stack's, which is removing it.

@@ -1,9 +1,8 @@
-import { InputError, UserError } from '../errors.js'
-import { didYouMean } from '../input/suggest.js'
+import { UserError } from '../errors.js'
 import { type Layout, layoutOf } from '../layout.js'
 import type { Startable } from '../quadlet/startable.js'
 import { unitsAmong } from './apply.js'
-import { installedUnitFiles } from './installed.js'
+import { installedUnitFiles, noSuchService, notUp } from './installed.js'
 import { lockStack } from './lock.js'
 import { requireSystemd } from './preflight.js'
 import { failureReport, restartInTurn } from './start.js'
@@ -12,15 +11,12 @@ import { Systemd } from './systemd.js'
 /** The containers of the named services, and the watcher if it is named. With no name, those of all services. */
 export function unitsOfServices(layout: Layout, services: string[]): Startable[] {
   const units = unitsAmong(layout, installedUnitFiles(layout)).filter((unit) => unit.owner && !unit.triggers)
-  if (units.length === 0) throw new UserError(`The stack "${layout.name}" is not up. Run "socket-gen up".`)
+  if (units.length === 0) throw notUp(layout)
   if (services.length === 0) return units.filter((unit) => unit.container && unit.owner !== 'proxy')
   return services.flatMap((service) => {
     const own = units.filter(({ owner, name }) => owner === service || name === `${layout.name}-${service}.service`)
     if (own.length > 0) return own
-    const known = [...new Set(units.map((unit) => unit.owner ?? ''))]
-    throw new InputError(
-      `"${service}" is not a service of the installed stack.${didYouMean(service, known) || ` It has ${known.join(', ')}.`}`,
-    )
+    throw noSuchService(service, [...new Set(units.map((unit) => unit.owner ?? ''))])
   })
 }
 

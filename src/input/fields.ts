@@ -33,7 +33,7 @@ export const flag = z.union([z.boolean(), z.string()]).transform(
   }),
 )
 
-export function parseInteger(value: string, min: number, max: number, what = 'a whole number'): number {
+function parseInteger(value: string, min: number, max: number, what = 'a whole number'): number {
   if (/^(0|[1-9]\d*)$/.test(value) && Number(value) >= min && Number(value) <= max) return Number(value)
   throw new Error(`must be ${what} from ${min} to ${max}, not ${JSON.stringify(value)}.`)
 }

@@ -30,7 +30,7 @@ export interface Deployment {
   files: PlannedFile[]
 }
 
-export const unitPath = (layout: Layout, file: string): string =>
+const unitPath = (layout: Layout, file: string): string =>
   join(file.endsWith('.container') ? layout.quadletDir : layout.unitDir, file)
 
 function* clashes(stack: Stack, layout: Layout, units: RenderedUnit[]): Generator<Problem> {

@@ -2,7 +2,7 @@
 import type { ServiceSettings } from './schema.js'
 
 /** A link reaches a service's unix socket on this port. */
-export const SOCKET_PORT = 80
+const SOCKET_PORT = 80
 
 /** The ports on which a link reaches a service. */
 export const linkPorts = ({ port, socket }: ServiceSettings): number[] => [

@@ -6,7 +6,7 @@ import { packagePath, readTemplate } from '../package.js'
 import { compileHandlebars } from '../template/handlebars.js'
 import { jsonSchema } from './schema.js'
 
-export const stackNameFrom = (text: string): string =>
+const stackNameFrom = (text: string): string =>
   text
     .toLowerCase()
     .replace(/[^a-z0-9]+/g, '-')

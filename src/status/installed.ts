@@ -1,5 +1,5 @@
-import { UserError } from '../errors.js'
 import { readIfExists } from '../host/files.js'
+import { notUp } from '../host/installed.js'
 import type { Layout } from '../layout.js'
 import type { Plan } from '../proxy/plan.js'
 import { type Summary, summaryFile } from './summary.js'
@@ -16,6 +16,6 @@ export function describedIfUp(layout: Layout): Described | undefined {
 
 export function described(layout: Layout): Described {
   const found = describedIfUp(layout)
-  if (!found) throw new UserError(`The stack "${layout.name}" is not up. Run "socket-gen up".`)
+  if (!found) throw notUp(layout)
   return found
 }

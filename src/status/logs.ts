@@ -1,6 +1,5 @@
-import { InputError } from '../errors.js'
+import { noSuchService } from '../host/installed.js'
 import { journal, type LogLine } from '../host/journal.js'
-import { didYouMean } from '../input/suggest.js'
 import type { Layout } from '../layout.js'
 import { described } from './installed.js'
 
@@ -20,11 +19,7 @@ export function logsOf(
   const groupOf = (owner: string) => services.find(({ name }) => name === owner)?.group ?? owner
   const known = [...new Set(Object.values(owners))]
   const unknown = wanted.find((name) => !known.includes(name))
-  if (unknown !== undefined) {
-    throw new InputError(
-      `"${unknown}" is not a service of the installed stack.${didYouMean(unknown, known) || ` It has ${known.join(', ')}.`}`,
-    )
-  }
+  if (unknown !== undefined) throw noSuchService(unknown, known)
   const units = Object.entries(owners)
     .filter(([, owner]) => wanted.length === 0 || wanted.includes(owner) || wanted.includes(groupOf(owner)))
     .map(([unit]) => unit)

@@ -11,8 +11,7 @@ export class CertificateStore {
   private readonly sources = new Map<TlsMode, Source>()
 
   constructor({ layout, tls, usesAcme }: Plan, log: Log) {
-    // The plans of earlier releases have no `tls`.
-    if (tls?.certs) this.sources.set('files', new CertificateDirectory(tls.certs, log))
+    if (tls.certs) this.sources.set('files', new CertificateDirectory(tls.certs, log))
     if (usesAcme) this.sources.set('acme', new AcmeCertificates(layout, log))
     this.sources.set('internal', new InternalCertificates(layout))
   }
@@ -28,8 +27,7 @@ export class CertificateStore {
   }
 
   /** Calls back when another pass may give another result. It keeps no process alive. */
-  watch(onChange: () => void): Promise<void> {
+  watch(onChange: () => void): void {
     for (const source of this.sources.values()) source.watch(onChange)
-    return Promise.resolve()
   }
 }

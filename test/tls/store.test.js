@@ -105,7 +105,7 @@ describe('a certificate directory', () => {
     put('archive/1', first)
     put('archive/2', second)
     let served
-    await store.watch(async () => (served = (await resolve('a.test')).found['a.test']?.cert))
+    store.watch(async () => (served = (await resolve('a.test')).found['a.test']?.cert))
     for (const dir of ['live', 'certs']) mkdirSync(box.path(dir))
     for (const ext of ['crt', 'key']) {
       symlinkSync(`../archive/1.${ext}`, box.path(`live/${ext}`))
@@ -145,7 +145,7 @@ describe('the local CA', () => {
     onTestFinished(() => vi.useRealTimers())
     const { store, resolve } = setUp('internal')
     const onChange = vi.fn()
-    await store.watch(onChange)
+    store.watch(onChange)
     const { expires } = (await resolve('a.lan')).found['a.lan']
     for (const [daysLeft, calls] of [
       [31, 0],
