@@ -1,3 +1,4 @@
+import { keepHeapSmall } from '../discovery/heap.js'
 import { InputError } from '../errors.js'
 import { choice, parseWatchArgs, permissionBits, seconds, type WatchFlags, watchFlags } from './watch-flags.js'
 
@@ -56,5 +57,7 @@ async function withStack(flags: WatchFlags, paths: string[]): Promise<void> {
 
 export async function watch(args: string[]): Promise<void> {
   const { flags, paths } = parseWatchArgs(args)
+  // Before the imports, which would grow it for good.
+  if (flags.once === undefined) keepHeapSmall()
   return flags.template ? withTemplate(flags.template, flags, paths) : withStack(flags, paths)
 }

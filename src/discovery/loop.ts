@@ -1,6 +1,6 @@
 // Decides when to act: at once on the first event, and less and less often while events keep coming.
-import { setFlagsFromString } from 'node:v8'
 import { messageOf } from '../errors.js'
+import { growHeapFast } from './heap.js'
 import { type Log, warnOnce } from './log.js'
 import type { Host } from './scan.js'
 import { Tree, type TreeOptions } from './tree.js'
@@ -20,8 +20,7 @@ export async function reconcileOnce(
   log: Log,
   options?: TreeOptions,
 ): Promise<void> {
-  // Nearly all that a single pass makes stays alive, so collecting early is wasted work.
-  setFlagsFromString('--semi-space-growth-factor=16')
+  growHeapFast()
   const tree = new Tree(paths, options)
   tree.refresh()
   for (const warning of tree.warnings) log.warn(warning)
@@ -52,8 +51,6 @@ export class Loop {
   ) {
     this.tree = new Tree(paths, options, () => this.wake())
     this.warn = warnOnce(log)
-    // V8 would keep up to 48 MB for new objects, for a process that mostly waits.
-    setFlagsFromString('--semi-space-growth-factor=1')
   }
 
   /** Resolves after the first pass, to whether that worked. */
