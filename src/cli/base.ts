@@ -1,6 +1,7 @@
 import { Command, Flags } from '@oclif/core'
 import { messageOf } from '../errors.js'
 import { exitCodeOf, explain } from './failure.js'
+import { say } from './style.js'
 
 export const fileFlag = Flags.string({
   char: 'f',
@@ -16,18 +17,11 @@ export const scopeFlag = Flags.option({
 export abstract class BaseCommand extends Command {
   static override enableJsonFlag = true
 
-  /** Progress goes to standard error, so that a result can be piped. */
-  protected readonly say = (text: string): void => void process.stderr.write(`${text}\n`)
-
-  protected warnOf(warnings: string[]): void {
-    for (const warning of warnings) this.say(`Warning: ${warning}`)
-  }
-
   protected override catch(error: Error): Promise<void> {
     if (explain(error) === undefined) throw error
     this.parsed = true
     if (this.jsonEnabled()) this.logJson({ error: { message: messageOf(error) } })
-    else this.say(explain(error) ?? '')
+    else say(explain(error) ?? '')
     process.exitCode = exitCodeOf(error)
     return Promise.resolve()
   }

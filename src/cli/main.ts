@@ -13,17 +13,22 @@ function withCommand(args: string[]): string[] {
   return first.startsWith('-') || args.some((arg) => /^--?template/.test(arg)) ? ['watch', ...args] : args
 }
 
+/** `up`, with no flag but the file's name. */
+const isPlainUp = ([command, flag, file = '-', ...more]: string[]) =>
+  command === 'up' && (flag === undefined || (/^(-f|--file)$/.test(flag) && /^[^-]/.test(file) && more.length === 0))
+
+function report(error: unknown): void {
+  if (explain(error) === undefined) throw error
+  process.stderr.write(`${explain(error)}\n`)
+  process.exitCode = exitCodeOf(error)
+}
+
 export async function main(given: string[]): Promise<void> {
   let args = withCommand(given)
   if (args[0] === 'watch' && args.some(isHelp)) args = ['watch', '--help']
-  else if (args[0] === 'watch') {
-    const { watch } = await import('./watch.js')
-    return watch(args.slice(1)).catch((error: unknown) => {
-      if (explain(error) === undefined) throw error
-      process.stderr.write(`${explain(error)}\n`)
-      process.exitCode = exitCodeOf(error)
-    })
-  }
+  // These two go without oclif, which costs the watcher memory, and `up` as much time as its own checks.
+  else if (args[0] === 'watch') return (await import('./watch.js')).watch(args.slice(1)).catch(report)
+  else if (isPlainUp(args)) return void (await (await import('./up.js')).upAndTell(args[2], console.log).catch(report))
   const { execute, settings } = await import('@oclif/core')
   // Or oclif would look for a TypeScript loader on every start.
   settings.enableAutoTranspile = false

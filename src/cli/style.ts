@@ -7,6 +7,13 @@ export function paint(stream: NodeJS.WriteStream, colour: Colour, text: string):
   return stream.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb' ? styleText(colour, text) : text
 }
 
+/** Progress goes to standard error, so that a result can be piped. */
+export const say = (text: string): void => void process.stderr.write(`${text}\n`)
+
+export function warnOf(warnings: string[]): void {
+  for (const warning of warnings) say(`Warning: ${warning}`)
+}
+
 /** Lines up columns, and leaves out those with nothing in them. The first row is the heading. */
 export function table(rows: string[][], colourOf: (cell: string) => Colour | undefined = () => undefined): string {
   const [heading = [], ...body] = rows

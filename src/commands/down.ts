@@ -1,4 +1,5 @@
 import { BaseCommand, fileFlag } from '../cli/base.js'
+import { say, warnOf } from '../cli/style.js'
 import { down, type DownResult } from '../host/down.js'
 import { loadStackName } from '../stack/load.js'
 
@@ -9,13 +10,13 @@ export default class Down extends BaseCommand {
 
   async run(): Promise<DownResult> {
     const { flags } = await this.parse(Down)
-    const result = await down(loadStackName(flags.file), this.say)
+    const result = await down(loadStackName(flags.file), say)
     this.log(
       result.removed.length > 0
         ? `Removed ${result.stack}. Its volumes are kept.`
         : `${result.stack} is not installed.`,
     )
-    this.warnOf(result.warnings)
+    warnOf(result.warnings)
     return result
   }
 }

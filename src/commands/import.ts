@@ -1,5 +1,6 @@
 import { Args, Flags } from '@oclif/core'
 import { BaseCommand } from '../cli/base.js'
+import { say } from '../cli/style.js'
 import { convert } from '../compose/convert.js'
 import { describeNote, printStack } from '../compose/print.js'
 import { liveProject } from '../compose/project.js'
@@ -58,7 +59,7 @@ export default class Import extends BaseCommand {
     writeBeside(files)
     this.log(printStack(stack, notes).trimEnd())
     const lines = notes.map(describeNote)
-    for (const line of lines) this.say(line)
+    for (const line of lines) say(line)
     return { stack, notes: lines }
   }
 }

@@ -1,6 +1,7 @@
 import { Flags } from '@oclif/core'
 import { existsSync } from 'node:fs'
 import { BaseCommand, fileFlag } from '../cli/base.js'
+import { say } from '../cli/style.js'
 import { readPlan } from '../discovery/watch-stack.js'
 import { UserError } from '../errors.js'
 import { layoutOf } from '../layout.js'
@@ -28,7 +29,7 @@ export default class Renew extends BaseCommand {
 
   async run(): Promise<{ certificates: Outcome[] }> {
     const { flags } = await this.parse(Renew)
-    const certificates = await renew(readPlan(flags.plan ?? installedPlan(flags.file)), flags.force, this.say)
+    const certificates = await renew(readPlan(flags.plan ?? installedPlan(flags.file)), flags.force, say)
     // The timer runs often, and would fill the journal with what has not changed.
     const shown = certificates.filter(({ state }) => !flags.plan || state === 'issued' || state === 'failed')
     for (const outcome of shown) this.log(describe(outcome))

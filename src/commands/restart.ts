@@ -1,5 +1,6 @@
 import { Args } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
+import { say } from '../cli/style.js'
 import { restart } from '../host/restart.js'
 import { loadStackName } from '../stack/load.js'
 
@@ -15,7 +16,7 @@ export default class Restart extends BaseCommand {
 
   async run(): Promise<{ restarted: string[] }> {
     const { flags, argv } = await this.parse(Restart)
-    const result = await restart(loadStackName(flags.file), argv as string[], this.say)
+    const result = await restart(loadStackName(flags.file), argv as string[], say)
     this.log(result.restarted.length > 0 ? `Restarted ${result.restarted.join(', ')}` : 'Nothing is awake to restart.')
     return result
   }

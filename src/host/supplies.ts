@@ -2,11 +2,12 @@
 import { existsSync, mkdirSync } from 'node:fs'
 import { posix } from 'node:path'
 import { messageOf, UserError } from '../errors.js'
-import type { Deployment } from '../quadlet/render.js'
 import { isRemote, type Service, type Stack } from '../stack/load.js'
 import { build, imageIds, imageVolumes, pull, volumeExists } from './podman.js'
 
-export const imagesOf = ({ units }: Deployment): string[] => [...new Set(units.flatMap((unit) => unit.image ?? []))]
+export const imagesOf = ({ proxy, services }: Stack): string[] => [
+  ...new Set([proxy, ...services].map(({ image }) => image)),
+]
 
 export async function pullImages(images: string[], say: (text: string) => void): Promise<Map<string, string>> {
   for (const image of images) {

@@ -30,7 +30,6 @@ import {
   unnamedVolumeWarnings,
 } from './supplies.js'
 import { Systemd } from './systemd.js'
-import { verifyProxyConfig, verifyUnits } from './verify.js'
 
 export interface UpOptions {
   dryRun: boolean
@@ -60,25 +59,29 @@ export interface UpResult {
   diff?: string
 }
 
+/** They bring the template engine along, which an unchanged stack can do without. */
+const verifiers = () => import('./verify.js')
+
 const names = (units: Startable[]) => [...new Set(units.map((unit) => unit.name))]
 
 export async function up(stack: Stack, { dryRun, pull, rollback, say }: UpOptions): Promise<UpResult> {
   const layout = layoutOf(stack.name)
   const systemd = new Systemd(layout.scope)
   const [podman] = await Promise.all([podmanVersion(), requireSystemd(layout)])
-  const deployment = renderStack(stack, { layout, podman, self: selfCommand() })
   if (!dryRun) lockStack(layout, say)
+  // The units are rendered while systemd and podman answer.
+  const [states, images, deployment] = await Promise.all([
+    systemd.states(`${stack.name}-*`),
+    imageIds(imagesOf(stack)),
+    Promise.resolve().then(() => renderStack(stack, { layout, podman, self: selfCommand() })),
+  ])
 
   const before = { state: readState(layout), files: installedFiles(layout), nginx: machineFacts(layout).nginx }
   const { state } = before
   const unfinished = readSnapshot(layout)
   const settled: Snapshot = unfinished ?? before
   const hadSecrets = [...before.files, ...settled.files].some((file) => /^Secret=/m.test(file.content))
-  const [states, images, secrets] = await Promise.all([
-    systemd.states(`${stack.name}-*`),
-    imageIds(imagesOf(deployment)),
-    Secrets.of(stack, hadSecrets),
-  ])
+  const secrets = await Secrets.of(stack, hadSecrets)
   const runs = (name: string) => states.get(name)?.active === 'active'
   const existing = names(unitsAmong(layout, before.files))
   const edited = fileChanges(before.files, deployment.files).length > 0
@@ -92,13 +95,13 @@ export async function up(stack: Stack, { dryRun, pull, rollback, say }: UpOption
       ),
       requireExternalVolumes(stack),
       requirePrograms(deployment),
-      edited && verifyUnits(deployment),
+      edited && verifiers().then(({ verifyUnits }) => verifyUnits(deployment)),
     ])
   }
 
   const built = [...new Set(stack.services.flatMap(({ build, image }) => (build ? image : [])))]
   const isWanted = (image: string) => !images.has(image) || (pull && !image.startsWith('localhost/'))
-  const pulled = imagesOf(deployment).filter((image) => !built.includes(image) && isWanted(image))
+  const pulled = imagesOf(stack).filter((image) => !built.includes(image) && isWanted(image))
   if (!dryRun) {
     for (const [image, id] of [...(await pullImages(pulled, say)), ...(await buildImages(stack, pull, say))])
       images.set(image, id)
@@ -130,7 +133,8 @@ export async function up(stack: Stack, { dryRun, pull, rollback, say }: UpOption
   result.warnings.push(...(await unnamedVolumeWarnings(renewed)))
   if (dryRun) return { ...result, diff: (await Promise.all(changes.map(formatDiff))).join('') }
 
-  if (changed.some((unit) => unit.owner === 'proxy' || unit.owner === 'watch')) await verifyProxyConfig(deployment)
+  if (changed.some((unit) => unit.owner === 'proxy' || unit.owner === 'watch'))
+    await (await verifiers()).verifyProxyConfig(deployment)
   createMountSources(stack, say)
   const began = new Date()
   let failed: string[] = []

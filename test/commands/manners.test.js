@@ -33,3 +33,19 @@ it('has a reference that is up to date; "npm run reference" writes it', () => {
     execFileSync(process.execPath, ['scripts/reference.js'], { encoding: 'utf8' }),
   )
 })
+
+it.each([
+  ['up', [], ['yaml']],
+  ['render', ['--out', 'out'], ['@oclif/core', 'yaml']],
+  ['watch', ['--once', '--template', 'hosts.tmpl', '--output', 'out'], []],
+])('%s loads only the libraries that it uses', async (command, args, expected) => {
+  const box = sandbox({
+    'socket-gen.yml': 'name: home',
+    'hosts.tmpl': '{{ len .Hosts }}',
+    'probe.cjs': "process.on('exit', () => require('fs').writeFileSync('loaded', Object.keys(require.cache).join()))",
+  })
+  // With no PATH, `up` stops before it can touch this machine.
+  await box.run([command, ...args], { env: { NODE_OPTIONS: `--require ${box.path('probe.cjs')}`, PATH: box.dir } })
+  const heavy = ['@oclif/core', 'acme-client', 'dockerode', 'handlebars', 'pino', 'yaml']
+  expect(heavy.filter((name) => box.read('loaded').includes(`/node_modules/${name}/`))).toEqual(expected)
+})

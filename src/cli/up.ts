@@ -1,0 +1,28 @@
+import { up, type UpOptions, type UpResult } from '../host/up.js'
+import { loadStack } from '../stack/load.js'
+import { say, warnOf } from './style.js'
+
+/** Runs `up`, and tells what it did through `print`. */
+export async function upAndTell(
+  file: string | undefined,
+  print: (line: string) => void,
+  { dryRun = false, pull = false, rollback = true }: Partial<UpOptions> = {},
+): Promise<UpResult> {
+  const result = await up(loadStack(file), { dryRun, pull, rollback, say })
+  if (result.diff) print(result.diff)
+  const steps = [
+    [dryRun ? 'Would pull' : 'Pulled', result.pulled],
+    [dryRun ? 'Would build' : 'Built', result.built],
+    [dryRun ? 'Would remove' : 'Removed', result.stopped],
+    [dryRun ? 'Would start' : 'Started', result.started],
+    [dryRun ? 'Would restart' : 'Restarted', result.restarted],
+    ['Asleep until used:', result.asleep],
+  ] as const
+  for (const [verb, items] of steps) if (items.length > 0) print(`${verb} ${items.join(', ')}`)
+  const done = [result.written, result.removed, ...steps.map(([, items]) => items)].flat()
+  if (done.length === 0) print(`${result.stack} is up to date.`)
+  if (!dryRun) for (const { url, service } of result.routes) print(`  ${url} → ${service}`)
+  for (const { service, network } of result.networked) print(`  ${service} has a real network: ${network}`)
+  warnOf(result.warnings)
+  return result
+}
