@@ -112,6 +112,9 @@ function containerUnit(target: Target, stack: Stack, service: Service, links: Li
   const socketDir = service.socket?.startsWith('/') ? posix.dirname(service.socket) : undefined
   const socket = when(service.socket === 'activated', `${paths.name}.socket`)
   const sources = service.volumes.flatMap(({ type, source }) => (type === 'bind' && source ? [source] : []))
+  const prepare = script(layout, 'prepare', paths.dir, ...when(socketDir, paths.sharedDir))
+  // Then the bridge's socket has made the directory, and a request is waiting.
+  const wokenByBridge = endpointsOf(layout, service).some((endpoint) => offeredAlways(service, endpoint))
   return {
     file: `${paths.name}.container`,
     owner: service.name,
@@ -153,7 +156,7 @@ function containerUnit(target: Target, stack: Stack, service: Service, links: Li
         ...limits(service.resources),
         ...env.Service,
         ...healthGates(target, service),
-        ['ExecStartPre', script(layout, 'prepare', paths.dir, ...when(socketDir, paths.sharedDir))],
+        ...when<Directive>(socketDir ?? !wokenByBridge, ['ExecStartPre', prepare]),
         ...when(!job, ...readiness(target, stack, service)),
         ['ExecStopPost', ['rm', '-f', paths.pidFile]],
         // Both are longer than the limits that they back up, so that those get to say what went wrong.
