@@ -8,6 +8,7 @@ import { compile } from './compile.js'
 import { Fault } from './fault.js'
 import { parse } from './parser.js'
 import { rootMaker } from './root.js'
+import type { World } from './state.js'
 
 export function compileGoTemplate(source: string, file: string): Template {
   const explained = <Result>(step: () => Result): Result => {
@@ -23,9 +24,10 @@ export function compileGoTemplate(source: string, file: string): Template {
   // As with Go's ParseFiles, a template can call itself by its file's name.
   const name = toBytes(basename(file))
   const render = explained(() => compile(parse(source, name), name))
-  const world = { looks: 0, remembers: false }
+  const world: World = { looks: 0, checks: [], remembers: false }
   const rootOf = rootMaker(world)
   return (data) => {
+    world.checks = []
     const text = explained(() => render(rootOf(data), world))
     world.remembers = true
     return text

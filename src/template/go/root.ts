@@ -68,17 +68,20 @@ function indexIfExists(list: Value, index: bigint, fallback: Value): Value {
 
 /**
  * Gives the same root for as long as only its hosts differ, so that `$` does not make every turn of a range look new.
- * What can differ is reached only through the views here, and each counts as a look.
+ * What can differ is reached only through the views here, and each tells the world of it.
  */
 export function rootMaker(world: World): (data: TemplateData) => Struct {
   let last: { data: TemplateData; root: Struct; values: Value[] } | undefined
-  const looking =
-    <Args extends unknown[], Result>(read: (data: TemplateData, ...args: Args) => Result) =>
-    (...args: Args) => (world.looks++, read(last!.data, ...args))
+  const fileExists = (bytes: string) => {
+    const path = fromBytes(bytes)
+    const found = last!.data.fileExists(path)
+    if (world.remembers) world.checks.push(() => last!.data.fileExists(path) === found)
+    return found
+  }
   const methods = new Map<string, Callable>([
     ['MapIndex', { parameters: ['any', 'string', 'any'], run: mapIndex }],
     ['IndexIfExists', { parameters: ['any', 'int', 'any'], run: indexIfExists }],
-    ['FileExists', { parameters: ['string'], run: looking((data, path: string) => data.fileExists(fromBytes(path))) }],
+    ['FileExists', { parameters: ['string'], run: fileExists }],
   ])
   const func = new Struct({ ...FUNC, methods }, [])
 
@@ -89,7 +92,7 @@ export function rootMaker(world: World): (data: TemplateData) => Struct {
     const values = same ? last!.values : [stringList(ListenAddrs), stringMap(Env), undefined, func, SocketActivated]
     const all = view(`*${HOST.name}`, data.Hosts, hostOf, new NilPointer(HOST))
     Object.defineProperty(values, ROOT.positions.get('Hosts')!, {
-      get: looking(() => all),
+      get: () => (world.looks++, all),
       enumerable: true,
       configurable: true,
     })

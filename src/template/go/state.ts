@@ -8,8 +8,10 @@ export interface Variable {
 
 /** What outlasts one rendering. */
 export interface World {
-  /** Counts each look at something that may differ next time: the set of hosts, or the disk. */
+  /** Counts each look at the set of hosts, which may differ next time. */
   looks: number
+  /** For each look at the disk in this rendering, whether it would still get the same answer. */
+  checks: (() => boolean)[]
   /** Not in the first rendering, which may be the only one. */
   remembers: boolean
 }

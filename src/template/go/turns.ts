@@ -1,10 +1,11 @@
 // The text of each turn of a range over hosts is kept, so that a new host costs one turn and not ten thousand.
-import type { State, Variable } from './state.js'
+import type { State, Variable, World } from './state.js'
 import { Struct, type Value } from './values.js'
 
 interface Turn {
   /** Of every variable in scope, the range's own included. */
   values: Value[]
+  checks: World['checks']
   bytes: Buffer
 }
 
@@ -17,16 +18,20 @@ export class Turns {
   /** Writes what `run` writes. Values never change, so the same ones give the same text unless `run` looked further. */
   take<Jump>(state: State, item: Value, at: number, run: () => Jump): Jump | undefined {
     if (!(item instanceof Struct)) return run()
+    const { world } = state
     const known = this.turns.get(item)
-    if (known?.values.length === state.variables.length && unchanged(state.variables, known.values)) {
+    const same = known?.values.length === state.variables.length && unchanged(state.variables, known.values)
+    if (same && known.checks.every((holds) => holds())) {
+      // A turn around this one depends on them too.
+      for (const check of known.checks) world.checks.push(check)
       state.writeBytes(known.bytes, at)
       return undefined
     }
     const values = state.variables.map(({ value }) => value)
-    const [looks, mark] = [state.world.looks, state.mark()]
+    const [looks, checked, mark] = [world.looks, world.checks.length, state.mark()]
     const jump = run()
-    const pure = state.world.looks === looks && jump !== 'break' && unchanged(state.variables, values)
-    if (pure) this.turns.set(item, { values, bytes: state.writtenSince(mark) })
+    const pure = world.looks === looks && jump !== 'break' && unchanged(state.variables, values)
+    if (pure) this.turns.set(item, { values, checks: world.checks.slice(checked), bytes: state.writtenSince(mark) })
     return jump
   }
 }

@@ -27,3 +27,18 @@ it.each([
   const remembering = compileGoTemplate(source, 't')
   expect(steps.map(remembering)).toEqual(steps.map((data) => compileGoTemplate(source, 't')(data)))
 })
+
+it.each([
+  '{{range $k, $h := .Hosts}}{{$k}}={{$.Func.FileExists $k}} {{end}}',
+  '{{$b := .Hosts.b}}{{range .Hosts}}{{range dict "b" $b}}{{$.Func.FileExists "b"}}{{end}}{{end}}',
+])('notices a file that comes or goes between renderings: %s', (source) => {
+  const Hosts = new Map(Object.entries(hosts))
+  const disks = ['', '', '', 'b', 'b', 'bc', 'c', ''].map((files) => ({
+    ...fixed,
+    Hosts,
+    fileExists: (path) => files.includes(path),
+  }))
+  const afresh = disks.map((data) => compileGoTemplate(source, 't')(data))
+  expect(new Set(afresh).size).toBeGreaterThan(1)
+  expect(disks.map(compileGoTemplate(source, 't'))).toEqual(afresh)
+})
