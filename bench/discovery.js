@@ -99,7 +99,7 @@ export async function* discoveryRows(peer, template = local('hosts.tmpl')) {
         peer && (await latencyOf([peer], `${scratch}/peer${count}`, count)),
       ]
       yield {
-        what: `new socket to config, ${count} hosts`,
+        what: `new socket to config, ${count.toLocaleString('en')} hosts`,
         against: 'Go tool',
         unit: 'ms',
         most,
@@ -117,7 +117,7 @@ export async function* discoveryRows(peer, template = local('hosts.tmpl')) {
         return ms
       }
       yield {
-        what: `--once, ${count} hosts`,
+        what: `--once, ${count.toLocaleString('en')} hosts`,
         against: 'Go tool',
         unit: 'ms',
         most,
@@ -129,7 +129,7 @@ export async function* discoveryRows(peer, template = local('hosts.tmpl')) {
       const bare = start([process.execPath, '-e', 'setInterval(() => {}, 1e6)'])
       const watcher = await stackWatcher(count)
       yield {
-        what: `watcher's memory, ${count} hosts`,
+        what: `watcher's memory, ${count.toLocaleString('en')} hosts`,
         against: 'bare Node',
         unit: 'MB',
         most,

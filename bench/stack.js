@@ -65,7 +65,7 @@ async function throughput() {
       against: 'podman network',
       unit: '/s',
       least,
-      ...(await compare(5, wrk(`${name}.test`, 8080), wrk('any', 8090))),
+      ...(await compare(11, wrk(`${name}.test`, 8080), wrk('any', 8090))),
     })
   }
   run(['podman', 'rm', '--force', 'front', 'back'])
@@ -138,7 +138,11 @@ async function discovery() {
   ]) {
     await addUpTo(from, to)
     const one = (round) => sleep(1000).then(() => ours(`${to}-${round}`))
-    report({ what: `new socket to first 200, ${to} hosts`, unit: 'ms', ...(await compare(3, one)) })
+    report({
+      what: `new socket to first 200, ${to.toLocaleString('en')} hosts`,
+      unit: 'ms',
+      ...(await compare(3, one)),
+    })
   }
   server.close()
   run(['socket-gen', 'down'])
