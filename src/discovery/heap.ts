@@ -8,4 +8,12 @@ export const growHeapFast = (): void => setFlagsFromString('--semi-space-growth-
 export function keepHeapSmall(): void {
   setFlagsFromString('--semi-space-growth-factor=1')
   setFlagsFromString('--heap-growing-percent=20')
+  setFlagsFromString('--no-opt')
+}
+
+const MANY_HOSTS = 500
+
+/** The optimising compiler takes 5 MB once it has run, and repays that only on long passes. */
+export function optimiseIfMany(hosts: number): void {
+  if (hosts >= MANY_HOSTS) setFlagsFromString('--opt')
 }

@@ -1,6 +1,6 @@
 // Decides when to act: at once on the first event, and less and less often while events keep coming.
 import { messageOf } from '../errors.js'
-import { growHeapFast } from './heap.js'
+import { growHeapFast, optimiseIfMany } from './heap.js'
 import { type Log, warnOnce } from './log.js'
 import type { Host } from './scan.js'
 import { Tree, type TreeOptions } from './tree.js'
@@ -88,7 +88,9 @@ export class Loop {
     let wrote = false
     try {
       if (this.tree.refresh() || forced) {
-        wrote = await this.reconcile(this.tree.hosts())
+        const hosts = this.tree.hosts()
+        optimiseIfMany(hosts.length)
+        wrote = await this.reconcile(hosts)
         this.failures = 0
       }
     } catch (error) {
