@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs'
 import { packagePath } from '../package.js'
 import { exitCodeOf, explain } from './failure.js'
+import { outliveStderr, outliveStdout } from './streams.js'
 
 const isHelp = (arg: string) => /^--?(h|help)$/.test(arg)
 
@@ -13,9 +14,11 @@ function withCommand(args: string[]): string[] {
   return first.startsWith('-') || args.some((arg) => /^--?template/.test(arg)) ? ['watch', ...args] : args
 }
 
-/** `up`, with no flag but the file's name. */
+/** `up`, with no flag but the file's name. oclif takes that variable for --json. */
 const isPlainUp = ([command, flag, file = '-', ...more]: string[]) =>
-  command === 'up' && (flag === undefined || (/^(-f|--file)$/.test(flag) && /^[^-]/.test(file) && more.length === 0))
+  command === 'up' &&
+  !process.env.SOCKET_GEN_CONTENT_TYPE &&
+  (flag === undefined || (/^(-f|--file)$/.test(flag) && /^[^-]/.test(file) && more.length === 0))
 
 function report(error: unknown): void {
   if (explain(error) === undefined) throw error
@@ -24,13 +27,19 @@ function report(error: unknown): void {
 }
 
 export async function main(given: string[]): Promise<void> {
+  outliveStderr()
   let args = withCommand(given)
   if (args[0] === 'watch' && args.some(isHelp)) args = ['watch', '--help']
   // These two go without oclif, which costs the watcher memory, and `up` as much time as its own checks.
   else if (args[0] === 'watch') return (await import('./watch.js')).watch(args.slice(1)).catch(report)
-  else if (isPlainUp(args)) return void (await (await import('./up.js')).upAndTell(args[2], console.log).catch(report))
+  else if (isPlainUp(args)) {
+    const { upAndTell } = await import('./up.js')
+    outliveStdout()
+    return void (await upAndTell(args[2], (line) => process.stdout.write(`${line}\n`)).catch(report))
+  }
   const { execute, settings } = await import('@oclif/core')
   // Or oclif would look for a TypeScript loader on every start.
   settings.enableAutoTranspile = false
+  outliveStdout()
   await execute({ args, loadOptions: { root: packagePath('') } })
 }

@@ -32,6 +32,8 @@ export default class Logs extends BaseCommand {
   async run(): Promise<void> {
     const { flags, argv } = await this.parse(Logs)
     const layout = layoutOf(loadStackName(flags.file))
+    // --follow would otherwise go on with no reader.
+    process.stdout.once('error', () => process.exit())
     for await (const line of logsOf(layout, argv as string[], flags)) {
       const source = line.unit.slice(layout.name.length + 1).replace(/\.service$/, '')
       const time = new Date(line.time).toLocaleString('sv')

@@ -1,7 +1,7 @@
-import { execFileSync } from 'node:child_process'
+import { execFileSync, spawnSync } from 'node:child_process'
 import { readdirSync, readFileSync } from 'node:fs'
 import { expect, it } from 'vitest'
-import { sandbox } from '../support/sandbox.js'
+import { bin, sandbox } from '../support/sandbox.js'
 
 const commands = readdirSync('src/commands').map((file) => file.replace('.ts', ''))
 
@@ -17,6 +17,22 @@ it.each([[['upp']], [['up', '--dryrun']], [['render']], [['up']]])(
     expect(stderr).not.toMatch(/^\s+at /m)
   },
 )
+
+it.each([[['up']], [['up', '--pull']], [['watch', '--once']]])(
+  'keeps the status of %j when nobody reads its errors',
+  async (args) => {
+    const run = sandbox().start(args)
+    run.child.stderr.destroy()
+    expect((await run.exited).status).toBe(2)
+  },
+)
+
+it('says in one line that its result cannot be written', () => {
+  const args = ['-c', '"$@" >/dev/full', 'sh', process.execPath, bin, 'init']
+  const { status, stderr } = spawnSync('sh', args, { cwd: sandbox().dir, encoding: 'utf8' })
+  expect(status).toBe(1)
+  expect(stderr).toMatch(/^Error: The output cannot be written: ENOSPC.*\n$/)
+})
 
 it('completes commands in bash', async () => {
   const box = sandbox()

@@ -94,6 +94,12 @@ it('follows a log', async () => {
   expect(await user.sh(script)).toContain('GET /followed')
 })
 
+it('stops following a log once nobody reads it', async () => {
+  const script = `curl -s -H 'Host: site.test' 127.0.0.1:8080/unread >/dev/null
+    timeout 20 ${socketGen('logs', 'proxy', '--follow').join(' ')} | true; echo \${PIPESTATUS[0]}`
+  expect(await user.sh(script)).toBe('0\n')
+})
+
 it('runs a command in a sleeping service, with its input, arguments and status', async () => {
   const command = ['sh', '-c', 'cat; sleep 3; echo "$@"; exit 5', 'sh', '--help', '-f', '$a b']
   expect(await user.run(socketGen('exec', 'nap', '--', ...command), { input: 'in ' })).toMatchObject({

@@ -103,6 +103,13 @@ it.each(['activated', 'own', 'port', 'sleepy'])('rolls a bad setting of %s back'
   expect(await stack.up(version(2))).toMatchObject({ written: [], restarted: [] })
 })
 
+it('rolls back when nobody reads its output', async () => {
+  await stack.write(version(2, {}, { port: { command: ['false'] } }))
+  await user.sh(`cd ${stack.dir}; socket-gen up 2>&1 | true`)
+  expect((await answer('port')).env.VERSION).toBe('2')
+  expect(await stack.up(version(2))).toMatchObject({ written: [], restarted: [] })
+})
+
 it('stops a bad update at the first replica, so that the other keeps answering', async () => {
   await stack.write(version(2, {}, { pair: { command: ['false'] } }))
   await underLoad(async () => expect((await stack.run('up')).status).toBe(1), ['pair'])
