@@ -1,7 +1,6 @@
 import { Command, Flags } from '@oclif/core'
 import { messageOf } from '../errors.js'
-import { exitCodeOf, explain } from './failure.js'
-import { say } from './style.js'
+import { report } from './failure.js'
 
 export const fileFlag = Flags.string({
   char: 'f',
@@ -18,11 +17,8 @@ export abstract class BaseCommand extends Command {
   static override enableJsonFlag = true
 
   protected override catch(error: Error): Promise<void> {
-    if (explain(error) === undefined) throw error
+    report(error, this.jsonEnabled() ? () => this.logJson({ error: { message: messageOf(error) } }) : undefined)
     this.parsed = true
-    if (this.jsonEnabled()) this.logJson({ error: { message: messageOf(error) } })
-    else say(explain(error) ?? '')
-    process.exitCode = exitCodeOf(error)
     return Promise.resolve()
   }
 }

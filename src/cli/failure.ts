@@ -1,4 +1,5 @@
 import { UserError } from '../errors.js'
+import { say } from './style.js'
 
 /** The text for an error that is not our own fault: a user's mistake, or the system refusing something. */
 export function explain(error: unknown): string | undefined {
@@ -6,4 +7,10 @@ export function explain(error: unknown): string | undefined {
   return error instanceof Error && 'syscall' in error ? `Error: ${error.message}` : undefined
 }
 
-export const exitCodeOf = (error: unknown): number => (error instanceof UserError ? error.exitCode : 1)
+/** Tells of such an error, and sets the exit status. Any other is thrown on, to keep its stack trace. */
+export function report(error: unknown, tell = say): void {
+  const text = explain(error)
+  if (text === undefined) throw error
+  tell(text)
+  process.exitCode = error instanceof UserError ? error.exitCode : 1
+}

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
 import { packagePath } from '../package.js'
-import { exitCodeOf, explain } from './failure.js'
+import { report } from './failure.js'
 import { outliveStderr, outliveStdout } from './streams.js'
 
 const isHelp = (arg: string) => /^--?(h|help)$/.test(arg)
@@ -19,12 +19,6 @@ const isPlainUp = ([command, flag, file = '-', ...more]: string[]) =>
   command === 'up' &&
   !process.env.SOCKET_GEN_CONTENT_TYPE &&
   (flag === undefined || (/^(-f|--file)$/.test(flag) && /^[^-]/.test(file) && more.length === 0))
-
-function report(error: unknown): void {
-  if (explain(error) === undefined) throw error
-  process.stderr.write(`${explain(error)}\n`)
-  process.exitCode = exitCodeOf(error)
-}
 
 export async function main(given: string[]): Promise<void> {
   outliveStderr()

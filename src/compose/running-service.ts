@@ -1,6 +1,7 @@
 // One live container as a Compose service, without what its image or its engine would give it anyway.
 import { isDeepStrictEqual } from 'node:util'
 import type { LiveContainer } from '../host/engine.js'
+import { PODMAN_PIDS_LIMIT } from '../quadlet/podman.js'
 
 type Note = (text: string) => void
 
@@ -31,7 +32,6 @@ const SIGNALS: Record<string, string> = {
   28: 'WINCH',
 }
 const MASKED = '*******'
-const PODMAN_PIDS_LIMIT = 2048
 const DEFAULT_SHM_SIZES = [65_536_000, 67_108_864]
 
 const signalName = (signal?: string | number) => {

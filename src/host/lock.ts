@@ -32,16 +32,19 @@ export function tryLock(path: string, waitSeconds = 0): boolean {
   return locked && tryLock(path, waitSeconds)
 }
 
+/** Takes the lock once its holder, who is `doing` something, has finished. */
+export function awaitLock(path: string, doing: string, say: (text: string) => void): void {
+  if (tryLock(path)) return
+  say(`Waiting for another socket-gen that is ${doing}`)
+  if (!tryLock(path, 3600)) throw new UserError(`Another socket-gen has been ${doing} for an hour.`)
+}
+
 /** Makes commands that change a stack take turns. */
 export function lockStack({ name, runtimeDir }: Layout, say: (text: string) => void): void {
   // Beside the stack's directory, since `down` removes that.
   mkdirSync(dirname(runtimeDir), { recursive: true, mode: 0o700 })
   const path = `${runtimeDir}.lock`
-  if (!tryLock(path)) {
-    say(`Waiting for another socket-gen that is changing the stack "${name}"`)
-    if (!tryLock(path, 3600))
-      throw new UserError(`Another socket-gen has been changing the stack "${name}" for an hour.`)
-  }
+  awaitLock(path, `changing the stack "${name}"`, say)
   process.once('exit', () => rmSync(path, { force: true }))
 }
 

@@ -29,11 +29,9 @@ export async function restart(
   const systemd = new Systemd(layout.scope)
   await requireSystemd(layout)
   lockStack(layout, say)
-  const states = await systemd.states(`${stack}-*`)
+  const runs = await systemd.activity(stack)
   // One that is asleep starts afresh anyway.
-  const units = unitsOfServices(layout, services).filter(
-    ({ atBoot, name }) => atBoot || states.get(name)?.active === 'active',
-  )
+  const units = unitsOfServices(layout, services).filter(({ atBoot, name }) => atBoot || runs(name))
   const restarted = units.map((unit) => unit.name)
   if (units.length > 0) say(`Restarting ${[...new Set(units.map((unit) => unit.owner))].join(', ')}`)
   const began = new Date()

@@ -40,9 +40,8 @@ export async function rollBack(
   }
   await secrets.restore(before.secrets)
   if (before.nginx) recordVersion(layout, before.nginx)
-  const states = await systemd.states(`${layout.name}-*`)
+  const runs = await systemd.activity(layout.name)
   const touched = new Set(update.changed.map((unit) => unit.name))
-  const runs = (unit: string) => states.get(unit)?.active === 'active'
   const failed = await apply(
     layout,
     systemd,

@@ -1,10 +1,9 @@
 // Gets the right units running, and finds out which of them did not.
 import { setTimeout as sleep } from 'node:timers/promises'
-import { dependenciesFirst, type Startable } from '../quadlet/startable.js'
+import { dependenciesFirst, names, type Startable } from '../quadlet/startable.js'
 import { lastLines } from './journal.js'
 import type { Systemd } from './systemd.js'
 
-const names = (units: Startable[]) => [...new Set(units.map((unit) => unit.name))]
 const isSocket = (unit: Startable) => unit.name.endsWith('.socket')
 const isWatcher = (unit: Startable) => unit.owner === 'watch'
 

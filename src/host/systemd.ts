@@ -43,4 +43,10 @@ export class Systemd {
     const units = JSON.parse(text) as { unit: string; active: string; sub: string }[]
     return new Map(units.map(({ unit, active, sub }) => [unit, { active, sub }]))
   }
+
+  /** Resolves to a test of whether one of a stack's units was active just now. */
+  async activity(stack: string): Promise<(unit: string) => boolean> {
+    const states = await this.states(`${stack}-*`)
+    return (unit) => states.get(unit)?.active === 'active'
+  }
 }

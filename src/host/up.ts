@@ -5,7 +5,7 @@ import { layoutOf } from '../layout.js'
 import { selfCommand } from '../package.js'
 import { routeUrls } from '../proxy/urls.js'
 import { renderStack } from '../quadlet/render.js'
-import type { Startable } from '../quadlet/startable.js'
+import { names } from '../quadlet/startable.js'
 import type { Stack } from '../stack/load.js'
 import { apply, transition, unitsAmong } from './apply.js'
 import { controllerWarnings } from './cgroups.js'
@@ -62,16 +62,14 @@ export interface UpResult {
 /** They bring the template engine along, which an unchanged stack can do without. */
 const verifiers = () => import('./verify.js')
 
-const names = (units: Startable[]) => [...new Set(units.map((unit) => unit.name))]
-
 export async function up(stack: Stack, { dryRun, pull, rollback, say }: UpOptions): Promise<UpResult> {
   const layout = layoutOf(stack.name)
   const systemd = new Systemd(layout.scope)
   const [podman] = await Promise.all([podmanVersion(), requireSystemd(layout)])
   if (!dryRun) lockStack(layout, say)
   // The units are rendered while systemd and podman answer.
-  const [states, images, deployment] = await Promise.all([
-    systemd.states(`${stack.name}-*`),
+  const [runs, images, deployment] = await Promise.all([
+    systemd.activity(stack.name),
     imageIds(imagesOf(stack)),
     Promise.resolve().then(() => renderStack(stack, { layout, podman, self: selfCommand() })),
   ])
@@ -82,7 +80,6 @@ export async function up(stack: Stack, { dryRun, pull, rollback, say }: UpOption
   const settled: Snapshot = unfinished ?? before
   const hadSecrets = [...before.files, ...settled.files].some((file) => /^Secret=/m.test(file.content))
   const secrets = await Secrets.of(stack, hadSecrets)
-  const runs = (name: string) => states.get(name)?.active === 'active'
   const existing = names(unitsAmong(layout, before.files))
   const edited = fileChanges(before.files, deployment.files).length > 0
   if (edited || unitsAmong(layout, deployment.files).some((unit) => unit.atBoot && !runs(unit.name))) {

@@ -3,7 +3,7 @@
 import { isIP } from 'node:net'
 import { join } from 'node:path'
 import { formatEndpoint } from '../proxy/addresses.js'
-import { linkPorts, ownPorts, pathBetween } from '../stack/graph.js'
+import { linkedServices, linkPorts, ownPorts, pathBetween } from '../stack/graph.js'
 import type { Service, Stack } from '../stack/load.js'
 import { INTERNET, proxyd, proxydSettings, proxydTarget, socketUnit, unixListener } from './bridge.js'
 import { hook, NO_START_LIMIT, type PlannedFile, type PlannedUnit, script, type Target } from './deployment.js'
@@ -27,9 +27,6 @@ const HOST_ALIASES = ['host.containers.internal', 'host.docker.internal']
 /** The link script exits with this when the container is not running. */
 const NO_CONTAINER = 75
 
-const linkedServices = (stack: Stack, { links }: Service) =>
-  stack.services.filter(({ name }) => links.some((link) => link.service === name))
-
 function linksOf({ layout }: Target, stack: Stack, service: Service): Link[] {
   // Each target has an address of its own, so that two may share a port.
   const addresses = new Map<string, string>()
@@ -38,7 +35,7 @@ function linksOf({ layout }: Target, stack: Stack, service: Service): Link[] {
     if (!addresses.has(key)) addresses.set(key, `127.1.${Math.floor(n / 250)}.${(n % 250) + 1}`)
     return addresses.get(key) ?? ''
   }
-  const inward = linkedServices(stack, service).flatMap((other) => {
+  const inward = linkedServices(stack.services, service).flatMap((other) => {
     const aliases = service.links.filter((link) => link.service === other.name).map((link) => link.alias)
     return linkPorts(other).map((port) => ({
       to: other.name,
@@ -125,7 +122,7 @@ function order({ layout }: Target, stack: Stack, service: Service): Directive[] 
     const { links = [], depends_on = {} } = stack.services.find((each) => each.name === name) ?? {}
     return [...links.map((link) => link.service), ...Object.keys(depends_on)]
   }
-  return linkedServices(stack, service)
+  return linkedServices(stack.services, service)
     .filter((other) => !pathBetween(other.name, service.name, needs))
     .flatMap((other): Directive[] => {
       const unit = `${servicePaths(layout, other).name}.service`

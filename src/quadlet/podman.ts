@@ -45,3 +45,6 @@ export function option(podman: Version, key: keyof typeof OPTIONS, value?: strin
 
 export const quadletSection = (podman: Version): Directive[] =>
   when<Directive>(atLeast(podman, [5, 3]), ['DefaultDependencies', false, 'Do not wait for network-online.'])
+
+/** What a container gets unless it asks. It would cut a higher limit of systemd's short. */
+export const PODMAN_PIDS_LIMIT = 2048

@@ -15,7 +15,7 @@ import {
 import { customContainer, customSocket, limits } from './custom.js'
 import { type Links, linksFor } from './links.js'
 import { envFiles } from './environment.js'
-import { quadletSection } from './podman.js'
+import { PODMAN_PIDS_LIMIT, quadletSection } from './podman.js'
 import { isPlain } from './serialise.js'
 import { endpointsOf, servicePaths } from './sockets.js'
 import { type Directive, timespan, when, wholeSeconds } from './unit.js'
@@ -101,9 +101,6 @@ function readiness(target: Target, stack: Stack, service: Service): Directive[] 
   ]
 }
 
-/** podman's own limit, which would otherwise cut a higher one short. */
-const PODMAN_PIDS = 2048
-
 function containerUnit(target: Target, stack: Stack, service: Service, links: Links): PlannedUnit {
   const { layout, podman } = target
   const paths = servicePaths(layout, service)
@@ -143,7 +140,7 @@ function containerUnit(target: Target, stack: Stack, service: Service, links: Li
         ...service.publish
           .filter(({ udp }) => udp)
           .map(({ listener, port }): Directive => ['PublishPort', `${formatListener(listener)}:${port}/udp`]),
-        ['PidsLimit', (service.resources?.pids ?? 0) > PODMAN_PIDS ? -1 : undefined],
+        ['PidsLimit', (service.resources?.pids ?? 0) > PODMAN_PIDS_LIMIT ? -1 : undefined],
         ...(socketDir
           ? [mount(podman, { type: 'bind', source: paths.sharedDir, target: socketDir, options: ['Z'] })]
           : []),

@@ -18,6 +18,8 @@ export interface Startable {
   replica: number
 }
 
+export const names = (units: Startable[]): string[] => [...new Set(units.map((unit) => unit.name))]
+
 export function startable(stack: string, { path, content }: PlannedFile): Startable {
   const name = unitName(basename(path))
   const stem = name.replace(/\.\w+$/, '').slice(stack.length + 1)

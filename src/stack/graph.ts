@@ -1,8 +1,12 @@
 // How services stand to one another.
 import type { ServiceSettings } from './schema.js'
+import type { Service } from './load.js'
 
 /** A link reaches a service's unix socket on this port. */
 const SOCKET_PORT = 80
+
+export const linkedServices = (services: Service[], { links }: Service): Service[] =>
+  services.filter(({ name }) => links.some((link) => link.service === name))
 
 /** The ports on which a link reaches a service. */
 export const linkPorts = ({ port, socket }: ServiceSettings): number[] => [

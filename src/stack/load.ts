@@ -49,8 +49,11 @@ export interface Stack {
 
 export const isRemote = (context: string): boolean => /^(\w+:\/\/|git@)/.test(context)
 
+export const defaultStackFile = (): string | undefined =>
+  ['socket-gen.yml', 'socket-gen.yaml'].find((name) => existsSync(name))
+
 function openStackFile(given?: string): YamlFile {
-  const file = given ?? ['socket-gen.yml', 'socket-gen.yaml'].find((name) => existsSync(name))
+  const file = given ?? defaultStackFile()
   if (!file) throw new InputError('There is no socket-gen.yml here. Run "socket-gen init", or name a file with -f.')
   return new YamlFile(readText(file), file)
 }

@@ -5,7 +5,7 @@ import { formatEndpoint, formatListener } from '../proxy/addresses.js'
 import type { PlannedFile, PlannedUnit } from '../quadlet/deployment.js'
 import { sleeps } from '../quadlet/bridge.js'
 import { unitName } from '../quadlet/unit.js'
-import { linkPorts } from '../stack/graph.js'
+import { linkedServices, linkPorts } from '../stack/graph.js'
 import type { Service, Stack } from '../stack/load.js'
 
 export interface ServiceSummary {
@@ -46,9 +46,7 @@ export function summarise({ services }: Stack, units: PlannedUnit[]): Summary {
       group: service.group,
       kind: kindOf(service),
       sleeps: sleeps(service),
-      links: services
-        .filter(({ name }) => service.links.some((link) => link.service === name))
-        .map((other) => ({ service: other.name, ports: linkPorts(other) })),
+      links: linkedServices(services, service).map((other) => ({ service: other.name, ports: linkPorts(other) })),
       egress: service.egress.map(({ host, port }) => formatEndpoint(host, port)),
       publish: service.publish.map(({ listener, udp }) => formatListener(listener) + (udp ? '/udp' : '')),
       network: service.network,

@@ -2,9 +2,9 @@
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { digest } from '../digest.js'
-import { messageOf, UserError } from '../errors.js'
+import { messageOf } from '../errors.js'
 import { readIfExists } from '../host/files.js'
-import { tryLock } from '../host/lock.js'
+import { awaitLock } from '../host/lock.js'
 import type { Plan } from '../proxy/plan.js'
 import type { Account } from './acme.js'
 import { solverFor } from './challenges.js'
@@ -116,10 +116,6 @@ class Renewal {
 export async function renew(plan: Plan, force: boolean, say: (text: string) => void): Promise<Outcome[]> {
   if (!plan.usesAcme) return []
   makeTlsDir(plan.layout)
-  const lock = join(plan.layout.tlsDir, 'renew.lock')
-  if (!tryLock(lock)) {
-    say('Waiting for another socket-gen that is ordering certificates')
-    if (!tryLock(lock, 3600)) throw new UserError('Another socket-gen has been ordering certificates for an hour.')
-  }
+  awaitLock(join(plan.layout.tlsDir, 'renew.lock'), 'ordering certificates', say)
   return new Renewal(plan, force, say).run()
 }

@@ -1,12 +1,11 @@
 // Runs every check that can be run, and changes nothing.
-import { existsSync } from 'node:fs'
 import { quote } from 'shlex'
 import { explain } from '../../cli/failure.js'
 import { type Layout, layoutOf } from '../../layout.js'
 import { selfCommand } from '../../package.js'
 import type { Version } from '../../quadlet/podman.js'
 import { type Deployment, renderStack } from '../../quadlet/render.js'
-import { loadStack, loadStackName, type Stack } from '../../stack/load.js'
+import { defaultStackFile, loadStack, loadStackName, type Stack } from '../../stack/load.js'
 import { checkControllers } from '../cgroups.js'
 import { installedFiles, runnableUnits } from '../installed.js'
 import { checkLowPorts, checkNames, checkNeededPrograms, checkPorts } from '../preflight.js'
@@ -34,7 +33,7 @@ interface Subject {
 
 function readSubject(file: string | undefined, podman: Version = [5, 0]): Subject {
   const check = 'stack file'
-  if (file === undefined && !['socket-gen.yml', 'socket-gen.yaml'].some((name) => existsSync(name)))
+  if (file === undefined && !defaultStackFile())
     return { finding: ok(check, 'There is none here, so only the machine is checked. Name one with -f.') }
   const name = nameIfAny(file)
   let stack
@@ -68,10 +67,7 @@ async function checkStack(layout: Layout, file: string | undefined, deployment: 
   const isUp = installed.files.length > 0
   const systemd = new Systemd(layout.scope)
   const sockets = runnableUnits(installed.files).filter((unit) => unit.endsWith('.socket'))
-  const openSockets = async () => {
-    const states = await systemd.states(`${layout.name}-*`)
-    return sockets.filter((unit) => states.get(unit)?.active === 'active')
-  }
+  const openSockets = async () => sockets.filter(await systemd.activity(layout.name))
   const when = (condition: unknown, ...args: Parameters<typeof attempt>) =>
     condition ? attempt(...args) : Promise.resolve([])
   const findings = await Promise.all([
