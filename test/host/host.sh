@@ -28,6 +28,8 @@ PACKAGES=(
   podman crun uidmap catatonit passt netavark aardvark-dns nftables docker-registry
   nginx nodejs curl procps iproute2 busybox-static socat openssl ca-certificates git wrk
   pebble haproxy caddy redis-server postgresql php-fpm uwsgi-core uwsgi-plugin-python3
+  npm podman-compose dnsmasq-base bind9-dnsutils openssh-server
+  miniflux prometheus prometheus-alertmanager rabbitmq-server wordpress mariadb-server
 )
 TESTER_ID=1000
 GUEST_PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin
@@ -88,7 +90,7 @@ configure() {
 
   # Tests start the servers they need, and expect every port to be free.
   find "$root/etc/systemd/system" -type l -regextype posix-extended \
-    -regex '.*\.wants/(nginx|haproxy|caddy|redis|postgres|php|uwsgi|docker-registry|pebble|nftables|apt-|dpkg-|podman|netavark).*' -delete
+    -regex '.*\.wants/(nginx|haproxy|caddy|redis|postgres|php|uwsgi|docker-registry|pebble|nftables|apt-|dpkg-|podman|netavark|ssh|miniflux|prometheus|rabbitmq|epmd|mariadb|apache).*' -delete
   rm -rf "$root"/{etc,var/lib}/postgresql/*
   # These belong to the outer kernel.
   ln -s /dev/null "$root/etc/systemd/system/systemd-modules-load.service"
