@@ -11,6 +11,8 @@ const table = (heading, rows) =>
     .map((row) => `| ${row.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |`)
     .join('\n')
 
+const fenced = (language, code) => ['```' + language, code.trim(), '```'].join('\n')
+
 function commandSection({ id, summary, description, args, flags, examples = [] }) {
   const flagRow = ({ name, char, type, helpValue, options, allowNo, summary, description, default: usual }) => [
     `\`${char ? `-${char}, ` : ''}--${allowNo ? '[no-]' : ''}${name}${type === 'option' ? ` ${options?.join('|') ?? helpValue ?? 'VALUE'}` : ''}\``,
@@ -26,8 +28,8 @@ function commandSection({ id, summary, description, args, flags, examples = [] }
   return [
     `### ${id}`,
     [summary, description].filter(Boolean).join(' '),
+    fenced('sh', shown.join('\n')),
     table(['argument', 'meaning'], rows),
-    `\`\`\`sh\n${shown.join('\n')}\n\`\`\``,
   ].join('\n\n')
 }
 
@@ -39,9 +41,10 @@ function keyRows(schema, prefix = '') {
   const named = forms(schema).find((form) => form.additionalProperties?.constructor === Object)?.additionalProperties
   if (named) return keyRows(named, `${prefix}NAME.`)
   return [...keys].flatMap(([key, value]) => {
+    if (!value.description) throw new Error(`${prefix}${key} has no description. Add .describe() to its schema.`)
     const choices = forms(value).flatMap((form) => form.enum ?? [])
     const meaning = [
-      value.description ?? 'As in Compose.',
+      value.description,
       choices.length > 0 ? `One of ${choices.map((c) => `\`${c}\``).join(', ')}.` : '',
     ]
     return [[`\`${prefix}${key}\``, meaning.join(' ').trim()], ...keyRows(value, `${prefix}${key}.`)]
@@ -56,21 +59,101 @@ const routes = under('services.NAME.routes.')
 const hostOnly = keyRows(z.toJSONSchema(hostSchema, { io: 'input' })).filter(
   (row) => !routes.some((other) => other.join() === row.join()),
 )
-const keys = (title, rows, lead = []) => [`## ${title}`, ...lead, table(['key', 'meaning'], rows)]
+
+const keys = (title, lead, example, rows) => [
+  `## ${title}`,
+  lead,
+  fenced('yaml', example),
+  table(['key', 'meaning'], rows),
+]
+
+const STACK = `
+name: home
+resources: { memory: 4G }
+services:
+  app:
+    image: localhost/app
+    volumes: ['photos:/photos']
+    secrets: [token]
+volumes:
+  photos: { external: true }
+secrets:
+  token: { file: ./token.txt }`
+
+const PROXY = `
+name: home
+proxy:
+  http: 8080
+  https: 8443
+  tls: acme
+  acme: { email: admin@example.com }`
+
+const SERVICE = `
+name: home
+services:
+  app:
+    build: { context: ., target: production }
+    port: 3000
+    routes: [app.example.com]
+    environment: { LOG_LEVEL: info }
+    volumes:
+      - data:/var/lib/app # the short form, SOURCE:TARGET
+      - { source: ./config, target: /etc/app, read_only: true } # the long form
+    healthcheck: { test: [CMD, /app/check], interval: 30s }`
+
+const ROUTE = `
+name: home
+services:
+  app:
+    image: localhost/app
+    port: 3000
+    routes:
+      - app.example.com
+      - { host: example.com, path: /app, strip_path: true, timeouts: { read: 5m } }`
+
+const HOST = `
+# notes.example.com/host.yml
+aliases: [wiki.example.com]
+max_body_size: 10M`
 
 console.log(
   [
     '# Reference',
-    'Generated from the code by `npm run reference`.',
+    'Use this page to look up any command, flag or key. If you are writing your first stack, start with [Stacks](stacks.md). The page is generated from the code by `npm run reference`.',
     '## Commands',
     'The exit status is 0 for success, 1 for a failure, and 2 for a mistake in a file or on the command line.',
     ...Object.keys(commands)
       .sort()
       .map((id) => commandSection(commands[id])),
-    ...keys('The stack file', without(stack, 'proxy.', 'services.')),
-    ...keys('`proxy`', under('proxy.')),
-    ...keys('A service', without(under('services.NAME.'), 'routes.')),
-    ...keys('A route', routes),
-    ...keys('`host.yml`', hostOnly, ["It takes a route's keys, but for `port`, and these."]),
+    ...keys(
+      'The stack file',
+      'These keys go at the top level of `socket-gen.yml`. In the tables, `a.b` is the key `b` inside `a`, and `NAME` is a name that you choose.',
+      STACK,
+      without(stack, 'proxy.', 'services.'),
+    ),
+    ...keys(
+      '`proxy`',
+      'These keys set up the nginx that takes every request. All of them are optional.',
+      PROXY,
+      under('proxy.'),
+    ),
+    ...keys(
+      'A service',
+      'Each entry under `services` describes a container, and needs `image` or `build`. Where a key takes a list, such as `volumes`, a row such as `volumes.target` describes a key of one item in its long form.',
+      SERVICE,
+      without(under('services.NAME.'), 'routes.'),
+    ),
+    ...keys(
+      'A route',
+      "Each item of a service's `routes` is either `HOST`, `HOST/PATH` or a map of these keys.",
+      ROUTE,
+      routes,
+    ),
+    ...keys(
+      '`host.yml`',
+      'A [discovered host](discovery.md) keeps its settings in this file, beside its socket. It takes every key of a route except `port`, and also the keys below, which work only in a directory that `discovery.trusted` lists.',
+      HOST,
+      hostOnly,
+    ),
   ].join('\n\n'),
 )

@@ -56,7 +56,12 @@ export const build = z.union([scalar((context) => buildMap.parse({ context })), 
 
 export const envFile = z.union([
   scalar((path) => ({ path, required: true })),
-  settings({ path: text, required: flag.default(true) }),
+  settings({
+    path: text.describe('The file. A relative path starts at the stack file.'),
+    required: flag
+      .default(true)
+      .describe('With `false`, a missing file is skipped instead of being an error. Default true.'),
+  }),
 ])
 
 export interface Mount {
@@ -95,16 +100,44 @@ function checkedMount(mount: Mount): Mount {
 export const mount = z.union([
   scalar(parseMount),
   settings({
-    type: z.enum(['volume', 'bind', 'tmpfs']).optional(),
-    source: text.optional(),
-    target: absolutePath,
-    read_only: flag.optional(),
+    type: z
+      .enum(['volume', 'bind', 'tmpfs'])
+      .optional()
+      .describe('What to mount. Default `bind` if `source` starts with `.`, `/` or `~`, and otherwise `volume`.'),
+    source: text
+      .optional()
+      .describe("A volume's name, or a path on this machine. A volume with no name is deleted when the service stops."),
+    target: absolutePath.describe('The absolute path at which it appears in the container.'),
+    read_only: flag.optional().describe('With `true`, the service cannot write to it. Default false.'),
     bind: settings({
-      selinux: z.enum(['z', 'Z']).optional(),
-      propagation: z.enum(['shared', 'slave', 'private', 'rshared', 'rslave', 'rprivate']).optional(),
-    }).optional(),
-    volume: settings({ nocopy: flag.optional() }).optional(),
-    tmpfs: settings({ size: size.optional(), mode: matching(/^[0-7]{3,5}$/, 'an octal mode').optional() }).optional(),
+      selinux: z
+        .enum(['z', 'Z'])
+        .optional()
+        .describe('Relabel the files for SELinux: `z` lets containers share them, and `Z` keeps them to this one.'),
+      propagation: z
+        .enum(['shared', 'slave', 'private', 'rshared', 'rslave', 'rprivate'])
+        .optional()
+        .describe(
+          'Whether mounts made below it later cross over: both ways (`shared`), only into the container (`slave`) or not at all (`private`). The `r` forms cover nested mounts too.',
+        ),
+    })
+      .optional()
+      .describe('Settings for a bind mount, which shows a path of this machine in the container.'),
+    volume: settings({
+      nocopy: flag
+        .optional()
+        .describe("With `true`, a new volume starts empty instead of with the image's files at `target`."),
+    })
+      .optional()
+      .describe('Settings for a mount of type `volume`.'),
+    tmpfs: settings({
+      size: size.optional().describe('The most that it may hold, such as 64M.'),
+      mode: matching(/^[0-7]{3,5}$/, 'an octal mode')
+        .optional()
+        .describe('The permissions of its top directory, in octal, such as 1777.'),
+    })
+      .optional()
+      .describe('Settings for a mount of type `tmpfs`, which is kept in memory.'),
   }).transform(
     parsedBy(({ type, source, target, read_only, bind, volume, tmpfs }) => {
       const options = [
@@ -127,12 +160,25 @@ export const tmpfs = scalar((spec): Mount => {
 })
 
 const secretUse = settings({
-  source: name,
-  target: matching(/^[^,=]+$/, 'a name or path with no "," or "="').optional(),
-  type: z.enum(['mount', 'env']).optional(),
-  uid: integer(0, 2 ** 32).optional(),
-  gid: integer(0, 2 ** 32).optional(),
-  mode: matching(/^(0o)?[0-7]{3,4}$/, 'an octal mode such as 0400').optional(),
+  source: name.describe('A key of the top-level `secrets`, or the name of a podman secret that exists already.'),
+  target: matching(/^[^,=]+$/, 'a name or path with no "," or "="')
+    .optional()
+    .describe(
+      "A file name under /run/secrets or an absolute path; with `type: env`, the variable's name. Default: the same as `source`.",
+    ),
+  type: z
+    .enum(['mount', 'env'])
+    .optional()
+    .describe('Whether the service gets it as a file or as an environment variable. Default `mount`, a file.'),
+  uid: integer(0, 2 ** 32)
+    .optional()
+    .describe('The number of the user that owns the file in the container. Default 0.'),
+  gid: integer(0, 2 ** 32)
+    .optional()
+    .describe('The number of the group that owns the file in the container. Default 0.'),
+  mode: matching(/^(0o)?[0-7]{3,4}$/, 'an octal mode such as 0400')
+    .optional()
+    .describe("The file's permissions, in octal, such as 0400. Default 0444."),
 })
 
 export const secret = z.union([name.transform((source): z.output<typeof secretUse> => ({ source })), secretUse])
@@ -147,12 +193,27 @@ export const healthcheck = settings({
   test: z
     .union([z.array(text), text])
     .transform(parsedBy(parseTest))
-    .optional(),
-  interval: duration.optional(),
-  timeout: duration.optional(),
-  retries: integer(1, 1_000_000).optional(),
-  start_period: duration.optional(),
-  disable: flag.optional(),
+    .optional()
+    .describe(
+      "A command that exits with 0 when the service is healthy: a line for the container's shell, `[CMD, PROGRAM, ARG…]` for no shell, or `[NONE]` for no check. Default: the image's check.",
+    ),
+  interval: duration
+    .optional()
+    .describe(
+      'The time between checks, such as 30s. While the service starts, it is checked several times a second regardless.',
+    ),
+  timeout: duration.optional().describe('How long one check may take before it counts as failed, such as 5s.'),
+  retries: integer(1, 1_000_000)
+    .optional()
+    .describe(
+      'How many checks in a row must fail before podman marks the container unhealthy. That does not restart it.',
+    ),
+  start_period: duration
+    .optional()
+    .describe(
+      'How long after the start failed checks do not count towards `retries`. It does not extend `start_timeout`.',
+    ),
+  disable: flag.optional().describe("With `true`, no check runs, not even the image's own."),
 }).transform((check) => ({ ...check, disable: check.disable === true || check.test?.[0] === 'NONE' }))
 
 const condition = z.enum(['service_started', 'service_healthy', 'service_completed_successfully'])
@@ -162,7 +223,16 @@ export const dependsOn = z.union([
   z
     .array(name)
     .transform((names): Dependencies => Object.fromEntries(names.map((n) => [n, { condition: 'service_started' }]))),
-  z.record(nameKey, settings({ condition: condition.default('service_started') })),
+  z.record(
+    nameKey,
+    settings({
+      condition: condition
+        .default('service_started')
+        .describe(
+          "What to wait for: the other service's start (the default), its health check passing, or its exit with status 0. With the last two, this service does not start if the other fails.",
+        ),
+    }),
+  ),
 ])
 
 export const restart = z.union([z.enum(['always', 'unless-stopped', 'on-failure', 'no']), z.literal(false)])
@@ -174,5 +244,11 @@ export const capabilities = z.array(
 const limit = matching(/^(-1|\d+)$/, 'a number, or -1 for no limit')
 export const ulimits = z.record(
   nameKey,
-  z.union([limit, settings({ soft: limit, hard: limit }).transform(({ soft, hard }) => `${soft}:${hard}`)]),
+  z.union([
+    limit,
+    settings({
+      soft: limit.describe('The limit that a process starts with: a number, or -1 for none.'),
+      hard: limit.describe('The most that a process may raise its own limit to: a number, or -1 for none.'),
+    }).transform(({ soft, hard }) => `${soft}:${hard}`),
+  ]),
 )
