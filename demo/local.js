@@ -8,7 +8,8 @@ import { basename, join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
-import { fitsSocketPath, layoutOf } from '../dist/layout.js'
+import { fitsSocketPath } from '../dist/addresses.js'
+import { layoutOf } from '../dist/stack/layout.js'
 
 const CLI = fileURLToPath(new URL('../bin/run.js', import.meta.url))
 const HOST = 'app.localhost'

@@ -1,7 +1,7 @@
 // Prints docs/reference.md, from the commands and the schemas as they are built.
 import { readFileSync } from 'node:fs'
 import { z } from 'zod'
-import { hostSchema } from '../dist/proxy/host-schema.js'
+import { hostSchema } from '../dist/stack/host-schema.js'
 import { jsonSchema } from '../dist/stack/schema.js'
 
 const { commands } = JSON.parse(readFileSync(new URL('../oclif.manifest.json', import.meta.url), 'utf8'))

@@ -11,3 +11,9 @@ export class InputError extends UserError {
 export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error))
 
 export const codeOf = (error: unknown): string | undefined => (error as NodeJS.ErrnoException | undefined)?.code
+
+/** The text for an error that is not our own fault: a user's mistake, or the system refusing something. */
+export function explain(error: unknown): string | undefined {
+  if (error instanceof UserError) return error.message
+  return error instanceof Error && 'syscall' in error ? `Error: ${error.message}` : undefined
+}

@@ -1,14 +1,8 @@
-import { up, type UpOptions, type UpResult } from '../host/up.js'
-import { loadStack } from '../stack/load.js'
-import { say, warnOf } from './style.js'
+import type { UpResult } from '../deploy/result.js'
+import { warnOf } from './style.js'
 
-/** Runs `up`, and tells what it did through `print`. */
-export async function upAndTell(
-  file: string | undefined,
-  print: (line: string) => void,
-  { dryRun = false, pull = false, rollback = true }: Partial<UpOptions> = {},
-): Promise<UpResult> {
-  const result = await up(loadStack(file), { dryRun, pull, rollback, say })
+/** Tells what `up` did, or would do. */
+export function printUp(result: UpResult, dryRun: boolean, print: (line: string) => void): void {
   if (result.diff) print(result.diff)
   const steps = [
     [dryRun ? 'Would pull' : 'Pulled', result.pulled],
@@ -24,5 +18,4 @@ export async function upAndTell(
   if (!dryRun) for (const { url, service } of result.routes) print(`  ${url} → ${service}`)
   for (const { service, network } of result.networked) print(`  ${service} has a real network: ${network}`)
   warnOf(result.warnings)
-  return result
 }

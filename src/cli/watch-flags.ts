@@ -1,6 +1,6 @@
 // watch reads its own command line: it takes Go's spellings, and oclif would stay in memory for as long as it runs.
 import { InputError } from '../errors.js'
-import { didYouMean } from '../input/suggest.js'
+import { didYouMean } from '../suggest.js'
 
 interface Flag {
   summary: string

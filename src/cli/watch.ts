@@ -48,8 +48,8 @@ async function withStack(flags: WatchFlags, paths: string[]): Promise<void> {
   if (flags.plan) return watchStack(readPlan(flags.plan), options)
   const [{ loadStack }, { planOf }, { layoutOf }] = await Promise.all([
     import('../stack/load.js'),
-    import('../proxy/plan.js'),
-    import('../layout.js'),
+    import('../stack/plan.js'),
+    import('../stack/layout.js'),
   ])
   const stack = loadStack(flags.file)
   return watchStack(planOf(stack, layoutOf(stack.name, choice(flags, 'scope', 'user', 'system'))), options)

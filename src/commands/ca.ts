@@ -1,5 +1,5 @@
 import { BaseCommand, fileFlag, scopeFlag } from '../cli/base.js'
-import { layoutOf } from '../layout.js'
+import { layoutOf } from '../stack/layout.js'
 import { loadStackName } from '../stack/load.js'
 
 export default class Ca extends BaseCommand {

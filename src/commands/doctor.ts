@@ -1,7 +1,7 @@
 import { BaseCommand, fileFlag } from '../cli/base.js'
 import { paint } from '../cli/style.js'
-import type { Status } from '../host/doctor/finding.js'
-import { type Diagnosis, diagnose } from '../host/doctor/index.js'
+import { diagnose, type Diagnosis } from '../doctor/diagnose.js'
+import type { Status } from '../doctor/finding.js'
 
 const COLOURS = { ok: 'green', warning: 'yellow', problem: 'red' } as const
 

@@ -1,6 +1,6 @@
 import { BaseCommand, fileFlag } from '../cli/base.js'
 import { say, warnOf } from '../cli/style.js'
-import { down, type DownResult } from '../host/down.js'
+import { down, type DownResult } from '../deploy/down.js'
 import { loadStackName } from '../stack/load.js'
 
 export default class Down extends BaseCommand {

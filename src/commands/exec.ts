@@ -1,7 +1,7 @@
 import { Args, Flags } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
-import { execIn } from '../host/enter.js'
-import { layoutOf } from '../layout.js'
+import { execIn } from '../deploy/enter.js'
+import { layoutOf } from '../stack/layout.js'
 import { loadStackName } from '../stack/load.js'
 
 export default class Exec extends BaseCommand {

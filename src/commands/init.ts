@@ -1,7 +1,7 @@
 import { Args } from '@oclif/core'
 import { quote } from 'shlex'
 import { BaseCommand } from '../cli/base.js'
-import { scaffold } from '../stack/scaffold.js'
+import { scaffold } from '../cli/scaffold.js'
 
 export default class Init extends BaseCommand {
   static override summary = 'Write a commented stack that serves a page as it is.'

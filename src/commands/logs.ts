@@ -1,8 +1,9 @@
-import { Args, Flags } from '@oclif/core'
 import { stripVTControlCharacters } from 'node:util'
+import { Args, Flags } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
-import { paint, printable } from '../cli/style.js'
-import { layoutOf } from '../layout.js'
+import { paint } from '../cli/style.js'
+import { printable } from '../printable.js'
+import { layoutOf } from '../stack/layout.js'
 import { loadStackName } from '../stack/load.js'
 import { logsOf, readable } from '../status/logs.js'
 

@@ -1,11 +1,11 @@
 import { Flags } from '@oclif/core'
 import { BaseCommand, fileFlag, scopeFlag } from '../cli/base.js'
-import { exportDeployment } from '../host/export.js'
-import { layoutOf } from '../layout.js'
+import { exportDeployment } from '../deploy/export.js'
 import { selfCommand } from '../package.js'
-import { parsePodmanVersion } from '../quadlet/podman.js'
 import { renderStack } from '../quadlet/render.js'
+import { layoutOf } from '../stack/layout.js'
 import { loadStack } from '../stack/load.js'
+import { parsePodmanVersion } from '../system/podman-version.js'
 
 export default class Render extends BaseCommand {
   static override summary = 'Write every file that "up" would install, under one directory.'

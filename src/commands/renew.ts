@@ -1,10 +1,10 @@
-import { Flags } from '@oclif/core'
 import { existsSync } from 'node:fs'
+import { Flags } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
 import { say } from '../cli/style.js'
 import { readPlan } from '../discovery/watch-stack.js'
 import { UserError } from '../errors.js'
-import { layoutOf } from '../layout.js'
+import { layoutOf } from '../stack/layout.js'
 import { loadStackName } from '../stack/load.js'
 import { type Outcome, renew } from '../tls/renew.js'
 

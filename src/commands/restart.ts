@@ -1,7 +1,7 @@
 import { Args } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
 import { say } from '../cli/style.js'
-import { restart } from '../host/restart.js'
+import { restart } from '../deploy/restart.js'
 import { loadStackName } from '../stack/load.js'
 
 export default class Restart extends BaseCommand {

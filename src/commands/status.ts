@@ -1,14 +1,14 @@
 import { Flags } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
+import { statusTable } from '../cli/status-table.js'
 import { readReport } from '../discovery/report.js'
-import { type Layout, layoutOf } from '../layout.js'
-import { planOf } from '../proxy/plan.js'
+import { summarise } from '../quadlet/summary.js'
+import { type Layout, layoutOf } from '../stack/layout.js'
 import { loadStack, loadStackName } from '../stack/load.js'
+import { planOf } from '../stack/plan.js'
 import { type Edge, edgesOf, graphAsMermaid, graphAsText } from '../status/graph.js'
 import { describedIfUp } from '../status/installed.js'
 import { type Row, statusOf } from '../status/status.js'
-import { summarise } from '../status/summary.js'
-import { statusTable } from '../status/table.js'
 
 /** Of what is installed, or else of what the file would install. */
 function graphOf(layout: Layout, file?: string): Edge[] {

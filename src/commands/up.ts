@@ -1,7 +1,10 @@
 import { Flags } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
-import { upAndTell } from '../cli/up.js'
-import type { UpResult } from '../host/up.js'
+import { say } from '../cli/style.js'
+import { printUp } from '../cli/up.js'
+import type { UpResult } from '../deploy/result.js'
+import { up } from '../deploy/up.js'
+import { loadStack } from '../stack/load.js'
 
 export default class Up extends BaseCommand {
   static override summary = 'Make this machine match the stack file.'
@@ -26,7 +29,9 @@ export default class Up extends BaseCommand {
 
   async run(): Promise<UpResult> {
     const { flags } = await this.parse(Up)
-    const { file, pull, rollback } = flags
-    return upAndTell(file, (line) => this.log(line), { dryRun: flags['dry-run'], pull, rollback })
+    const { file, 'dry-run': dryRun, pull, rollback } = flags
+    const result = await up(loadStack(file), { dryRun, pull, rollback, say })
+    printUp(result, dryRun, (line) => this.log(line))
+    return result
   }
 }

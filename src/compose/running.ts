@@ -1,8 +1,8 @@
 // Live containers as a Compose document, so that one converter serves both kinds of import.
 import { isDeepStrictEqual } from 'node:util'
 import { InputError } from '../errors.js'
-import { type LiveContainer, runningContainers } from '../host/engine.js'
-import { STACK_LABEL } from '../quadlet/deployment.js'
+import { STACK_LABEL } from '../stack/names.js'
+import { type LiveContainer, runningContainers } from '../system/engine.js'
 import { networksOf, secretsOf, serviceOf, volumesOf, withoutEmpty } from './running-service.js'
 
 export interface RunningProject {

@@ -1,9 +1,9 @@
 // Whether the proxy may reach a host's sockets. A root stack's proxy runs as nobody, so often it may not.
 import { fstatSync, type Stats, statSync } from 'node:fs'
 import { messageOf } from '../errors.js'
-import type { Layout } from '../layout.js'
-import { shown } from '../proxy/claim.js'
-import { NOBODY } from '../quadlet/proxy.js'
+import type { Layout } from '../stack/layout.js'
+import { NOBODY } from '../stack/plan.js'
+import { shown } from './claim.js'
 import { addPermissions, O_PATH } from './permissions.js'
 import { type Host, isGone, type Place, withHostFile } from './scan.js'
 

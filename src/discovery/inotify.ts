@@ -1,7 +1,7 @@
 // fs.watch, with the two failures that Node leaves to us.
 import { type FSWatcher, watch } from 'node:fs'
 import { codeOf } from '../errors.js'
-import { readIfExists } from '../host/files.js'
+import { readIfExists } from '../system/files.js'
 import { isGone } from './scan.js'
 
 export class Inotify {

@@ -1,7 +1,7 @@
 // Decides when to act: at once on the first event, and less and less often while events keep coming.
 import { messageOf } from '../errors.js'
+import { type Log, warnOnce } from '../system/log.js'
 import { growHeapFast, optimiseIfMany } from './heap.js'
-import { type Log, warnOnce } from './log.js'
 import type { Host } from './scan.js'
 import { Tree, type TreeOptions } from './tree.js'
 

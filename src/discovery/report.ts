@@ -1,28 +1,9 @@
-// What the watcher made of each host, kept for `status`.
-import { join } from 'node:path'
-import { readIfExists, writeIfChanged } from '../host/files.js'
-import type { Layout } from '../layout.js'
-import type { Claim } from '../proxy/claim.js'
-import type { Certificate } from '../tls/certificate.js'
+import type { Certificate } from '../stack/certificate.js'
+import type { Layout } from '../stack/layout.js'
+import { type Report, reportFile } from '../stack/report.js'
+import { readIfExists, writeIfChanged } from '../system/files.js'
+import type { Claim } from './claim.js'
 import type { Host } from './scan.js'
-
-export interface HostReport {
-  /** Its path from the watched directory. */
-  host: string
-  /** None if it was left out. */
-  names: string[]
-  path?: string
-  /** "socket", or a TCP address. */
-  target?: string
-  warnings?: string[]
-}
-
-export interface Report {
-  hosts: HostReport[]
-  certificates: Record<string, { expires: string; fallback: boolean }>
-}
-
-const reportFile = (layout: Layout) => join(layout.runtimeDir, 'report.json')
 
 export function writeReport(
   layout: Layout,

@@ -1,21 +1,21 @@
 // One pass of a stack's watcher: hosts in; drop-ins, config and a reload out.
+import { overlap } from '../addresses.js'
 import { messageOf } from '../errors.js'
-import { DropIns } from '../host/drop-ins.js'
-import { makeDirectory, writeIfChanged } from '../host/files.js'
-import { whyNotBindable } from '../host/kernel.js'
-import { machineFacts, Nginx } from '../host/nginx.js'
-import { overlap } from '../proxy/addresses.js'
-import { type Claim, type Reading, readHost } from '../proxy/claim.js'
-import { Attachments } from '../host/attachments.js'
-import { CertificateStore } from '../tls/store.js'
 import { configRenderer, portsOf, type Render, wantedCertificates } from '../proxy/config.js'
-import { settle } from '../proxy/conflicts.js'
-import { listenersOf, type Plan } from '../proxy/plan.js'
-import { Vetter } from '../proxy/vet.js'
-import { type Log, warnOnce } from './log.js'
+import { listenersOf, type Plan } from '../stack/plan.js'
+import { makeDirectory, writeIfChanged } from '../system/files.js'
+import { whyNotBindable } from '../system/kernel.js'
+import { type Log, warnOnce } from '../system/log.js'
+import { CertificateStore } from '../tls/store.js'
 import { admitProxy } from './admit-proxy.js'
+import { Attachments } from './attachments.js'
+import { type Claim, readHost, type Reading } from './claim.js'
+import { settle } from './conflicts.js'
+import { DropIns } from './drop-ins.js'
+import { machineFacts, Nginx } from './nginx.js'
 import { writeReport } from './report.js'
 import type { Host } from './scan.js'
+import { Vetter } from './vet.js'
 
 const routesOf = (claims: Claim[]) => claims.map((claim) => claim.route)
 
@@ -54,7 +54,7 @@ export class StackReconciler {
   }
 
   readonly reconcile = async (hosts: Host[]): Promise<boolean> => {
-    const schema = hosts.some((host) => host.settings) ? await import('../proxy/host-schema.js') : undefined
+    const schema = hosts.some((host) => host.settings) ? await import('../stack/host-schema.js') : undefined
     const readings = hosts.map((host) => this.read(host, schema?.parseHostSettings))
     const warnings = new Map<Host, string[]>()
     const warn = ({ host }: { host: Host }, text: string) =>

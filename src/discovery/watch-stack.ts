@@ -1,12 +1,11 @@
 import { join } from 'node:path'
 import { InputError, UserError } from '../errors.js'
-import { run } from '../host/exec.js'
-import { makeDirectory } from '../host/files.js'
-import { tryLock } from '../host/lock.js'
 import { readText } from '../input/text.js'
-import type { Plan } from '../proxy/plan.js'
-import { discoveryRoots } from '../quadlet/proxy.js'
-import { createLog } from './log.js'
+import { discoveryRoots, type Plan } from '../stack/plan.js'
+import { makeDirectory } from '../system/files.js'
+import { tryLock } from '../system/lock.js'
+import { createLog } from '../system/log.js'
+import { notifyReady } from '../system/systemd.js'
 import { Loop, reconcileOnce } from './loop.js'
 import { StackReconciler } from './stack-reconciler.js'
 
@@ -39,5 +38,5 @@ export async function watchStack(plan: Plan, { once, delay }: { once: boolean; d
   }
   log.info(`Watching ${roots.join(', ')}.`)
   // Node cannot send the datagram that systemd waits for.
-  if (process.env.NOTIFY_SOCKET) await run(['systemd-notify', '--ready'])
+  await notifyReady()
 }

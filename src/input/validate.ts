@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { didYouMean } from './suggest.js'
+import { didYouMean } from '../suggest.js'
 import type { Path, Problem } from './yaml.js'
 
 type Issue = z.core.$ZodIssue

@@ -1,12 +1,12 @@
 // Routes become the template's data. Every decision is made here, so that templates stay simple.
+import { formatEndpoint, type Listener } from '../addresses.js'
 import { readTemplate } from '../package.js'
+import type { Certificate, Wanted } from '../stack/certificate.js'
+import type { Plan } from '../stack/plan.js'
+import type { Route } from '../stack/route.js'
 import { compileHandlebars } from '../template/handlebars.js'
-import type { Certificate, Wanted } from '../tls/certificate.js'
-import { formatEndpoint, type Listener } from './addresses.js'
 import { commonHeaders, forwardedMaps, requestSettings, type Setting } from './headers.js'
 import { type Attach, type Location, locationOf } from './location.js'
-import type { Plan } from './plan.js'
-import type { Route } from './route.js'
 
 /** One `server` block. */
 interface Site {

@@ -1,5 +1,5 @@
 // What a service is told about a request. Each value is nginx text of our own.
-import type { Route } from './route.js'
+import type { Route } from '../stack/route.js'
 
 export type Family = 'proxy' | 'grpc' | 'fastcgi' | 'uwsgi'
 type Header = [name: string, value: string]
@@ -15,9 +15,6 @@ const FORWARDED: Header[] = [
   ]),
   ['Forwarded', '""'],
 ]
-
-/** In a word where nginx reads variables. The template defines $dollar. */
-export const literal = (text: string): string => text.replaceAll('$', '${dollar}')
 
 export const variableOf = (header: string): string => header.toLowerCase().replaceAll('-', '_')
 

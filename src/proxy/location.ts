@@ -1,7 +1,8 @@
 // One route, as the template's `location` blocks.
 import { digest } from '../digest.js'
-import { type Family, literal, requestSettings, type Setting, variableOf } from './headers.js'
-import type { Backend, Route } from './route.js'
+import { literal } from '../stack/raw.js'
+import type { Backend, Route } from '../stack/route.js'
+import { type Family, requestSettings, type Setting, variableOf } from './headers.js'
 
 /** Puts text where the proxy can read it, and gives the path. */
 export type Attach = (content: string, extension: string) => string

@@ -1,10 +1,10 @@
 // A bridge is a socket of systemd's, and the systemd-socket-proxyd that carries its connections into a container.
-import { formatListener } from '../proxy/addresses.js'
-import type { Service } from '../stack/load.js'
+import { formatListener } from '../addresses.js'
+import type { Service } from '../stack/model.js'
+import { type Endpoint, servicePaths } from '../stack/sockets.js'
 import { customSocket } from './custom.js'
 import { NO_START_LIMIT, NO_TRIGGER_LIMIT, type PlannedUnit, PROXYD, script, type Target } from './deployment.js'
 import { helperSandbox } from './sandboxing.js'
-import { type Endpoint, servicePaths } from './sockets.js'
 import { type Directive, timespan, when, wholeSeconds } from './unit.js'
 
 export function socketUnit(owner: string, stem: string, about: string, settings: Directive[]): PlannedUnit {

@@ -1,10 +1,11 @@
 // A service's Compose-named settings, as [Container] directives.
 import { quote } from 'shlex'
 import type { Mount } from '../stack/compose-fields.js'
-import type { Service } from '../stack/load.js'
+import type { Service } from '../stack/model.js'
+import type { Version } from '../system/podman-version.js'
 import type { Target } from './deployment.js'
 import { unitVariables } from './environment.js'
-import { option, type Version } from './podman.js'
+import { option } from './keys.js'
 import { isPlain, mountFields } from './serialise.js'
 import { type Directive, timespan, when, wholeSeconds } from './unit.js'
 

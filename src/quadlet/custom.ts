@@ -1,8 +1,8 @@
 // The user's own directives and resource limits, laid over ours.
 import type { Directives } from '../stack/directives.js'
+import { translation } from '../stack/sandboxing.js'
 import type { Resources } from '../stack/schema.js'
 import type { PlannedUnit } from './deployment.js'
-import { translation } from './sandboxing.js'
 import type { Directive, Section } from './unit.js'
 
 /** Of the keys that we write, those to which a second line adds. Any other, it replaces. */

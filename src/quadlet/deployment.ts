@@ -1,6 +1,6 @@
 import { join } from 'node:path'
-import type { Layout } from '../layout.js'
-import type { Version } from './podman.js'
+import type { Layout } from '../stack/layout.js'
+import type { Version } from '../system/podman-version.js'
 import type { Directive, Unit } from './unit.js'
 
 /** The machine that units are written for. */
@@ -33,10 +33,6 @@ export interface PlannedUnit extends Unit {
 
 export const PROXYD = '/usr/lib/systemd/systemd-socket-proxyd'
 
-/** The label that marks a stack's containers and secrets. */
-export const STACK_LABEL = 'socket-gen.stack'
-export const SERVICE_LABEL = 'socket-gen.service'
-
 export const scriptPath = (layout: Layout, name: string): string => join(layout.filesDir, 'scripts', `${name}.sh`)
 
 /** A command that runs one of templates/scripts. */
@@ -67,4 +63,17 @@ export function hook(layout: Layout, container: string, args: string[]): { file:
     file: { path: join(dir, 'hook.json'), content: `${JSON.stringify(definition, null, 2)}\n`, mode: 0o644 },
     directive: ['GlobalArgs', [`--hooks-dir=${dir}`]],
   }
+}
+
+export interface FileChange {
+  path: string
+  before?: PlannedFile
+  after?: PlannedFile
+}
+
+export function fileChanges(installed: PlannedFile[], wanted: PlannedFile[]): FileChange[] {
+  const [before, after] = [installed, wanted].map((files) => new Map(files.map((file) => [file.path, file])))
+  return [...new Set([...wanted, ...installed].map((file) => file.path))]
+    .map((path) => ({ path, before: before?.get(path), after: after?.get(path) }))
+    .filter(({ before, after }) => before?.content !== after?.content || before?.mode !== after?.mode)
 }

@@ -2,13 +2,13 @@
 // another service's, or one that leads to an egress target.
 import { isIP } from 'node:net'
 import { join } from 'node:path'
-import { formatEndpoint } from '../proxy/addresses.js'
+import { formatEndpoint } from '../addresses.js'
 import { linkedServices, linkPorts, ownPorts, pathBetween } from '../stack/graph.js'
-import type { Service, Stack } from '../stack/load.js'
+import type { Service, Stack } from '../stack/model.js'
+import { endpointOf, servicePaths } from '../stack/sockets.js'
 import { INTERNET, proxyd, proxydSettings, proxydTarget, socketUnit, unixListener } from './bridge.js'
 import { hook, NO_START_LIMIT, type PlannedFile, type PlannedUnit, script, type Target } from './deployment.js'
-import { option } from './podman.js'
-import { endpointOf, servicePaths } from './sockets.js'
+import { option } from './keys.js'
 import { type Directive, when } from './unit.js'
 
 interface Link {

@@ -1,17 +1,14 @@
 import { dirname } from 'node:path'
-import { formatListener, type Listener } from '../proxy/addresses.js'
-import { listenersOf, type Plan } from '../proxy/plan.js'
-import type { Stack } from '../stack/load.js'
-import { customContainer, customSocket, limits } from './custom.js'
+import { formatListener, type Listener } from '../addresses.js'
+import type { Stack } from '../stack/model.js'
+import { discoveryRoots, listenersOf, NOBODY, type Plan } from '../stack/plan.js'
 import { socketUnit } from './bridge.js'
 import { LOW_PORTS, mount } from './container.js'
+import { customContainer, customSocket, limits } from './custom.js'
 import { hook, NO_START_LIMIT, type PlannedUnit, script, startsAtBoot, type Target } from './deployment.js'
-import { option, quadletSection } from './podman.js'
+import { option, quadletSection } from './keys.js'
 import { isolated } from './service.js'
 import { type Directive, timespan, wholeSeconds } from './unit.js'
-
-/** The proxy runs as the stack's owner. When that is root, it runs as nobody instead. */
-export const NOBODY = 65534
 
 /** nginx takes over the descriptors that this variable lists. systemd numbers them from 3. */
 export const inheritedSockets = (count: number): Directive => [
@@ -24,8 +21,6 @@ export const listenStream = (listener: Listener): Directive => ['ListenStream', 
 
 /** The directories of sockets that the proxy sees, each at the same path as on the host. */
 export const socketDirs = (plan: Plan): string[] => [plan.layout.routedDir, ...discoveryRoots(plan)]
-
-export const discoveryRoots = (plan: Plan): string[] => [plan.layout.socketsDir, ...plan.discovery.paths]
 
 export const configArguments = (config: string): string[] => ['-p', '/tmp', '-e', 'stderr', '-c', config]
 

@@ -1,8 +1,7 @@
 // The units that order ACME certificates.
-import type { Layout } from '../layout.js'
-import type { Plan } from '../proxy/plan.js'
-import type { PlannedUnit, Target } from './deployment.js'
-import { NO_START_LIMIT } from './deployment.js'
+import type { Layout } from '../stack/layout.js'
+import type { Plan } from '../stack/plan.js'
+import { NO_START_LIMIT, type PlannedUnit, type Target } from './deployment.js'
 import { helperSandbox } from './sandboxing.js'
 import { type Directive, when } from './unit.js'
 

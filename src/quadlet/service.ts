@@ -1,23 +1,16 @@
 import { posix } from 'node:path'
-import type { Service, Stack } from '../stack/load.js'
-import { formatListener } from '../proxy/addresses.js'
+import { formatListener } from '../addresses.js'
+import type { Service, Stack } from '../stack/model.js'
+import { SERVICE_LABEL, STACK_LABEL } from '../stack/names.js'
+import { endpointsOf, servicePaths } from '../stack/sockets.js'
 import { bridgeUnits, drain, offer, offeredAlways, sleeps, socketUnit, unixListener } from './bridge.js'
 import { containerSettings, mount } from './container.js'
-import {
-  NO_START_LIMIT,
-  type PlannedUnit,
-  script,
-  SERVICE_LABEL,
-  STACK_LABEL,
-  startsAtBoot,
-  type Target,
-} from './deployment.js'
 import { customContainer, customSocket, limits } from './custom.js'
-import { type Links, linksFor } from './links.js'
+import { NO_START_LIMIT, type PlannedUnit, script, startsAtBoot, type Target } from './deployment.js'
 import { envFiles } from './environment.js'
-import { PODMAN_PIDS_LIMIT, quadletSection } from './podman.js'
+import { PODMAN_PIDS_LIMIT, quadletSection } from './keys.js'
+import { type Links, linksFor } from './links.js'
 import { isPlain } from './serialise.js'
-import { endpointsOf, servicePaths } from './sockets.js'
 import { type Directive, timespan, when, wholeSeconds } from './unit.js'
 
 /** What every container of a stack has in common. */

@@ -1,8 +1,8 @@
 // What it takes to start a unit in the right order. It is read from the unit's text, so that it is known for
 // installed units too, whose stack file may be long gone.
 import { basename } from 'node:path'
-import { type PlannedFile, SERVICE_LABEL } from './deployment.js'
-import { unitName } from './unit.js'
+import { SERVICE_LABEL, unitName } from '../stack/names.js'
+import type { PlannedFile } from './deployment.js'
 
 export interface Startable {
   name: string

@@ -18,9 +18,6 @@ export interface Unit {
   sections: Partial<Record<Section, Directive[]>>
 }
 
-/** The name by which systemd knows a unit file. */
-export const unitName = (file: string): string => file.replace(/\.container$/, '.service')
-
 export const when = <T>(condition: unknown, ...items: T[]): T[] => (condition ? items : [])
 
 export const timespan = (ms: number): string => (ms % 1000 === 0 ? `${ms / 1000}s` : `${ms}ms`)

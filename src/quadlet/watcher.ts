@@ -1,13 +1,14 @@
 // The watcher's own unit, the template units that it instantiates, and the drop-ins that it writes.
 import { join } from 'node:path'
+import { fitsSocketPath } from '../addresses.js'
 import { digest } from '../digest.js'
-import { fitsSocketPath, type Layout } from '../layout.js'
-import { listenersOf, type Plan } from '../proxy/plan.js'
-import type { TcpTarget } from '../proxy/claim.js'
+import type { Layout } from '../stack/layout.js'
+import { listenersOf, type Plan } from '../stack/plan.js'
+import type { TcpTarget } from '../stack/route.js'
 import { INTERNET, proxyd, proxydSettings, proxydTarget, unixListener } from './bridge.js'
-import { helperSandbox } from './sandboxing.js'
 import { NO_START_LIMIT, NO_TRIGGER_LIMIT, type PlannedUnit, startsAtBoot, type Target } from './deployment.js'
 import { inheritedSockets, listenStream } from './proxy.js'
+import { helperSandbox } from './sandboxing.js'
 import { type Directive, type Unit, when } from './unit.js'
 
 export function tcpSocket({ routedDir }: Layout, instance: string): string {

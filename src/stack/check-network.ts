@@ -1,6 +1,6 @@
-import { didYouMean } from '../input/suggest.js'
+import { formatListener, type Listener, overlap } from '../addresses.js'
+import { didYouMean } from '../suggest.js'
 import type { Path, Problem } from '../input/yaml.js'
-import { formatListener, type Listener, overlap } from '../proxy/addresses.js'
 import { linkPorts, ownPorts } from './graph.js'
 import type { ServiceSettings, StackSettings } from './schema.js'
 

@@ -1,7 +1,7 @@
-import { didYouMean } from '../input/suggest.js'
+import { didYouMean } from '../suggest.js'
 import type { Problem } from '../input/yaml.js'
-import type { RouteSettings } from '../proxy/route-schema.js'
-import { HOST_SETTINGS } from '../proxy/route.js'
+import type { RouteSettings } from './route-schema.js'
+import { HOST_SETTINGS } from './route.js'
 import type { StackSettings } from './schema.js'
 
 const NO_HTTPS = 'needs a port for HTTPS. Add "https: 8443" under "proxy".'

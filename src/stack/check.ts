@@ -1,6 +1,6 @@
 // What the schema cannot see: settings that are wrong only together.
 import { posix } from 'node:path'
-import { didYouMean } from '../input/suggest.js'
+import { didYouMean } from '../suggest.js'
 import type { Problem } from '../input/yaml.js'
 import { checkListeners, checkNetwork } from './check-network.js'
 import { checkRoutes } from './check-routes.js'

@@ -2,50 +2,16 @@ import { existsSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { dirname, resolve } from 'node:path'
 import { InputError, messageOf } from '../errors.js'
+import { parseCertificates } from '../input/pem.js'
 import { readBytes, readText } from '../input/text.js'
 import { problemsOf } from '../input/validate.js'
 import { type Path, type Problem, YamlFile } from '../input/yaml.js'
-import type { TlsPlan } from '../tls/schema.js'
-import type { RouteSettings } from '../proxy/route-schema.js'
-import { parseCertificates, parseHtpasswd, type Route } from '../proxy/route.js'
 import { checkStack } from './check.js'
 import type { Mount } from './compose-fields.js'
 import { parseEnvFile } from './env-file.js'
+import type { Service, Stack } from './model.js'
+import { parseHtpasswd } from './route.js'
 import { type ServiceSettings, stackSchema, type StackSettings } from './schema.js'
-
-export interface Service extends ServiceSettings {
-  /** Each replica is a service: `web`, `web-2`, `web-3`. */
-  name: string
-  image: string
-  /** Its name in the stack file. */
-  group: string
-  /** From 1. */
-  replica: number
-  routes: (RouteSettings & Pick<Route, 'htpasswd' | 'clientCa'>)[]
-  /** Whether a route names it in `forward_auth`. */
-  gatekeeper: boolean
-  /** What its env files hold. It is kept out of the units, which others may read. */
-  fileEnvironment: Record<string, string>
-  /** Whether another service links to it. */
-  linkedTo: boolean
-}
-
-/** A checked stack, with paths made absolute, podman's names filled in, and the files that it names read. */
-export interface Stack {
-  name: string
-  file: string
-  proxy: StackSettings['proxy'] & { templateText?: string }
-  tls: TlsPlan
-  discovery: StackSettings['discovery']
-  services: Service[]
-  resources: StackSettings['resources']
-  /** The podman secrets that `up` makes. Only `up` reads their files, so `render` works without them. */
-  secrets: { key: string; name: string; file: string }[]
-  /** The podman name of each volume that must exist already, by its key. */
-  externalVolumes: [string, string][]
-  /** Points a message at a place in the stack file. */
-  source: YamlFile
-}
 
 export const isRemote = (context: string): boolean => /^(\w+:\/\/|git@)/.test(context)
 

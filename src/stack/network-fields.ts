@@ -1,6 +1,6 @@
 // The ways into and out of a container that has no network.
+import { type Listener, parseEndpoint, parseListener } from '../addresses.js'
 import { parsePort, scalar } from '../input/fields.js'
-import { type Listener, parseEndpoint, parseListener } from '../proxy/addresses.js'
 import { NAME } from './compose-fields.js'
 
 export const link = scalar((value) => {

@@ -1,14 +1,14 @@
 // The one description of socket-gen.yml. Types, errors and the JSON Schema all come from it.
 import { posix } from 'node:path'
 import { z } from 'zod'
+import { parseListener } from '../addresses.js'
 import { duration, flag, integer, matching, oneOrMany, port, scalar, size, text } from '../input/fields.js'
 import { settings } from '../input/validate.js'
-import { parseListener } from '../proxy/addresses.js'
-import { hostPattern, network, rawText, route, tlsMode } from '../proxy/route-schema.js'
-import { tlsSettings } from '../tls/schema.js'
 import * as compose from './compose-fields.js'
 import { directives } from './directives.js'
 import { egress, link, publish } from './network-fields.js'
+import { hostPattern, network, rawText, route, tlsMode } from './route-schema.js'
+import { tlsSettings } from './tls-schema.js'
 
 const image = matching(/^[a-zA-Z0-9][\w.:/@-]*$/, 'an image such as docker.io/library/nginx:stable')
 

@@ -1,7 +1,7 @@
 // Who can open a connection to whom.
-import type { HostReport } from '../discovery/report.js'
-import { formatListener } from '../proxy/addresses.js'
-import { listenersOf } from '../proxy/plan.js'
+import { formatListener } from '../addresses.js'
+import { listenersOf } from '../stack/plan.js'
+import type { HostReport } from '../stack/report.js'
 import type { Described } from './installed.js'
 
 export interface Edge {

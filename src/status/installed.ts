@@ -1,8 +1,8 @@
-import { readIfExists } from '../host/files.js'
-import { notUp } from '../host/installed.js'
-import type { Layout } from '../layout.js'
-import type { Plan } from '../proxy/plan.js'
-import { type Summary, summaryFile } from './summary.js'
+import { notUp } from '../stack/errors.js'
+import type { Layout } from '../stack/layout.js'
+import type { Plan } from '../stack/plan.js'
+import { type Summary, summaryFile } from '../stack/summary.js'
+import { readIfExists } from '../system/files.js'
 
 export interface Described {
   plan: Plan

@@ -1,6 +1,6 @@
-import { noSuchService } from '../host/installed.js'
-import { journal, type LogLine } from '../host/journal.js'
-import type { Layout } from '../layout.js'
+import { noSuchService } from '../stack/errors.js'
+import type { Layout } from '../stack/layout.js'
+import { journal, type LogLine } from '../system/journal.js'
 import { described } from './installed.js'
 
 export interface LogOptions {

@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from 'node:fs'
 import { isIP, isIPv4, isIPv6 } from 'node:net'
 import { tmpdir } from 'node:os'
 import { extname, resolve } from 'node:path'
-import { MAX_SOCKET_PATH } from '../layout.js'
+import { MAX_SOCKET_PATH, splitEndpoint } from '../addresses.js'
 import { sorted, type TemplateData } from './data.js'
 import { comment } from './quoting.js'
 
@@ -18,11 +18,12 @@ const bracketed = (ip: string) => (isIPv6(ip) ? `[${ip}]` : ip)
 
 /** `HOST:PORT`, where HOST is a name, an IPv4 address, an IPv6 address in brackets, or empty. */
 function tcpAddress(text: string): { host: string; port: number; isIp: boolean } | undefined {
-  const [, host = '', digits] = /^(.*):(\d{1,5})$/.exec(text) ?? []
-  const port = Number(digits)
-  const isIp = isIPv4(host) || (/^\[[^%]+\]$/.test(host) && isIPv6(host.slice(1, -1)))
+  const parts = splitEndpoint(text)
+  if (!parts) return undefined
+  const { host, ipv6, digits } = parts
+  const isIp = ipv6 || isIPv4(host)
   const isName = HOST_NAME.test(host) && !/^[\d.]+$/.test(host)
-  return port >= 1 && port <= 65535 && (isIp || isName || !host) ? { host, port, isIp } : undefined
+  return isIp || isName || !host ? { host: bracketed(host), port: Number(digits), isIp } : undefined
 }
 
 export function listeners({ ListenAddrs, SocketActivated }: TemplateData): object[] {

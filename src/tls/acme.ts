@@ -1,11 +1,11 @@
 // The conversation with an ACME CA. Every wait in it is bounded.
-import acme from 'acme-client'
 import { Agent } from 'node:https'
 import { rootCertificates } from 'node:tls'
+import acme from 'acme-client'
 import { messageOf } from '../errors.js'
-import { readIfExists } from '../host/files.js'
 import { readText } from '../input/text.js'
-import type { Plan } from '../proxy/plan.js'
+import type { Plan } from '../stack/plan.js'
+import { readIfExists } from '../system/files.js'
 import type { Solver } from './challenges.js'
 import { accountFile, writeSecret } from './paths.js'
 

@@ -1,10 +1,10 @@
 // The stack's own CA. Only those who need it import this file, as its library is large.
-import * as x509 from '@peculiar/x509'
 import { createPrivateKey, KeyObject, randomBytes, webcrypto } from 'node:crypto'
 import { existsSync, linkSync, rmSync } from 'node:fs'
 import { isIP } from 'node:net'
+import * as x509 from '@peculiar/x509'
 import { codeOf, messageOf, UserError } from '../errors.js'
-import type { Layout } from '../layout.js'
+import type { Layout } from '../stack/layout.js'
 import { type Pair, readPair } from './pair.js'
 import { authorityFile, makeTlsDir, writeSecret } from './paths.js'
 

@@ -1,13 +1,11 @@
 // The two ways to prove to a CA that a name is ours.
-import { spawn } from 'node:child_process'
-import { once } from 'node:events'
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { messageOf } from '../errors.js'
-import { makeDirectory, readIfExists, writeAtomically } from '../host/files.js'
-import type { Layout } from '../layout.js'
-import type { Plan } from '../proxy/plan.js'
+import type { Layout } from '../stack/layout.js'
+import type { Plan } from '../stack/plan.js'
+import { makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
+import { execute } from '../system/process.js'
 
 export interface Solver {
   type: 'http-01' | 'dns-01'
@@ -43,26 +41,17 @@ function httpSolver({ challengeDir }: Layout): Solver {
   }
 }
 
-export async function runHook([program = '', ...args]: string[], cwd: string, timeout = HOOK_TIMEOUT): Promise<void> {
-  // In a process group of its own, so that a timeout ends its children too.
-  const child = spawn(program, args, { cwd, detached: true, stdio: ['ignore', 'ignore', 'pipe'] })
-  let said = ''
-  child.stderr.setEncoding('utf8').on('data', (text: string) => (said = (said + text).slice(-1000)))
-  const drained = new Promise((resolve) => child.stderr.on('close', resolve))
-  try {
-    const [status, signal] = (await once(child, 'exit', { signal: AbortSignal.timeout(timeout) })) as unknown[]
-    if (status === 0) return
-    // Something that it left running may hold the pipe open.
-    await Promise.race([drained, sleep(200)])
-    throw new Error(`it ended with ${String(status ?? signal)}. ${said.trim()}`.trim())
-  } catch (error) {
-    const hung = (error as Error).name === 'AbortError'
-    if (hung && child.pid) process.kill(-child.pid, 'SIGKILL')
-    const why = hung ? `it did not finish in ${timeout / 1000} s.` : messageOf(error)
-    throw new Error(`proxy.acme.dns_hook failed: ${why}`, { cause: error })
-  } finally {
-    child.stderr.destroy()
-  }
+export async function runHook(argv: string[], cwd: string, timeout = HOOK_TIMEOUT): Promise<void> {
+  const { status, signal, timedOut, error, stderr } = await execute(argv, {
+    stdio: ['ignore', 'ignore', 'pipe'],
+    cwd,
+    timeout,
+    ownGroup: true,
+  })
+  if (status === 0) return
+  const ended = `it ended with ${status ?? signal}. ${stderr.slice(-1000).trim()}`.trim()
+  const why = timedOut ? `it did not finish in ${timeout / 1000} s.` : (error?.message ?? ended)
+  throw new Error(`proxy.acme.dns_hook failed: ${why}`, { cause: error })
 }
 
 /** Resolves once the name's challenge can be answered, so that no order is wasted. */

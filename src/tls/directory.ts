@@ -1,9 +1,9 @@
 // `tls: files`: the user's own certificate directory.
 import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
-import type { Log } from '../discovery/log.js'
 import { codeOf } from '../errors.js'
-import type { Certificate } from './certificate.js'
+import type { Certificate } from '../stack/certificate.js'
+import type { Log } from '../system/log.js'
 import { type Pair, PairCache } from './pair.js'
 import { PathWatcher } from './path-watcher.js'
 import type { Found, Source, Warn } from './source.js'

@@ -1,8 +1,8 @@
 // `tls: internal`: certificates from the stack's own CA, issued when first wanted.
 import { X509Certificate } from 'node:crypto'
 import { messageOf } from '../errors.js'
-import { writeAtomically } from '../host/files.js'
-import type { Layout } from '../layout.js'
+import type { Layout } from '../stack/layout.js'
+import { writeAtomically } from '../system/files.js'
 import { type Pair, parsePair, readPair, renewalTime, stampOf } from './pair.js'
 import { authorityFile, issuedFile } from './paths.js'
 import type { Found, Source, Warn } from './source.js'

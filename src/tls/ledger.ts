@@ -1,6 +1,6 @@
 // How the watcher and `renew` talk. Each file has one writer: the watcher says what is wanted, `renew` what failed.
-import { readIfExists, writeIfChanged } from '../host/files.js'
-import type { Layout } from '../layout.js'
+import type { Layout } from '../stack/layout.js'
+import { readIfExists, writeIfChanged } from '../system/files.js'
 import { failuresFile, wantedFile } from './paths.js'
 
 export interface Failure {

@@ -1,9 +1,10 @@
 // Checks a certificate and its key before nginx sees them: one bad pair would stop every reload.
-import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto'
+import type { X509Certificate } from 'node:crypto'
 import { readFileSync, statSync } from 'node:fs'
 import { createSecureContext } from 'node:tls'
 import { codeOf, messageOf } from '../errors.js'
-import type { Certificate } from './certificate.js'
+import { parseChain, parseKey } from '../input/pem.js'
+import type { Certificate } from '../stack/certificate.js'
 
 export interface Pair {
   certificate: Certificate
@@ -13,36 +14,6 @@ export interface Pair {
 }
 
 const LARGEST_FILE = 1024 * 1024
-const CURVES = ['prime256v1', 'secp384r1', 'secp521r1']
-
-function parseChain(text: string, file: string): [X509Certificate, ...X509Certificate[]] {
-  const blocks = text.match(/-----BEGIN CERTIFICATE-----[^-]*(-----END CERTIFICATE-----)?/g) ?? []
-  let chain: X509Certificate[]
-  try {
-    chain = blocks.map((block) => new X509Certificate(block))
-  } catch {
-    throw new Error(`${file} holds a damaged certificate. Copy it again.`)
-  }
-  const [leaf, ...rest] = chain
-  if (!leaf) throw new Error(`${file} holds no certificate in PEM form. Replace it.`)
-  return [leaf, ...rest]
-}
-
-function parseKey(text: string, file: string): KeyObject {
-  if (/BEGIN ENCRYPTED|Proc-Type: 4,ENCRYPTED/.test(text))
-    throw new Error(`${file} is encrypted. Remove its passphrase with "openssl pkey".`)
-  let key: KeyObject
-  try {
-    key = createPrivateKey(text)
-  } catch {
-    throw new Error(`${file} holds no private key in PEM form. Replace it.`)
-  }
-  const { modulusLength = 0, namedCurve = '' } = key.asymmetricKeyDetails ?? {}
-  const type = key.asymmetricKeyType ?? ''
-  if (!(type.startsWith('rsa') ? modulusLength >= 2048 : type.startsWith('ed') || CURVES.includes(namedCurve)))
-    throw new Error(`${file} is too weak or too unusual a key. Use RSA of 2048 bits or more, P-256 or P-384.`)
-  return key
-}
 
 function namesOf({ subjectAltName, subject }: X509Certificate): string[] {
   const found = subjectAltName

@@ -1,8 +1,8 @@
 // chokidar follows a symlink once. certbot and Kubernetes renew by repointing a link in the middle of a chain.
 import { type FSWatcher, readlinkSync, watch } from 'node:fs'
 import { join } from 'node:path'
-import type { Log } from '../discovery/log.js'
 import { codeOf, messageOf } from '../errors.js'
+import type { Log } from '../system/log.js'
 
 const MOST_LINKS = 40
 /** Long enough for a certificate and its key to be copied one after the other. */

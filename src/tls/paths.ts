@@ -1,8 +1,8 @@
 // What lies in layout.tlsDir. A key shares one file with its certificate, so that the two are replaced in one step.
 import { join } from 'node:path'
 import { digest } from '../digest.js'
-import { makeDirectory, writeAtomically } from '../host/files.js'
-import type { Layout } from '../layout.js'
+import type { Layout } from '../stack/layout.js'
+import { makeDirectory, writeAtomically } from '../system/files.js'
 
 export const authorityFile = ({ tlsDir }: Layout): string => join(tlsDir, 'ca.pem')
 export const accountFile = ({ tlsDir }: Layout): string => join(tlsDir, 'account.key')

@@ -1,4 +1,4 @@
-import type { Certificate } from './certificate.js'
+import type { Certificate } from '../stack/certificate.js'
 
 export type Warn = (text: string) => void
 

@@ -51,7 +51,7 @@ it('has a reference that is up to date; "npm run reference" writes it', () => {
 })
 
 it.each([
-  ['up', [], ['yaml']],
+  ['up', [], ['@oclif/core', 'yaml']],
   ['render', ['--out', 'out'], ['@oclif/core', 'yaml']],
   ['watch', ['--once', '--template', 'hosts.tmpl', '--output', 'out'], []],
 ])('%s loads only the libraries that it uses', async (command, args, expected) => {

@@ -81,8 +81,8 @@ it('takes only the containers that are named', async () => {
 })
 
 it("knows a local image's ports, and not an absent one's", async () => {
-  expect(await call('host/engine', "imagePorts('docker.io/library/redis')")).toEqual([6379])
-  expect(await call('host/engine', "imagePorts('localhost/absent')")).toBe(null)
+  expect(await call('system/engine', "imagePorts('docker.io/library/redis')")).toEqual([6379])
+  expect(await call('system/engine', "imagePorts('localhost/absent')")).toBe(null)
 })
 
 it('becomes a stack that serves the same page and data, with no edit', async () => {

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest'
-import { layoutOf } from '../../src/layout.js'
 import { configRenderer } from '../../src/proxy/config.js'
-import { planOf } from '../../src/proxy/plan.js'
+import { layoutOf } from '../../src/stack/layout.js'
+import { planOf } from '../../src/stack/plan.js'
 import { load, refusal, stackBox } from '../support/stacks.js'
 
 const service = (...routes) => ({ image: 'x', socket: 'activated', routes })

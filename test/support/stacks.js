@@ -1,8 +1,8 @@
 import { stringify } from 'yaml'
-import { layoutOf } from '../../src/layout.js'
-import { parsePodmanVersion } from '../../src/quadlet/podman.js'
 import { renderStack } from '../../src/quadlet/render.js'
+import { layoutOf } from '../../src/stack/layout.js'
 import { loadStack } from '../../src/stack/load.js'
+import { parsePodmanVersion } from '../../src/system/podman-version.js'
 import { sandbox } from './sandbox.js'
 
 const textOf = (stack) =>

@@ -1,5 +1,5 @@
 // Text, actions and control structures, as closures.
-import { didYouMean } from '../../input/suggest.js'
+import { didYouMean } from '../../suggest.js'
 import { fromBytes } from './bytes.js'
 import { compilePipeline, located } from './expressions.js'
 import { Fault, MAX_CALL_DEPTH, shown } from './fault.js'

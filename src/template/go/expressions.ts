@@ -1,5 +1,5 @@
 // Pipelines, fields and calls, as closures.
-import { didYouMean } from '../../input/suggest.js'
+import { didYouMean } from '../../suggest.js'
 import { toBytes } from './bytes.js'
 import { checkSize, Fault } from './fault.js'
 import { functions } from './functions.js'

@@ -1,4 +1,4 @@
-import { didYouMean } from '../../input/suggest.js'
+import { didYouMean } from '../../suggest.js'
 import { toBytes } from './bytes.js'
 import { Fault, MAX_NESTING, shown } from './fault.js'
 import { functionNames } from './functions.js'

@@ -1,0 +1,31 @@
+// What `up` makes sure of, so that a refusal leaves the stack as it was.
+import { requirePrograms, requireRoom } from '../doctor/preflight.js'
+import { fileChanges } from '../quadlet/deployment.js'
+import { names } from '../quadlet/startable.js'
+import { unitsAmong } from './apply.js'
+import { requireExternalVolumes } from './supplies.js'
+import type { Survey } from './survey.js'
+import type { Update } from './update.js'
+
+/** They bring the template engine along, which an unchanged stack can do without. */
+const verifiers = () => import('./verify.js')
+
+/** Throws if the machine has no room for the stack, or refuses its units. A running, unchanged stack is not checked. */
+export async function checkMachine({ stack, layout, systemd, deployment, before, runs }: Survey): Promise<void> {
+  const edited = fileChanges(before.files, deployment.files).length > 0
+  const stopped = unitsAmong(layout, deployment.files).some((unit) => unit.atBoot && !runs(unit.name))
+  if (!edited && !stopped) return
+  const openSockets = names(unitsAmong(layout, before.files)).filter((name) => name.endsWith('.socket') && runs(name))
+  await Promise.all([
+    requireRoom(deployment, before.files, systemd, openSockets),
+    requireExternalVolumes(stack),
+    requirePrograms(deployment),
+    edited && verifiers().then(({ verifyUnits }) => verifyUnits(deployment)),
+  ])
+}
+
+/** This needs the proxy's image, so it comes after the fetch. */
+export async function checkProxyConfig({ deployment }: Survey, { changed }: Update): Promise<void> {
+  if (changed.some((unit) => unit.owner === 'proxy' || unit.owner === 'watch'))
+    await (await verifiers()).verifyProxyConfig(deployment)
+}

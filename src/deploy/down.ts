@@ -1,0 +1,64 @@
+import { existsSync, rmSync } from 'node:fs'
+import { basename, join } from 'node:path'
+import { installedDropIns, removeDropIn, unitOfDropIn } from '../discovery/drop-ins.js'
+import { installedFiles, installedUnitFiles, readState, runnableUnits } from '../doctor/installation.js'
+import { fileChanges } from '../quadlet/deployment.js'
+import { layoutOf } from '../stack/layout.js'
+import { STACK_LABEL } from '../stack/names.js'
+import { stateFile } from '../stack/state.js'
+import { removeIfEmpty } from '../system/files.js'
+import { listSecrets, removeSecrets, removeWithLabel } from '../system/podman.js'
+import { requireSystemd, Systemd } from '../system/systemd.js'
+import { applyChanges, removeHalfWritten, removeRuntimeFiles, saveHandEdits } from './install.js'
+import { lockStack } from './lock.js'
+import { secretsOf } from './secrets.js'
+import { dropSnapshot } from './snapshot.js'
+
+export interface DownResult {
+  stack: string
+  stopped: string[]
+  removed: string[]
+  warnings: string[]
+}
+
+/** Works from what is installed, not from the stack file, which may have changed since. */
+export async function down(name: string, say: (text: string) => void): Promise<DownResult> {
+  const layout = layoutOf(name)
+  const systemd = new Systemd(layout.scope)
+  await requireSystemd(layout)
+  lockStack(layout, say)
+  const units = runnableUnits(installedUnitFiles(layout))
+  if (units.length > 0) say(`Stopping ${name}`)
+
+  // The watcher would write its drop-ins again, and a socket would start its service again.
+  await systemd.attempt(
+    'stop',
+    units.filter((unit) => unit === `${name}-watch.service`),
+  )
+  const dropIns = [...installedDropIns(layout).keys()]
+  const stopped = [...new Set([...units, ...dropIns.map(unitOfDropIn)])]
+  await systemd.attempt('stop', stopped)
+  await systemd.attempt('reset-failed', stopped)
+  await systemd.attempt(
+    'stop',
+    installedUnitFiles(layout)
+      .map(({ path }) => basename(path))
+      .filter((unit) => unit.endsWith('.slice')),
+  )
+  await removeWithLabel(STACK_LABEL, name)
+  await removeSecrets(secretsOf(name, await listSecrets()))
+
+  dropSnapshot(layout)
+  removeHalfWritten(layout)
+  const changes = fileChanges(installedFiles(layout), [])
+  const warnings = saveHandEdits(layout, readState(layout), changes)
+  for (const file of dropIns) removeDropIn(layout, file)
+  if (changes.length > 0) applyChanges(layout, changes)
+  await systemd.reload()
+  for (const path of [layout.filesDir, layout.proxyDir, stateFile(layout)])
+    rmSync(path, { recursive: true, force: true })
+  removeIfEmpty(layout.stateDir)
+  if (existsSync(layout.runtimeDir)) await removeRuntimeFiles(layout, [layout.runtimeDir])
+  const removed = [...changes.map((change) => change.path), ...dropIns.map((file) => join(layout.dropInDir, file))]
+  return { stack: name, stopped, removed, warnings }
+}

@@ -1,0 +1,92 @@
+// The podman secrets of a stack.
+import { digest } from '../digest.js'
+import { messageOf } from '../errors.js'
+import { readBytes } from '../input/text.js'
+import type { Problem } from '../input/yaml.js'
+import type { Stack } from '../stack/model.js'
+import { DIGEST_LABEL, STACK_LABEL } from '../stack/names.js'
+import { listSecrets, readSecret, removeSecrets, type Secret, storeSecret } from '../system/podman.js'
+
+function readSecretFiles({ secrets, source }: Stack): Map<string, Buffer> {
+  return new Map(
+    secrets.map(({ key, name, file }) => {
+      try {
+        const content = readBytes(file)
+        if (content.length === 0) throw new Error(`${file} is empty, and podman cannot store that.`)
+        return [name, content]
+      } catch (error) {
+        throw source.error([{ path: ['secrets', key, 'file'], message: `cannot be used. ${messageOf(error)}` }])
+      }
+    }),
+  )
+}
+
+/** The names of those that a stack made. */
+export const secretsOf = (stack: string, stored: Map<string, Secret>): string[] =>
+  [...stored].filter(([, { labels }]) => labels[STACK_LABEL] === stack).map(([name]) => name)
+
+const storeFor = (stack: Stack, name: string, content: Buffer) =>
+  storeSecret(name, content, { [STACK_LABEL]: stack.name, [DIGEST_LABEL]: digest(content) })
+
+export class Secrets {
+  private constructor(
+    private readonly stack: Stack,
+    private readonly stored: Map<string, Secret>,
+    private readonly contents: Map<string, Buffer>,
+  ) {}
+
+  /** Throws if a secret is missing, or is in the way and not ours. */
+  static async of(stack: Stack, hadAny: boolean): Promise<Secrets> {
+    const contents = readSecretFiles(stack)
+    const needed = hadAny || stack.secrets.length > 0 || stack.services.some((s) => s.secrets.length > 0)
+    const stored = needed ? await listSecrets() : new Map<string, Secret>()
+    const problems: Problem[] = stack.services.flatMap(({ group: name, secrets }) =>
+      secrets.flatMap(({ source }, i) => {
+        const message = `is not a podman secret. Run "podman secret create ${source} FILE", or give it a file under "secrets".`
+        return stored.has(source) || contents.has(source) ? [] : [{ path: ['services', name, 'secrets', i], message }]
+      }),
+    )
+    for (const name of contents.keys()) {
+      const message = `would replace the podman secret ${name}, which this stack did not make. Give it another name.`
+      if (stored.has(name) && stored.get(name)?.labels[STACK_LABEL] !== stack.name)
+        problems.push({ path: ['secrets'], message })
+    }
+    if (problems.length > 0) throw stack.source.error(problems)
+    return new Secrets(stack, stored, contents)
+  }
+
+  /** For each secret, something that changes when it does. */
+  get versions(): Map<string, string> {
+    const theirs = [...this.stored].map(([name, { id }]) => [name, id] as const)
+    const ours = [...this.contents].map(([name, content]) => [name, digest(content)] as const)
+    return new Map([...theirs, ...ours])
+  }
+
+  get changed(): [string, Buffer][] {
+    return [...this.contents].filter(
+      ([name, content]) => this.stored.get(name)?.labels[DIGEST_LABEL] !== digest(content),
+    )
+  }
+
+  /** What `store` would overwrite, in base64. */
+  async replaced(): Promise<Record<string, string>> {
+    const names = this.changed.map(([name]) => name).filter((name) => this.stored.has(name))
+    const saved = async (name: string) => [name, (await readSecret(name)).toString('base64')] as const
+    return Object.fromEntries(await Promise.all(names.map(saved)))
+  }
+
+  async store(): Promise<void> {
+    for (const [name, content] of this.changed) await storeFor(this.stack, name, content)
+  }
+
+  async restore(replaced: Record<string, string> = {}): Promise<void> {
+    for (const [name, saved] of Object.entries(replaced)) {
+      const content = Buffer.from(saved, 'base64')
+      await storeFor(this.stack, name, content)
+    }
+  }
+
+  async removeUnused(): Promise<void> {
+    await removeSecrets(secretsOf(this.stack.name, this.stored).filter((name) => !this.contents.has(name)))
+  }
+}

@@ -1,0 +1,33 @@
+// The stack as it was before an update. It stays on disk until the update ends, so that the run after a killed one
+// knows that there is work left, and what to roll back to.
+import { rmSync } from 'node:fs'
+import { join } from 'node:path'
+import type { PlannedFile } from '../quadlet/deployment.js'
+import type { Layout } from '../stack/layout.js'
+import type { State } from '../stack/state.js'
+import { readIfExists, writeAtomically } from '../system/files.js'
+
+export interface Snapshot {
+  state: State
+  files: PlannedFile[]
+  nginx?: string
+  /** The earlier content of each secret that the update replaces, in base64. */
+  secrets?: Record<string, string>
+}
+
+const snapshotFile = (layout: Layout) => join(layout.stateDir, 'unfinished.json')
+
+export function readSnapshot(layout: Layout): Snapshot | undefined {
+  try {
+    const saved = JSON.parse(readIfExists(snapshotFile(layout)) ?? 'null') as Partial<Snapshot> | null
+    return saved?.state?.format === 1 && saved.files ? (saved as Snapshot) : undefined
+  } catch (error) {
+    if (error instanceof SyntaxError) return undefined
+    throw error
+  }
+}
+
+export const saveSnapshot = (layout: Layout, snapshot: Snapshot): void =>
+  writeAtomically(snapshotFile(layout), JSON.stringify(snapshot), { mode: 0o600, durable: true })
+
+export const dropSnapshot = (layout: Layout): void => rmSync(snapshotFile(layout), { force: true })

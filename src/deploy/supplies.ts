@@ -1,0 +1,41 @@
+// What units need before they can start: volumes and the directories that they mount.
+import { existsSync, mkdirSync } from 'node:fs'
+import { posix } from 'node:path'
+import { messageOf, UserError } from '../errors.js'
+import type { Service, Stack } from '../stack/model.js'
+import { imageVolumes, volumeExists } from '../system/podman.js'
+
+/** podman would make an empty one, and the service would start without its data. */
+export async function requireExternalVolumes({ externalVolumes, source }: Stack): Promise<void> {
+  for (const [key, name] of externalVolumes) {
+    const message = `is external, but podman has no volume "${name}". Check the name, or run: podman volume create ${name}`
+    if (!(await volumeExists(name))) throw source.error([{ path: ['volumes', key], message }])
+  }
+}
+
+export function createMountSources({ services }: Stack, say: (text: string) => void): void {
+  for (const { type, source } of services.flatMap((service) => service.volumes)) {
+    if (type !== 'bind' || !source || existsSync(source)) continue
+    try {
+      mkdirSync(source, { recursive: true })
+      say(`Created the directory ${source}, which a volume names`)
+    } catch (error) {
+      throw new UserError(`${source} is named by a volume, but is missing and cannot be made: ${messageOf(error)}`)
+    }
+  }
+}
+
+/** Compose keeps an image's own volumes over a restart. Quadlet deletes them with the container. */
+export async function unnamedVolumeWarnings(services: Service[]): Promise<string[]> {
+  const images = [...new Set(services.map((service) => service.image))]
+  const declared = new Map(await Promise.all(images.map(async (image) => [image, await imageVolumes(image)] as const)))
+  return services.flatMap(({ name, image, volumes, tmpfs }) => {
+    const mounted = [...volumes, ...tmpfs].map(({ target }) => posix.resolve(target))
+    const unnamed = (declared.get(image) ?? []).filter((path) => !mounted.includes(posix.resolve('/', path)))
+    return unnamed.map(
+      (path) =>
+        `${name} loses what it keeps in ${path} each time it stops. ` +
+        `Add "${name}-${posix.basename(path)}:${path}" to its volumes, or list the path under tmpfs.`,
+    )
+  })
+}

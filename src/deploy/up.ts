@@ -1,0 +1,38 @@
+// Makes the machine match a stack. Every step can be done again, so a run that is killed is finished by the next.
+import { UserError } from '../errors.js'
+import type { Stack } from '../stack/model.js'
+import { checkMachine, checkProxyConfig } from './checks.js'
+import { fetchImages } from './images.js'
+import { describeUpdate, diffOf, type UpResult } from './result.js'
+import { canRollBack, rollBack } from './rollback.js'
+import { createMountSources } from './supplies.js'
+import { surveyMachine } from './survey.js'
+import { applyUpdate, finishUpdate, planUpdate } from './update.js'
+
+export interface UpOptions {
+  dryRun: boolean
+  /** Look for newer images, and not only missing ones. */
+  pull: boolean
+  rollback: boolean
+  /** Reports progress. */
+  say: (text: string) => void
+}
+
+export async function up(stack: Stack, options: UpOptions): Promise<UpResult> {
+  const { dryRun, rollback, say } = options
+  const survey = await surveyMachine(stack, dryRun, say)
+  await checkMachine(survey)
+  const fetched = await fetchImages(survey, options)
+  const update = planUpdate(survey)
+  const result = await describeUpdate(survey, update, fetched)
+  if (dryRun) return { ...result, diff: await diffOf(update) }
+
+  await checkProxyConfig(survey, update)
+  createMountSources(stack, say)
+  const { failed, report, warnings } = await applyUpdate(survey, update, say)
+  if (rollback && canRollBack(survey, update, failed))
+    throw new UserError(`${report}\n${await rollBack(survey, update, say)}`)
+  await finishUpdate(survey, update, failed)
+  if (failed.length > 0) throw new UserError(report)
+  return { ...result, warnings: [...result.warnings, ...warnings] }
+}

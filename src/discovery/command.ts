@@ -1,0 +1,24 @@
+// The user's --command.
+import { codeOf, UserError } from '../errors.js'
+import { type Ending, execute } from '../system/process.js'
+
+const WITHOUT_SOCKETS = { LISTEN_FDS: undefined, LISTEN_PID: undefined, LISTEN_FDNAMES: undefined, NGINX: undefined }
+
+function whyFailed({ status, signal, timedOut, error }: Ending, timeout: number): string | undefined {
+  if (timedOut) return `took over ${timeout / 1000} s, and was killed. Raise --command-timeout if it needs longer`
+  if (error) return codeOf(error) === 'ENOENT' ? 'was not found' : `could not be started: ${error.message}`
+  if (status === 0) return undefined
+  return signal ? `was killed by ${signal}` : `exited with ${status}`
+}
+
+/** Throws if it fails. */
+export async function runCommand(argv: string[], timeout: number): Promise<void> {
+  const ending = await execute(argv, {
+    stdio: ['ignore', 'inherit', 'inherit'],
+    env: WITHOUT_SOCKETS,
+    timeout,
+    ownGroup: true,
+  })
+  const why = whyFailed(ending, timeout)
+  if (why) throw new UserError(`The command "${argv[0]}" ${why}.`)
+}

@@ -1,0 +1,93 @@
+// What a user's account needs to run containers under its own systemd.
+import { existsSync } from 'node:fs'
+import { delimiter, join } from 'node:path'
+import { account } from '../system/account.js'
+import { readIfExists } from '../system/files.js'
+import { userNamespaceMap } from '../system/podman.js'
+import type { Scope } from '../system/scope.js'
+import { reachSystemd } from '../system/systemd.js'
+import { type Finding, ok, problem, warning } from './finding.js'
+
+/** Images use ids up to 65534, which is "nobody". */
+const IDS = 65_536
+
+export async function checkSystemd(scope: Scope): Promise<Finding> {
+  const check = scope === 'user' ? 'user bus' : 'systemd'
+  const answer = await reachSystemd(scope)
+  return 'version' in answer
+    ? ok(check, `systemd ${answer.version} answers.`)
+    : problem(check, answer.message, answer.fix)
+}
+
+export function checkLinger(scope: Scope): Finding {
+  if (scope === 'system') return ok('linger', 'A root stack does not need it.')
+  const { username } = account()
+  if (existsSync(`/var/lib/systemd/linger/${username}`))
+    return ok('linger', 'It is on, so a stack outlasts your session.')
+  return warning(
+    'linger',
+    'Linger is off, so the stack stops when you log out and does not start at boot.',
+    `Run: sudo loginctl enable-linger ${username}`,
+  )
+}
+
+const rangesIn = (file: string) =>
+  [...(readIfExists(file) ?? '').matchAll(/^([^#:\n]+):(\d+):(\d+)\s*$/gm)].map(([, owner, start, count]) => ({
+    owner,
+    start: Number(start),
+    count: Number(count),
+  }))
+
+const onPath = (program: string) =>
+  (process.env.PATH ?? '').split(delimiter).some((dir) => existsSync(join(dir, program)))
+
+/** Reads files only. */
+export function checkSubIds(scope: Scope): Finding {
+  const check = 'sub-uids'
+  if (scope === 'system') return ok(check, 'A root stack does not need them.')
+  if (!onPath('newuidmap') || !onPath('newgidmap'))
+    return problem(
+      check,
+      'newuidmap or newgidmap is missing, and rootless podman needs both.',
+      'Run: sudo apt install uidmap (on Fedora and RHEL, the package is shadow-utils)',
+    )
+  const service = /^subid:\s*(?!files\b)(\w+)/m.exec(readIfExists('/etc/nsswitch.conf') ?? '')?.[1]
+  if (service) return ok(check, `They come from ${service}.`)
+  const { username, uid } = account()
+  const kinds = ['uid', 'gid'].map((kind) => {
+    const ranges = rangesIn(`/etc/sub${kind}`)
+    const own = ranges.filter(({ owner }) => owner === username || owner === String(uid))
+    const free = ranges.reduce((end, { start, count }) => Math.max(end, start + count), 100_000)
+    return { kind, free, count: own.reduce((sum, { count }) => sum + count, 0) }
+  })
+  const fewest = Math.min(...kinds.map(({ count }) => count))
+  const short = kinds.filter(({ count }) => count < IDS - 1)
+  if (short.length === 0) return ok(check, `${username} has ${fewest}.`)
+  const files = short.map(({ kind }) => `/etc/sub${kind}`).join(' and ')
+  const flags = short.map(({ kind, free }) => `--add-sub${kind}s ${free}-${free + IDS - 1}`).join(' ')
+  const fix = `Run: sudo usermod ${flags} ${username} && podman system migrate`
+  if (fewest === 0)
+    return problem(check, `${username} has no range of ids in ${files}, and rootless containers need one.`, fix)
+  return warning(check, `${username} has only ${fewest} ids in ${files}, and many images need ${IDS}.`, fix)
+}
+
+/** podman keeps the user namespace that it first made, whatever the files say since. */
+export async function checkUserNamespace(): Promise<Finding[]> {
+  const { status, stdout, stderr } = await userNamespaceMap()
+  if (status !== 0)
+    return [
+      problem(
+        'sub-uids',
+        `podman cannot make its user namespace: ${stderr.trim()}`,
+        'Check that "sysctl user.max_user_namespaces" is not 0, and run: podman system migrate',
+      ),
+    ]
+  if (stdout.trim().includes('\n')) return []
+  return [
+    problem(
+      'sub-uids',
+      'podman first ran before you had sub-uids, and does not use them yet.',
+      'This stops your containers: podman system migrate',
+    ),
+  ]
+}

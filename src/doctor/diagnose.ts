@@ -1,0 +1,127 @@
+// Runs every check that can be run, and changes nothing.
+import { quote } from 'shlex'
+import { explain } from '../errors.js'
+import { selfCommand } from '../package.js'
+import { type Deployment, renderStack } from '../quadlet/render.js'
+import { type Layout, layoutOf } from '../stack/layout.js'
+import { defaultStackFile, loadStack, loadStackName } from '../stack/load.js'
+import type { Stack } from '../stack/model.js'
+import type { Version } from '../system/podman-version.js'
+import { Systemd } from '../system/systemd.js'
+import { checkLinger, checkSubIds, checkSystemd, checkUserNamespace } from './account.js'
+import { checkControllers } from './cgroups.js'
+import { attempt, type Finding, ok, problem, warning } from './finding.js'
+import { installedFiles, runnableUnits } from './installation.js'
+import { checkCurrent, checkHandEdits, checkIsolation, checkPrograms, checkUnits, type Installed } from './installed.js'
+import { checkInotify, checkPodman, checkQuadlet, checkSelinux } from './machine.js'
+import { checkLowPorts, checkNames, checkNeededPrograms, checkPorts } from './preflight.js'
+import { checkSocketPaths, hostDirectories, SOCKET_PATHS } from './sockets.js'
+
+export interface Diagnosis {
+  stack?: string
+  /** Whether there is no problem. There may be warnings. */
+  healthy: boolean
+  checks: Finding[]
+}
+
+/** As much as can be made of the stack file. */
+interface Subject {
+  finding: Finding
+  name?: string
+  stack?: Stack
+  deployment?: Deployment
+}
+
+function readSubject(file: string | undefined, podman: Version = [5, 0]): Subject {
+  const check = 'stack file'
+  if (file === undefined && !defaultStackFile())
+    return { finding: ok(check, 'There is none here, so only the machine is checked. Name one with -f.') }
+  const name = nameIfAny(file)
+  let stack
+  try {
+    stack = loadStack(file)
+    const deployment = renderStack(stack, { layout: layoutOf(stack.name), podman, self: selfCommand() })
+    return { finding: ok(check, stack.file), name, stack, deployment }
+  } catch (error) {
+    const message = explain(error)
+    if (message === undefined) throw error
+    const about = message.includes('needs the socket') ? SOCKET_PATHS : check
+    return {
+      finding: problem(about, message, 'Correct that and run this again: some checks need the whole file.'),
+      name,
+      stack,
+    }
+  }
+}
+
+function nameIfAny(file?: string): string | undefined {
+  try {
+    return loadStackName(file)
+  } catch {
+    return undefined
+  }
+}
+
+async function checkStack(layout: Layout, file: string | undefined, deployment: Deployment | undefined, live: boolean) {
+  const command = (name: string) => `socket-gen ${name}${file === undefined ? '' : ` -f ${quote(file)}`}`
+  const installed: Installed = { layout, files: installedFiles(layout), command }
+  const isUp = installed.files.length > 0
+  const systemd = new Systemd(layout.scope)
+  const sockets = runnableUnits(installed.files).filter((unit) => unit.endsWith('.socket'))
+  const openSockets = async () => sockets.filter(await systemd.activity(layout.name))
+  const when = (condition: unknown, ...args: Parameters<typeof attempt>) =>
+    condition ? attempt(...args) : Promise.resolve([])
+  const findings = await Promise.all([
+    ...(deployment
+      ? [
+          when(live, 'ports', async () => checkPorts(deployment, systemd, await openSockets())),
+          when(live, 'names', () => checkNames(deployment, installed.files, systemd)),
+          attempt('programs', () => checkNeededPrograms(deployment)),
+          when(isUp && live, 'installed', () => checkCurrent(installed, deployment)),
+        ]
+      : []),
+    when(!isUp, 'installed', () => ok('installed', `The stack is not up. To start it: ${command('up')}`)),
+    when(isUp, 'moved', () => checkPrograms(installed)),
+    when(isUp, 'hand edits', () => checkHandEdits(installed)),
+    when(isUp && live, 'units', () => checkUnits(installed, systemd)),
+    when(isUp && live, 'isolation', () => checkIsolation(installed)),
+    when(!live, 'skipped', () =>
+      warning(
+        'skipped',
+        'Ports in use, names, units and isolation were not checked.',
+        'Mend the problems above, and run this again.',
+      ),
+    ),
+  ])
+  return findings.flat()
+}
+
+export async function diagnose(file?: string): Promise<Diagnosis> {
+  const podman = await checkPodman()
+  const { finding, name, stack, deployment } = readSubject(file, podman.version)
+  const layout = layoutOf(name ?? 'home')
+  const { scope } = layout
+  const systemd = await checkSystemd(scope)
+  let subIds = await attempt('sub-uids', () => checkSubIds(scope))
+  // Run without its session or its ids, podman would remember the wrong ones.
+  const canRun = () => [podman.finding, systemd, ...subIds].every(({ status }) => status !== 'problem')
+  const namespace = canRun() && scope === 'user' ? await checkUserNamespace() : []
+  if (namespace.length > 0) subIds = namespace
+  const hosts = name ? hostDirectories([layout.socketsDir, ...(stack?.discovery.paths ?? [])]) : []
+
+  const checks = [
+    podman.finding,
+    ...(await attempt('quadlet', checkQuadlet)),
+    systemd,
+    checkLinger(scope),
+    ...subIds,
+    ...(await attempt('cgroups', () => checkControllers(scope, deployment))),
+    ...(await attempt('SELinux', () => checkSelinux(stack))),
+    ...(await attempt('inotify', () => checkInotify(hosts.length))),
+    ...(await attempt('low ports', () => checkLowPorts(deployment))),
+    ...(finding.check === SOCKET_PATHS ? [] : checkSocketPaths(layout, hosts)),
+    finding,
+    ...(name ? await attempt('installed', () => checkStack(layout, file, deployment, canRun())) : []),
+  ]
+  return { stack: name, healthy: checks.every(({ status }) => status !== 'problem'), checks }
+}

@@ -1,0 +1,111 @@
+// Whether what `up` installed is still as it left it.
+import { existsSync } from 'node:fs'
+import { basename, join } from 'node:path'
+import { split as words } from 'shlex'
+import { selfCommand } from '../package.js'
+import { fileChanges, type PlannedFile } from '../quadlet/deployment.js'
+import type { Deployment } from '../quadlet/render.js'
+import type { Layout } from '../stack/layout.js'
+import { STACK_LABEL, unitName } from '../stack/names.js'
+import { listDirectory, readIfExists } from '../system/files.js'
+import { runningWithLabel } from '../system/podman.js'
+import type { Systemd } from '../system/systemd.js'
+import { type Finding, ok, orOk, problem, warning } from './finding.js'
+import { editedByHand, readState, runnableUnits } from './installation.js'
+
+export interface Installed {
+  layout: Layout
+  files: PlannedFile[]
+  /** How the user runs a command on this stack. */
+  command: (name: string) => string
+}
+
+/** Units name Node and socket-gen by their full paths, which a version manager or a reinstall changes. */
+export function checkPrograms({ layout, files, command }: Installed): Finding[] {
+  const watcher = files.find(({ path }) => basename(path) === `${layout.name}-watch.service`)
+  const line = /^ExecStart=(.*?) watch --plan /m.exec(watcher?.content ?? '')?.[1]
+  if (!line) return []
+  const used = words(line).map((word) => word.replace(/([%$])\1/g, '$1'))
+  const fix = `Run: ${command('up')}`
+  const findings = selfCommand().flatMap((now, i) => {
+    const [name, then = ''] = [i === 0 ? 'Node' : 'socket-gen', used[i]]
+    if (!existsSync(then))
+      return problem('moved', `${name} is no longer at ${then}, so the watcher cannot start again.`, fix)
+    return then === now ? [] : warning('moved', `The stack runs the ${name} at ${then}, and this one is ${now}.`, fix)
+  })
+  return orOk(findings, 'moved', 'Node and socket-gen are where the units expect them.')
+}
+
+export function checkHandEdits({ layout, command }: Installed): Finding[] {
+  const check = 'hand edits'
+  const state = readState(layout)
+  const findings = Object.keys(state.files).flatMap((path) => {
+    const content = readIfExists(path)
+    if (content === undefined) return problem(check, `${path} has been deleted.`, `Run: ${command('up')}`)
+    const dropIns = [...new Set([`${path}.d`, join(layout.unitDir, `${unitName(basename(path))}.d`)])]
+      .flatMap((dir) => listDirectory(dir).flatMap((name) => (name.endsWith('.conf') ? join(dir, name) : [])))
+      .map((file) =>
+        warning(
+          check,
+          `${file} overrides the stack file.`,
+          'Move its settings under "systemd:" in the stack file, and delete it.',
+        ),
+      )
+    if (!editedByHand(state, { path, content, mode: 0 })) return dropIns
+    const fix = `See the edit with "${command('up --dry-run')}", move it to the stack file, and run: ${command('up')}`
+    return [warning(check, `${path} has been edited by hand, and the next "up" replaces it.`, fix), ...dropIns]
+  })
+  return orOk(findings, check, 'The units are as they were written.')
+}
+
+export function checkCurrent({ layout, files, command }: Installed, deployment: Deployment): Finding {
+  const state = readState(layout)
+  const pending = fileChanges(files, deployment.files).filter(({ before }) => !before || !editedByHand(state, before))
+  if (pending.length === 0) return ok('installed', 'The units match the stack file.')
+  const names = pending.map(({ path }) => basename(path))
+  const listed = names.length > 4 ? `${names.slice(0, 3).join(', ')} and ${names.length - 3} more` : names.join(', ')
+  return warning('installed', `"up" would change ${listed}.`, `Run: ${command('up')}`)
+}
+
+export async function checkUnits({ layout, files, command }: Installed, systemd: Systemd): Promise<Finding[]> {
+  const states = await systemd.states(`${layout.name}-*`)
+  const findings = runnableUnits(files).flatMap((unit) => {
+    const state = states.get(unit)
+    if (state?.active !== 'failed' && state?.sub !== 'auto-restart') return []
+    return problem('units', `${unit} has failed.`, `See why with "${command('logs')}", and then run: ${command('up')}`)
+  })
+  return orOk(findings, 'units', 'None has failed.')
+}
+
+// Once a tunnel module is loaded, the kernel puts its dead device in every network namespace.
+const FALLBACK_TUNNEL = /^(tunl|sit|gre|gretap|erspan|ip_vti|ip6_vti|ip6tnl|ip6gre)0$/
+
+/** Asks the kernel, and not podman, which knows only what it was told to do. */
+export async function checkIsolation({ layout, files, command }: Installed): Promise<Finding[]> {
+  const state = readState(layout)
+  const isolated: string[] = []
+  const containers = await runningWithLabel(STACK_LABEL, layout.name)
+  containers.sort((a, b) => String(a.Names).localeCompare(String(b.Names)))
+  const findings = containers.flatMap(({ Names: [name = ''], Pid }) => {
+    const devices = readIfExists(`/proc/${Pid}/net/dev`)
+    // It has just stopped.
+    if (devices === undefined) return []
+    const others = (devices.match(/(?<=^ *)[^\s:]+(?=:)/gm) ?? []).filter(
+      (device) => device !== 'lo' && !FALLBACK_TUNNEL.test(device),
+    )
+    if (others.length === 0) {
+      isolated.push(name)
+      return []
+    }
+    const unit = files.find(({ path }) => basename(path) === `${name}.container`)
+    const network = unit && !editedByHand(state, unit) && /^Network=(?!none$)(.+)$/m.exec(unit.content)?.[1]
+    if (network) return ok('isolation', `${name} has the network "${network}", as the stack file asks.`)
+    return problem(
+      'isolation',
+      `${name} should have only lo, and has ${others.join(', ')}.`,
+      `Undo any hand edit, and run: ${command('up')} && ${command('restart')}`,
+    )
+  })
+  if (isolated.length > 0) findings.unshift(ok('isolation', `Only lo in ${isolated.join(', ')}.`))
+  return orOk(findings, 'isolation', 'No container is running.')
+}

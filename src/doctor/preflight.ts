@@ -1,0 +1,146 @@
+// What has to be true of the machine before `up` changes it. `doctor` reports the same checks.
+import { lstatSync } from 'node:fs'
+import { join } from 'node:path'
+import { formatListener, overlap, parseListener } from '../addresses.js'
+import { UserError } from '../errors.js'
+import type { PlannedFile } from '../quadlet/deployment.js'
+import type { Deployment } from '../quadlet/render.js'
+import { ownerOf } from '../quadlet/serialise.js'
+import type { Layout } from '../stack/layout.js'
+import { STACK_LABEL } from '../stack/names.js'
+import { readIfExists } from '../system/files.js'
+import { lowestPort, whyNotBindable } from '../system/kernel.js'
+import { containerLabels } from '../system/podman.js'
+import { run } from '../system/process.js'
+import type { Systemd } from '../system/systemd.js'
+import { checkLinger, checkSubIds } from './account.js'
+import { type Finding, ok, orOk, problem, sentence, split } from './finding.js'
+
+function refuse(findings: Finding[], ...closing: string[]): void {
+  const problems = findings.filter(({ status }) => status === 'problem')
+  if (problems.length > 0) throw new UserError([...problems.map(sentence), ...closing].join('\n'))
+}
+
+export function lingerWarning({ scope }: Layout): string | undefined {
+  const finding = checkLinger(scope)
+  return finding.status === 'ok' ? undefined : sentence(finding)
+}
+
+/** Units of the same name that are someone else's. */
+async function foreignUnits({ layout, units }: Deployment, installed: PlannedFile[], systemd: Systemd) {
+  const ours = new Set(installed.map((file) => file.path))
+  const added = units.filter((unit) => !ours.has(unit.text.path))
+  const names = added.map((unit) => unit.name).filter((name) => !name.includes('@.'))
+  const loaded = await systemd.show(names, 'FragmentPath', 'SourcePath')
+  return added.flatMap(({ name, text }) => {
+    const { SourcePath, FragmentPath } = loaded.get(name) ?? {}
+    const quadlet = name.endsWith('.service') && join(layout.quadletDir, name.replace(/service$/, 'container'))
+    const path = [text.path, join(layout.unitDir, name), quadlet, SourcePath || FragmentPath].find(
+      (place) => place && !ours.has(place) && lstatSync(place, { throwIfNoEntry: false }),
+    )
+    if (!path) return []
+    const owner = ownerOf(readIfExists(path) ?? '')
+    return `${path} ${owner ? `belongs to the stack "${owner}"` : 'was not written by socket-gen'}, and ${name} is needed.`
+  })
+}
+
+/** Quadlet replaces any container of the same name, and the name is free whenever the service is stopped. */
+async function foreignContainers({ layout, units }: Deployment): Promise<string[]> {
+  const labels = await containerLabels()
+  return units
+    .flatMap(({ file }) => /^(.*)\.container$/.exec(file)?.[1] ?? [])
+    .filter((name) => labels.has(name) && labels.get(name)?.[STACK_LABEL] !== layout.name)
+    .map((name) => `A container named ${name} exists, and it is not this stack's.`)
+}
+
+export async function checkNames(
+  deployment: Deployment,
+  installed: PlannedFile[],
+  systemd: Systemd,
+): Promise<Finding[]> {
+  const taken = (
+    await Promise.all([foreignUnits(deployment, installed, systemd), foreignContainers(deployment)])
+  ).flat()
+  if (taken.length === 0)
+    return [ok('names', "No unit or container of someone else's has a name that the stack needs.")]
+  return [problem('names', taken.join('\n'), 'Move them away, or rename the stack or the service.')]
+}
+
+const portsAmong = (addresses: string[]) =>
+  addresses
+    .filter((address) => /^[\d[]/.test(address))
+    .map(parseListener)
+    .filter((listener) => 'port' in listener)
+
+const wantedPorts = ({ units }: Deployment, directive = /^ListenStream$/) =>
+  portsAmong(
+    units
+      .flatMap((unit) => unit.sections.Socket ?? [])
+      .flatMap(([key, value]) => (directive.test(key) && typeof value === 'string' ? value : [])),
+  )
+
+/** Only the lowest is named: its fix covers the others, and theirs would undo it. */
+export function checkLowPorts(deployment?: Deployment): Finding {
+  const floor = lowestPort()
+  const wanted = deployment ? wantedPorts(deployment, /^Listen(Stream|Datagram)$/) : []
+  const [lowest] = wanted.toSorted((a, b) => a.port - b.port)
+  if (lowest && lowest.port < floor)
+    return problem('low ports', ...split(`Port ${formatListener(lowest)} cannot be used: ${whyNotBindable(lowest)}`))
+  if (floor <= 1) return ok('low ports', 'You may use any port.')
+  const hint = deployment || floor <= 80 ? undefined : split(whyNotBindable({ port: 80 }) ?? '')[1]
+  return ok('low ports', `You may use ports from ${floor} up${hint ? ', so not 80' : ''}.`, hint)
+}
+
+/** `running` names the stack's own sockets that are open now. */
+export async function checkPorts(deployment: Deployment, systemd: Systemd, running: string[]): Promise<Finding[]> {
+  const sockets = await systemd.show(running, 'Listen')
+  const held = portsAmong([...sockets.values()].flatMap(({ Listen }) => Listen?.match(/^\S+(?= \(Stream\))/gm) ?? []))
+  const allowed = wantedPorts(deployment).filter(({ port }) => port >= lowestPort())
+  const findings = allowed.flatMap((listener) => {
+    const why = held.some((own) => overlap(own, listener)) ? undefined : whyNotBindable(listener)
+    return why ? problem('ports', ...split(`Port ${formatListener(listener)} cannot be used: ${why}`)) : []
+  })
+  return allowed.length > 0
+    ? orOk(findings, 'ports', `No other program has ${allowed.map(formatListener).join(', ')}.`)
+    : []
+}
+
+export async function requireRoom(
+  deployment: Deployment,
+  installed: PlannedFile[],
+  systemd: Systemd,
+  running: string[],
+) {
+  const closing = 'Nothing has been changed.'
+  // Without them, podman cannot be asked for its containers.
+  refuse([checkSubIds(deployment.layout.scope)], closing)
+  const [names, ports] = await Promise.all([
+    checkNames(deployment, installed, systemd),
+    checkPorts(deployment, systemd, running),
+  ])
+  refuse([...names, checkLowPorts(deployment), ...ports], closing)
+}
+
+const PACKAGES: Record<string, string> = { nft: 'nftables', ip: 'iproute2' }
+
+export async function checkNeededPrograms({ units }: Deployment): Promise<Finding[]> {
+  const findings: Finding[] = []
+  for (const program of new Set(units.flatMap((unit) => unit.needs ?? []))) {
+    const { status } = await run(['/bin/sh', '-c', 'PATH=$PATH:/usr/sbin:/sbin command -v "$0"', program])
+    const unit = units.find(({ needs }) => needs?.includes(program))
+    findings.push(
+      status === 0
+        ? ok('programs', `${program} is installed.`)
+        : problem(
+            'programs',
+            `${unit?.name} needs "${program}".`,
+            `Install the package ${PACKAGES[program] ?? program}.`,
+          ),
+    )
+  }
+  return findings
+}
+
+export async function requirePrograms(deployment: Deployment): Promise<void> {
+  refuse(await checkNeededPrograms(deployment))
+}

@@ -1,0 +1,11 @@
+import { InputError, UserError } from '../errors.js'
+import { didYouMean } from '../suggest.js'
+import type { Layout } from './layout.js'
+
+export const notUp = ({ name }: Layout): UserError =>
+  new UserError(`The stack "${name}" is not up. Run "socket-gen up".`)
+
+export const noSuchService = (name: string, known: string[]): InputError =>
+  new InputError(
+    `"${name}" is not a service of the installed stack.${didYouMean(name, known) || ` It has ${known.join(', ')}.`}`,
+  )

@@ -1,0 +1,65 @@
+import { homedir } from 'node:os'
+import { isAbsolute, join } from 'node:path'
+import { currentScope, type Scope } from '../system/scope.js'
+
+/** Where one stack keeps its files. */
+export interface Layout {
+  name: string
+  scope: Scope
+  quadletDir: string
+  unitDir: string
+  /** The watcher's drop-ins go with the sockets that caused them, at shutdown. */
+  dropInDir: string
+  runtimeDir: string
+  /** Discovered hosts. */
+  socketsDir: string
+  /** The sockets of routed services and TCP hosts. The proxy sees it; no service does. */
+  routedDir: string
+  /** Sockets and pid files that the proxy must not see. */
+  privateDir: string
+  proxyPidFile: string
+  stateDir: string
+  /** What `up` installs beside the units: scripts, hooks, env files and the watcher's plan. */
+  filesDir: string
+  planFile: string
+  /** Outlasts a reboot, so that the proxy starts even if the watcher cannot. */
+  proxyDir: string
+  proxyConfig: string
+  /** The proxy serves the files in it at /.well-known/acme-challenge/. */
+  challengeDir: string
+  /** Keys and certificates. `down` leaves it. */
+  tlsDir: string
+}
+
+function xdg(variable: string, fallback: string): string {
+  const value = process.env[variable]
+  return value && isAbsolute(value) ? value : fallback
+}
+
+export function layoutOf(name: string, scope: Scope = currentScope()): Layout {
+  const user = scope === 'user'
+  const config = user ? xdg('XDG_CONFIG_HOME', join(homedir(), '.config')) : '/etc'
+  const runtime = user ? xdg('XDG_RUNTIME_DIR', `/run/user/${process.getuid?.()}`) : '/run'
+  const state = user ? xdg('XDG_STATE_HOME', join(homedir(), '.local/state')) : '/var/lib'
+  const runtimeDir = join(runtime, 'socket-gen', name)
+  const stateDir = join(state, 'socket-gen', name)
+  return {
+    name,
+    scope,
+    quadletDir: join(config, 'containers/systemd'),
+    unitDir: join(config, 'systemd', scope),
+    dropInDir: join(runtime, 'systemd', scope),
+    runtimeDir,
+    socketsDir: join(runtimeDir, 'sockets'),
+    routedDir: join(runtimeDir, 'routed'),
+    privateDir: join(runtimeDir, 'private'),
+    proxyPidFile: join(runtimeDir, 'nginx.pid'),
+    stateDir,
+    filesDir: join(stateDir, 'files'),
+    planFile: join(stateDir, 'files/plan.json'),
+    proxyDir: join(stateDir, 'proxy'),
+    proxyConfig: join(stateDir, 'proxy/nginx.conf'),
+    challengeDir: join(stateDir, 'proxy/challenges'),
+    tlsDir: join(stateDir, 'tls'),
+  }
+}

@@ -1,0 +1,44 @@
+// A stack as the rest of the code sees it, once load.ts has read and checked its file.
+import type { YamlFile } from '../input/yaml.js'
+import type { RouteSettings } from './route-schema.js'
+import type { Route } from './route.js'
+import type { ServiceSettings, StackSettings } from './schema.js'
+import type { TlsPlan } from './tls-schema.js'
+
+export interface Service extends ServiceSettings {
+  /** Each replica is a service: `web`, `web-2`, `web-3`. */
+  name: string
+  image: string
+  /** Its name in the stack file. */
+  group: string
+  /** From 1. */
+  replica: number
+  routes: (RouteSettings & Pick<Route, 'htpasswd' | 'clientCa'>)[]
+  /** Whether a route names it in `forward_auth`. */
+  gatekeeper: boolean
+  /** What its env files hold. It is kept out of the units, which others may read. */
+  fileEnvironment: Record<string, string>
+  /** Whether another service links to it. */
+  linkedTo: boolean
+}
+
+/** A checked stack, with paths made absolute, podman's names filled in, and the files that it names read. */
+export interface Stack {
+  name: string
+  file: string
+  proxy: StackSettings['proxy'] & { templateText?: string }
+  tls: TlsPlan
+  discovery: StackSettings['discovery']
+  services: Service[]
+  resources: StackSettings['resources']
+  /** The podman secrets that `up` makes. Only `up` reads their files, so `render` works without them. */
+  secrets: { key: string; name: string; file: string }[]
+  /** The podman name of each volume that must exist already, by its key. */
+  externalVolumes: [string, string][]
+  /** Points a message at a place in the stack file. */
+  source: YamlFile
+}
+
+export const imagesOf = ({ proxy, services }: Stack): string[] => [
+  ...new Set([proxy, ...services].map(({ image }) => image)),
+]

@@ -1,0 +1,12 @@
+// The names by which systemd and podman know the parts of a stack.
+
+/** The label that marks a stack's containers and secrets. */
+export const STACK_LABEL = 'socket-gen.stack'
+
+/** The digest of a secret's content, on the ones that `up` made. */
+export const DIGEST_LABEL = 'socket-gen.digest'
+
+export const SERVICE_LABEL = 'socket-gen.service'
+
+/** The name by which systemd knows a unit file. */
+export const unitName = (file: string): string => file.replace(/\.container$/, '.service')

@@ -1,0 +1,108 @@
+import type { Listener } from '../addresses.js'
+import { digest } from '../digest.js'
+import { packageVersion } from '../package.js'
+import type { Layout } from './layout.js'
+import type { Stack } from './model.js'
+import type { Backend, Route } from './route.js'
+import { endpointOf, portOfRoute } from './sockets.js'
+
+/**
+ * All that the watcher needs to know of a stack. `up` installs it as JSON, so that a half-edited stack file
+ * cannot harm a running stack. A watcher reads the plans of every earlier release.
+ */
+export interface Plan {
+  format: 1
+  /** So that `up` restarts the watcher after an upgrade. */
+  writtenBy: string
+  layout: Layout
+  image: string
+  http: Listener[]
+  https: Listener[]
+  /** The port at which clients reach HTTPS. */
+  httpsPort: number
+  defaultHost?: string
+  trustedProxies: string[]
+  accessLog: boolean
+  raw?: string
+  template?: { file: string; text: string }
+  tls: Stack['tls']
+  /** The mode of a route that names none. */
+  tlsMode: Route['tls']
+  /** Whether any name may ask for `tls: acme`. */
+  usesAcme: boolean
+  discovery: Stack['discovery']
+  routes: (Route & { service: string })[]
+  /** The services that a discovered host may name in `forward_auth`. */
+  gatekeepers: Record<string, Backend>
+}
+
+export const listenersOf = ({ http, https }: Plan): Listener[] => [...http, ...https]
+
+export const firstPort = (listeners: Listener[]): number | undefined =>
+  listeners.flatMap((listener) => ('port' in listener ? listener.port : []))[0]
+
+export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layout): Plan {
+  function backendOf(name: string, asked?: number): Backend | undefined {
+    const replicas = services.filter((service) => service.group === name)
+    const endpoints = replicas.map((service) => endpointOf(layout, service, portOfRoute(service, asked)))
+    const [first] = endpoints
+    // nginx's names ignore case.
+    const unique = name === name.toLowerCase() ? name : `${name}+${digest(name).slice(0, 6)}`
+    const sockets = { sockets: endpoints.map(({ direct }) => direct), standby: endpoints.map(({ standby }) => standby) }
+    return first?.routed ? { name: `service+${unique}${first.port ? `+${first.port}` : ''}`, ...sockets } : undefined
+  }
+
+  const firsts = services.filter((service) => service.name === service.group)
+  const planned = firsts.flatMap(({ name, routes }) =>
+    routes.map(({ host, port, ...options }) => ({
+      ...options,
+      service: name,
+      names: host,
+      path: options.path ?? '/',
+      backend: backendOf(name, port),
+      gatekeeper: options.forward_auth && backendOf(options.forward_auth.service),
+    })),
+  )
+  // Routes that share a name share its certificate, so one that says nothing must not contradict one that does.
+  const routes = planned.flatMap((route) =>
+    route.names.map((name) => {
+      const stated = planned.find((other) => other.tls && other.names.includes(name))
+      return { ...route, names: [name], tls: stated?.tls ?? proxy.tls }
+    }),
+  )
+  return {
+    format: 1,
+    writtenBy: packageVersion(),
+    layout,
+    image: proxy.image,
+    http: proxy.http,
+    https: proxy.https,
+    httpsPort: proxy.https_port ?? firstPort(proxy.https) ?? 443,
+    defaultHost: proxy.default_host,
+    trustedProxies: proxy.trusted_proxies,
+    accessLog: proxy.access_log,
+    raw: proxy.nginx,
+    template: proxy.template ? { file: proxy.template, text: proxy.templateText ?? '' } : undefined,
+    tls,
+    tlsMode: proxy.tls,
+    usesAcme: [proxy, ...routes].some((each) => each.tls === 'acme') || Object.values(tls.acme).some(Boolean),
+    discovery,
+    routes,
+    gatekeepers: Object.fromEntries(
+      firsts.flatMap(({ name }) => {
+        const backend = backendOf(name)
+        return backend ? [[name, backend]] : []
+      }),
+    ),
+  }
+}
+
+/** The proxy runs as the stack's owner. When that is root, it runs as nobody instead. */
+export const NOBODY = 65534
+
+export const discoveryRoots = (plan: Plan): string[] => [plan.layout.socketsDir, ...plan.discovery.paths]
+
+export function urlOf(plan: Plan, name: string, path: string, secure: boolean): string {
+  const [scheme, port, usual] = secure ? ['https', plan.httpsPort, 443] : ['http', firstPort(plan.http) ?? 80, 80]
+  return `${scheme}://${name}${port === usual ? '' : `:${port}`}${path}`
+}

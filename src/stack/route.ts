@@ -1,0 +1,48 @@
+// The one model of a route, whether it came from the stack file or from a directory.
+import type { Snippet } from './raw.js'
+import type { RouteOptions } from './route-schema.js'
+
+export interface Backend {
+  /** Unique, and never a host name. */
+  name: string
+  sockets: string[]
+  /** Used only when none of `sockets` takes the connection. */
+  standby: string[]
+}
+
+export interface Route extends RouteOptions {
+  names: string[]
+  path: string
+  /** A known host with nothing to connect to has none. */
+  backend?: Backend
+  /** Of `forward_auth`. */
+  gatekeeper?: Backend
+  /** What the files of `basic_auth` and `client_ca` hold. */
+  htpasswd?: string
+  clientCa?: string
+  /** Ports to serve it on, beside the proxy's own. */
+  ports?: number[]
+  overrides?: Snippet[]
+}
+
+/** They belong to a host name, so routes that share one must agree on them. */
+export const HOST_SETTINGS = ['tls', 'https_redirect', 'hsts', 'client_ca'] as const
+
+export const matchesName = (pattern: string, name: string): boolean =>
+  pattern === name || (pattern.startsWith('*.') && name.endsWith(pattern.slice(1)))
+
+export const coversPath = (prefix: string, path: string): boolean =>
+  prefix === '/' || path === prefix || path.startsWith(`${prefix}/`)
+
+export function parseHtpasswd(text: string): string {
+  const lines = text.split('\n').map((line) => line.trim())
+  const bad = lines.findIndex((line) => !/^(#|$|[^:]+:.)/.test(line))
+  if (bad >= 0) throw new Error(`must hold USER:HASH on line ${bad + 1}. "openssl passwd -6" makes a hash.`)
+  return `${lines.join('\n')}\n`
+}
+
+export interface TcpTarget {
+  /** Of the `STACK-tcp@` units. */
+  instance: string
+  address: string
+}

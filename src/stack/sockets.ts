@@ -1,0 +1,70 @@
+// Where a service's sockets are. The units that make them and the proxy's config both ask here.
+import { join, posix } from 'node:path'
+import { ownPorts } from './graph.js'
+import type { Layout } from './layout.js'
+import type { Service } from './model.js'
+
+export interface ServicePaths {
+  /** The container's name, and the stem of every unit's. */
+  name: string
+  dir: string
+  pidFile: string
+  /** Mounted in a container that makes its own socket. */
+  sharedDir: string
+  /** The unix socket that the workload itself accepts on. */
+  own: string
+}
+
+export function servicePaths(layout: Layout, service: Service): ServicePaths {
+  const dir = join(layout.privateDir, service.name)
+  const sharedDir = join(dir, 'run')
+  return {
+    name: `${layout.name}-${service.name}`,
+    dir,
+    pidFile: join(dir, 'pid'),
+    sharedDir,
+    own: service.socket?.startsWith('/') ? join(sharedDir, posix.basename(service.socket)) : join(dir, 'own.sock'),
+  }
+}
+
+/** One way into a service: a TCP port, or else its unix socket. */
+export interface Endpoint {
+  port?: number
+  /** Ends the names of its units. */
+  suffix: string
+  /** Whether a bridge stands in front of it all the time. */
+  bridged: boolean
+  /** The bridge's socket, or else the service's own. */
+  socket: string
+  routed: boolean
+  /** The proxy's first choice: a hard link to `socket`, there only while that can take requests. */
+  direct: string
+  /** The proxy's second choice: a socket of systemd's, which holds requests until then. */
+  standby: string
+}
+
+export const portOfRoute = (service: Service, asked?: number): number | undefined =>
+  asked ?? (service.socket ? undefined : service.port[0])
+
+export function endpointOf(layout: Layout, service: Service, port: number | undefined): Endpoint {
+  const { dir, own } = servicePaths(layout, service)
+  const suffix = port === undefined ? '' : `-${port}`
+  const routedAs = join(layout.routedDir, port === undefined ? service.name : `${service.name}+${port}`)
+  // Only a bridge can tell when a service is idle, or hold a link's connection while its socket is missing.
+  const bridged =
+    port !== undefined || service.idle !== undefined || (service.linkedTo && service.socket !== 'activated')
+  return {
+    port,
+    suffix,
+    bridged,
+    socket: bridged ? join(dir, `bridge${suffix}.sock`) : own,
+    routed:
+      service.routes.some((route) => portOfRoute(service, route.port) === port) ||
+      (service.gatekeeper && portOfRoute(service) === port),
+    direct: `${routedAs}.sock`,
+    standby: `${routedAs}+standby.sock`,
+  }
+}
+
+export const endpointsOf = (layout: Layout, service: Service): Endpoint[] =>
+  [...(service.socket ? [undefined] : []), ...ownPorts(service)].map((port) => endpointOf(layout, service, port))

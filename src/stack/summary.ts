@@ -1,0 +1,25 @@
+// What `status` and `logs` need of a stack. `up` installs it, so they describe what runs, not a file edited since.
+import { join } from 'node:path'
+import type { Layout } from './layout.js'
+
+export interface ServiceSummary {
+  name: string
+  /** Its name in the stack file, which its replicas share. */
+  group: string
+  /** Such as "port 80", "activated" or "worker". */
+  kind: string
+  sleeps: boolean
+  links: { service: string; ports: number[] }[]
+  egress: string[]
+  publish: string[]
+  network?: string
+}
+
+export interface Summary {
+  format: 1
+  services: ServiceSummary[]
+  /** The service, or "proxy", "watch" or "renew", that each unit works for. */
+  owners: Record<string, string>
+}
+
+export const summaryFile = (layout: Layout): string => join(layout.filesDir, 'summary.json')

@@ -1,0 +1,61 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { createInterface } from 'node:readline'
+import { UserError } from '../errors.js'
+import type { Scope } from './scope.js'
+
+export interface LogLine {
+  time: string
+  unit: string
+  message: string
+}
+
+/** A field is bytes if it is not plain text. */
+type Entry = Partial<Record<string, string | number[]>>
+
+// podman's own events and container ids bury what the service said.
+const NOISE = /^[\da-f]{64}$|^conmon \w+ <nwarn>: .*cgroup|^$/
+
+/** The units' lines, merged by time. `flags` are journalctl's. */
+export async function* journal(scope: Scope, units: string[], flags: string[]): AsyncGenerator<LogLine> {
+  const [prefix, uid] = scope === 'user' ? ['USER_', process.getuid?.()] : ['', 0]
+  // Not --unit, which misses the last words of a process that is gone before the journal can look up its unit.
+  const fields = [`${prefix}UNIT`, `_SYSTEMD_${prefix}UNIT`, 'SYSLOG_IDENTIFIER']
+  const matches = fields.flatMap((field) => [
+    '+',
+    `_UID=${uid}`,
+    ...units.map((unit) => `${field}=${field === 'SYSLOG_IDENTIFIER' ? unit.replace(/\.service$/, '') : unit}`),
+  ])
+  const child = spawn('journalctl', [...flags, '--output=json', '--all', '--quiet', ...matches.slice(1)], {
+    stdio: ['ignore', 'pipe', 'pipe'],
+  })
+  let said = ''
+  child.stderr.on('data', (text) => (said += String(text)))
+  const closed = once(child, 'close')
+  process.once('exit', () => child.kill())
+  for await (const line of createInterface({ input: child.stdout })) {
+    const entry = JSON.parse(line) as Entry
+    const message = Buffer.from(entry.MESSAGE ?? '')
+      .toString()
+      .trimEnd()
+    if (entry.PODMAN_EVENT || NOISE.test(message)) continue
+    const named = fields.flatMap((field) => [String(entry[field]), `${String(entry[field])}.service`])
+    const time = new Date(Number(entry.__REALTIME_TIMESTAMP) / 1000).toISOString()
+    yield { time, unit: named.find((name) => units.includes(name)) ?? '', message }
+  }
+  const [status] = (await closed) as [number | null]
+  if (status && said) throw new UserError(`The journal cannot be read: ${said.trim()}`)
+}
+
+export async function lastLines(scope: Scope, unit: string, since: Date): Promise<string> {
+  // A service that is restarted says the same each time.
+  const lines = new Set<string>()
+  try {
+    for await (const { message } of journal(scope, [unit], ['--lines=500', `--since=@${since.getTime() / 1000}`]))
+      lines.add(message)
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error
+    lines.add(error.message)
+  }
+  return [...lines].slice(-20).join('\n')
+}

@@ -1,0 +1,162 @@
+// podman's command line.
+import { existsSync } from 'node:fs'
+import { isatty } from 'node:tty'
+import { UserError } from '../errors.js'
+import { parsePodmanVersion, type Version } from './podman-version.js'
+import { output, type Result, run } from './process.js'
+
+// podman insists on a pipe for its input, and Node gives its children sockets.
+const PIPED = ['sh', '-c', 'cat | "$@"', 'sh']
+
+export async function podmanVersion(): Promise<Version> {
+  const { status, stdout, stderr } = await run(['podman', '--version'])
+  if (status === 127) throw new UserError('podman is not installed. Install it, as with: sudo apt install podman')
+  if (status !== 0) throw new UserError(`podman does not run: ${stderr.trim()}`)
+  return parsePodmanVersion(stdout.trim().split(' ').at(-1) ?? '')
+}
+
+export function quadletGenerator(): string {
+  const dirs = ['/usr/lib', '/usr/local/lib', '/lib', '/etc']
+  const found = dirs.map((dir) => `${dir}/systemd/system-generators/podman-system-generator`).find(existsSync)
+  if (!found)
+    throw new UserError("podman's quadlet generator is missing. Install the package that has podman-system-generator.")
+  return found
+}
+
+/** The id of each image that is here. */
+export async function imageIds(images: string[]): Promise<Map<string, string>> {
+  const inspect = (names: string[]) => run(['podman', 'image', 'inspect', '--format={{.Id}}', '--', ...names])
+  const all = await inspect(images)
+  const ids = all.stdout.trim().split('\n')
+  if (all.status === 0) return new Map(images.map((image, i) => [image, ids[i] ?? '']))
+  // The answer does not say which are missing.
+  const found = new Map<string, string>()
+  for (const image of images) {
+    const { status, stdout } = await inspect([image])
+    if (status === 0) found.set(image, stdout.trim())
+  }
+  return found
+}
+
+/** The paths at which an image expects volumes. */
+export async function imageVolumes(image: string): Promise<string[]> {
+  const volumes = await output(['podman', 'image', 'inspect', '--format={{json .Config.Volumes}}', '--', image])
+  return Object.keys((JSON.parse(volumes) as object | null) ?? {})
+}
+
+/** podman shows its own progress, on standard error. */
+export async function pull(image: string): Promise<void> {
+  const { status } = await run(['podman', 'pull', '--', image], { stdio: ['inherit', 'ignore', 'inherit'] })
+  if (status === 0) return
+  const qualified = /^[^/]*[.:][^/]*\/|^localhost\//.test(image)
+  const hint = qualified
+    ? 'Check its name, and run "podman login" if it is private.'
+    : `Write its full name, such as docker.io/${image.includes('/') ? '' : 'library/'}${image}.`
+  throw new UserError(`The image ${image} could not be pulled, so nothing has been changed. ${hint}`)
+}
+
+export interface Recipe {
+  context: string
+  /** The Containerfile's path, or else its text. With neither, podman looks in the context. */
+  file?: string
+  inline?: string
+  target?: string
+  args: Record<string, string>
+}
+
+export async function build(image: string, recipe: Recipe, pull: boolean): Promise<void> {
+  const { context, inline, target, args } = recipe
+  const file = inline === undefined ? recipe.file : '-'
+  const flags = [
+    ...['--layers', `--tag=${image}`, `--pull=${pull ? 'newer' : 'missing'}`],
+    ...(file ? [`--file=${file}`] : []),
+    ...(target ? [`--target=${target}`] : []),
+    ...Object.entries(args).map(([name, value]) => `--build-arg=${name}=${value}`),
+  ]
+  // Its output is progress, so all of it goes to standard error.
+  const { status } = await run([...PIPED, 'podman', 'build', ...flags, '--', context], {
+    input: inline,
+    stdio: ['pipe', 2, 2],
+  })
+  if (status !== 0) throw new UserError(`${image} could not be built, so nothing has been changed. The cause is above.`)
+}
+
+/** An image's exposed ports, as keys such as "80/tcp". Nothing if the image is not here. */
+export async function exposedPorts(image: string, timeout: number): Promise<object | undefined> {
+  const inspect = ['podman', 'image', 'inspect', '--format={{json .Config.ExposedPorts}}', '--', image]
+  const { status, stdout } = await run(inspect, { timeout })
+  return status === 0 ? ((JSON.parse(stdout) as object | null) ?? {}) : undefined
+}
+
+export type Labels = Partial<Record<string, string>>
+
+/** The labels of every container, running or not, by its name. */
+export async function containerLabels(): Promise<Map<string, Labels>> {
+  const listed = await output(['podman', 'ps', '--all', '--format=json'])
+  const containers = JSON.parse(listed) as { Names: string[]; Labels: Labels | null }[]
+  return new Map(containers.map(({ Names, Labels }) => [Names[0] ?? '', Labels ?? {}]))
+}
+
+export async function runningWithLabel(label: string, value: string): Promise<{ Names: string[]; Pid: number }[]> {
+  const listed = await output(['podman', 'ps', '--format=json', `--filter=label=${label}=${value}`])
+  return JSON.parse(listed) as { Names: string[]; Pid: number }[]
+}
+
+export async function removeWithLabel(label: string, value: string): Promise<void> {
+  await output(['podman', 'rm', '--force', '--volumes', `--filter=label=${label}=${value}`])
+}
+
+/** Runs a command on our own standard streams, and resolves to its exit status. */
+export async function execInContainer(container: string, command: string[], user?: string): Promise<number> {
+  const flags = ['--interactive', ...(isatty(0) && isatty(1) ? ['--tty'] : []), ...(user ? [`--user=${user}`] : [])]
+  return (await run(['podman', 'exec', ...flags, container, ...command], { stdio: 'inherit' })).status
+}
+
+export const userNamespaceMap = (): Promise<Result> =>
+  run(['podman', 'unshare', 'cat', '/proc/self/uid_map'], { timeout: 20_000 })
+
+/** Resolves to whether it worked. */
+export const removeInUserNamespace = async (paths: string[]): Promise<boolean> =>
+  (await run(['podman', 'unshare', 'rm', '-rf', '--', ...paths])).status === 0
+
+export interface Secret {
+  id: string
+  labels: Labels
+}
+
+export async function listSecrets(): Promise<Map<string, Secret>> {
+  const ids = (await output(['podman', 'secret', 'ls', '--quiet'])).split('\n').filter(Boolean)
+  if (ids.length === 0) return new Map()
+  const inspected = await output(['podman', 'secret', 'inspect', ...ids])
+  const secrets = JSON.parse(inspected) as { ID: string; Spec: { Name: string; Labels?: Labels | null } }[]
+  return new Map(secrets.map(({ ID, Spec }) => [Spec.Name, { id: ID, labels: Spec.Labels ?? {} }]))
+}
+
+export async function storeSecret(name: string, content: Buffer, labels: Record<string, string>): Promise<void> {
+  await removeSecrets([name])
+  const flags = Object.entries(labels).map(([label, value]) => `--label=${label}=${value}`)
+  await output([...PIPED, 'podman', 'secret', 'create', ...flags, name, '-'], { input: content })
+}
+
+export async function removeSecrets(names: string[]): Promise<void> {
+  if (names.length > 0) await output(['podman', 'secret', 'rm', '--ignore', ...names])
+}
+
+export const volumeExists = async (name: string): Promise<boolean> =>
+  (await run(['podman', 'volume', 'exists', name])).status === 0
+
+/** Resolves to whether the image is still there to be named. */
+export const tagImage = async (id: string, name: string): Promise<boolean> =>
+  (await run(['podman', 'tag', id, name])).status === 0
+
+export async function readSecret(name: string): Promise<Buffer> {
+  const hex = await output([
+    'podman',
+    'secret',
+    'inspect',
+    '--showsecret',
+    '--format={{printf "%x" .SecretData}}',
+    name,
+  ])
+  return Buffer.from(hex.trim(), 'hex')
+}

@@ -1,0 +1,99 @@
+import { existsSync } from 'node:fs'
+import { UserError } from '../errors.js'
+import { account } from './account.js'
+import { output, type Result, run } from './process.js'
+import type { Scope } from './scope.js'
+
+export class Systemd {
+  /** Selects the manager for systemctl and its kin. */
+  readonly flag: string
+
+  constructor(readonly scope: Scope) {
+    this.flag = `--${scope}`
+  }
+
+  /** Does nothing when given no unit. */
+  async ctl(verb: string, units: string[], ...flags: string[]): Promise<void> {
+    if (units.length > 0) await output(['systemctl', this.flag, verb, ...flags, '--', ...units])
+  }
+
+  /** The same, for when the caller will look at the units afterwards. */
+  async attempt(verb: string, units: string[], ...flags: string[]): Promise<Result | undefined> {
+    return units.length > 0 ? run(['systemctl', this.flag, verb, ...flags, '--', ...units]) : undefined
+  }
+
+  async reload(): Promise<void> {
+    await output(['systemctl', this.flag, 'daemon-reload'])
+  }
+
+  /** A property that systemd repeats comes as lines. */
+  async show<Key extends string>(units: string[], ...keys: Key[]): Promise<Map<string, Partial<Record<Key, string>>>> {
+    if (units.length === 0) return new Map()
+    const text = await output(['systemctl', this.flag, 'show', `--property=Id,${keys.join(',')}`, '--', ...units])
+    const blocks = text.split('\n\n').map((block) => {
+      const values: Record<string, string> = {}
+      for (const [, key = '', value = ''] of block.matchAll(/^(\w+)=(.*)$/gm)) {
+        values[key] = key in values ? `${values[key]}\n${value}` : value
+      }
+      return values as Record<Key | 'Id', string>
+    })
+    return new Map(blocks.map((block) => [block.Id, block]))
+  }
+
+  /** The state of each unit that systemd has in memory. Much cheaper than `show` for many units. */
+  async states(pattern: string): Promise<Map<string, { active: string; sub: string }>> {
+    const text = await output(['systemctl', this.flag, 'list-units', '--all', '--output=json', '--', pattern])
+    const units = JSON.parse(text) as { unit: string; active: string; sub: string }[]
+    return new Map(units.map(({ unit, active, sub }) => [unit, { active, sub }]))
+  }
+
+  /** Starts a unit, and keeps it wanted for as long as this process lives. */
+  async keepAwake(unit: string): Promise<void> {
+    const wanting = ['Wants', 'After'].map((key) => `--property=${key}=${unit}`)
+    const untilWeEnd = ['tail', `--pid=${process.pid}`, '-f', '/dev/null']
+    await output(['systemd-run', this.flag, '--quiet', '--collect', ...wanting, ...untilWeEnd])
+  }
+
+  /** Has systemd run a program, so that it is outside this process's sandbox. */
+  runOutside(argv: string[], timeout: number): Promise<Result> {
+    const words = argv.map((word) => word.replaceAll('$', '$$$$'))
+    return run(['systemd-run', this.flag, '--quiet', '--wait', '--pipe', '--collect', '--', ...words], { timeout })
+  }
+
+  /** Resolves to a test of whether a unit named `PREFIX-…` was active just now. */
+  async activity(prefix: string): Promise<(unit: string) => boolean> {
+    const states = await this.states(`${prefix}-*`)
+    return (unit) => states.get(unit)?.active === 'active'
+  }
+}
+
+/** The manager's version, or else why it does not answer and what to do about it. */
+export async function reachSystemd(scope: Scope): Promise<{ version: string } | { message: string; fix: string }> {
+  const { status, stdout, stderr } = await run(['systemctl', `--${scope}`, 'show', '--property=Version'])
+  if (status === 0) return { version: stdout.trim().replace('Version=', '') }
+  if (!existsSync('/run/systemd/system'))
+    return {
+      message: 'This machine does not run systemd, which a stack needs.',
+      fix: 'Use a Linux machine or VM that does. In WSL, set systemd=true under [boot] in /etc/wsl.conf.',
+    }
+  if (scope === 'system')
+    return { message: `systemd cannot be reached: ${stderr.trim()}`, fix: 'Run: systemctl daemon-reexec' }
+  const { username, uid } = account()
+  const inherited = process.env.DBUS_SESSION_BUS_ADDRESS?.includes(`/run/user/${uid}/`) === false
+  return {
+    message: `Your own systemd cannot be reached, as happens after su or sudo: ${stderr.trim()}`,
+    fix:
+      `Log in as ${username}, or run: sudo loginctl enable-linger ${username} && export XDG_RUNTIME_DIR=/run/user/${uid}` +
+      (inherited ? ' && unset DBUS_SESSION_BUS_ADDRESS' : ''),
+  }
+}
+
+export async function requireSystemd({ scope }: { scope: Scope }): Promise<void> {
+  const answer = await reachSystemd(scope)
+  if ('fix' in answer) throw new UserError(`${answer.message}\n${answer.fix}`)
+}
+
+/** Tells systemd that this service is ready, if systemd started it. */
+export async function notifyReady(): Promise<void> {
+  if (process.env.NOTIFY_SOCKET) await run(['systemd-notify', '--ready'])
+}
