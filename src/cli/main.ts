@@ -20,6 +20,9 @@ export async function main(given: string[]): Promise<void> {
   if (args[0] === 'watch' && args.some(isHelp)) args = ['watch', '--help']
   // The watcher stays running, and oclif would cost it memory all that time.
   else if (args[0] === 'watch') return (await import('./watch.js')).watch(args.slice(1)).catch(report)
+  // So does the gateway, which only its unit starts.
+  else if (args[0] === 'gateway' && (args[1] === 'user' || args[1] === 'system'))
+    return (await import('../gateway/main.js')).runGateway(args[1])
   const { execute, settings } = await import('@oclif/core')
   // Or oclif would look for a TypeScript loader on every start.
   settings.enableAutoTranspile = false

@@ -1,3 +1,4 @@
+import { networkFacts } from '../doctor/network.js'
 import { Flags } from '@oclif/core'
 import { BaseCommand, fileFlag, scopeFlag } from '../cli/base.js'
 import { exportDeployment } from '../deploy/export.js'
@@ -25,7 +26,10 @@ export default class Render extends BaseCommand {
     const { flags } = await this.parse(Render)
     const stack = loadStack(flags.file)
     const podman = parsePodmanVersion(flags['podman-version'])
-    const deployment = renderStack(stack, { layout: layoutOf(stack.name, flags.scope), podman, self: selfCommand() })
+    const layout = layoutOf(stack.name, flags.scope)
+    // For whichever machine the files are meant, they are written as if it had ip and nft.
+    const facts = { ...networkFacts(layout), ip: true, nft: true }
+    const deployment = renderStack(stack, { layout, podman, self: selfCommand(), facts })
     const files = exportDeployment(deployment, flags.out)
     for (const file of files) this.log(file)
     return { files }

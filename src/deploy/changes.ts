@@ -2,7 +2,7 @@
 import { digest } from '../digest.js'
 import type { FileChange, PlannedFile } from '../quadlet/deployment.js'
 import type { Deployment } from '../quadlet/render.js'
-import { dependenciesFirst } from '../quadlet/startable.js'
+import { dependenciesFirst, withoutOrder } from '../quadlet/startable.js'
 
 /** Identifies all that a running unit was started with. */
 export function fingerprints(
@@ -13,7 +13,7 @@ export function fingerprints(
   const known = new Map<string, string>()
   for (const unit of dependenciesFirst(units.map((each) => ({ ...each, after: each.jobs ?? [] })))) {
     const inputs = [
-      unit.text.content,
+      withoutOrder(unit.text.content),
       unit.reads?.map((file) => file.content),
       unit.image && images.get(unit.image),
       unit.secrets?.map((name) => secrets.get(name)),

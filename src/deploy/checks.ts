@@ -16,10 +16,10 @@ export async function checkMachine({ stack, layout, systemd, deployment, before,
   const stopped = unitsAmong(layout, deployment.files).some((unit) => unit.atBoot && !runs(unit.name))
   if (!edited && !stopped) return
   const openSockets = names(unitsAmong(layout, before.files)).filter((name) => name.endsWith('.socket') && runs(name))
+  requirePrograms(deployment)
   await Promise.all([
     requireRoom(deployment, before.files, systemd, openSockets),
     requireExternalVolumes(stack),
-    requirePrograms(deployment),
     edited && verifiers().then(({ verifyUnits }) => verifyUnits(deployment)),
   ])
 }

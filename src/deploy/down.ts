@@ -1,3 +1,7 @@
+import { callersFirst, names } from '../quadlet/startable.js'
+import { callFiles, gatewayPlanFile } from '../stack/gateway-plan.js'
+import { unitsAmong } from './apply.js'
+import { tellGateway } from './gateway.js'
 import { existsSync, rmSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { installedDropIns, removeDropIn, unitOfDropIn } from '../discovery/drop-ins.js'
@@ -37,6 +41,13 @@ export async function down(name: string, say: (text: string) => void): Promise<D
   )
   const dropIns = [...installedDropIns(layout).keys()]
   const stopped = [...new Set([...units, ...dropIns.map(unitOfDropIn)])]
+  // Links work until the last caller has exited, so one of them may wake a service again. The second stop is for that.
+  const startable = unitsAmong(layout, installedUnitFiles(layout))
+  const front = startable.filter(({ owner }) => owner === 'proxy')
+  const containers = startable.filter(({ container, owner }) => container && owner !== 'proxy')
+  await systemd.attempt('stop', names([...front, ...callersFirst(containers)]))
+  rmSync(gatewayPlanFile(layout), { force: true })
+  await tellGateway(layout, systemd)
   await systemd.attempt('stop', stopped)
   await systemd.attempt('reset-failed', stopped)
   await systemd.attempt(
@@ -55,7 +66,7 @@ export async function down(name: string, say: (text: string) => void): Promise<D
   for (const file of dropIns) removeDropIn(layout, file)
   if (changes.length > 0) applyChanges(layout, changes)
   await systemd.reload()
-  for (const path of [layout.filesDir, layout.proxyDir, stateFile(layout)])
+  for (const path of [layout.filesDir, layout.proxyDir, stateFile(layout), ...callFiles(layout)])
     rmSync(path, { recursive: true, force: true })
   removeIfEmpty(layout.stateDir)
   if (existsSync(layout.runtimeDir)) await removeRuntimeFiles(layout, [layout.runtimeDir])

@@ -42,6 +42,10 @@ export function removeHalfWritten({ name, stateDir, quadletDir, unitDir }: Layou
 
 export function applyChanges(layout: Layout, changes: FileChange[]): void {
   makeDirectory(layout.stateDir, 0o700)
+  replaceFiles(layout, changes)
+}
+
+export function replaceFiles(layout: Layout, changes: FileChange[]): void {
   for (const { path, before, after } of changes) {
     const link = wantsLink(layout, before)
     if (link && link !== wantsLink(layout, after) && linksTo(link, path)) {

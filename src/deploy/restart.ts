@@ -35,7 +35,7 @@ export async function restart(
   const restarted = units.map((unit) => unit.name)
   if (units.length > 0) say(`Restarting ${[...new Set(units.map((unit) => unit.owner))].join(', ')}`)
   const began = new Date()
-  const failed = await restartInTurn(systemd, units)
+  const failed = await restartInTurn(systemd, units, runs)
   if (failed.length > 0) throw new UserError(await failureReport(systemd, failed, began))
   return { restarted }
 }

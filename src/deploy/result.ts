@@ -1,4 +1,5 @@
 // What `up` tells its caller.
+import { networkWarnings } from '../doctor/network.js'
 import { controllerWarnings } from '../doctor/cgroups.js'
 import { lingerWarning } from '../doctor/preflight.js'
 import { names } from '../quadlet/startable.js'
@@ -28,6 +29,14 @@ export interface UpResult {
   diff?: string
 }
 
+const NO_LONGER_LOCAL =
+  "Clients no longer appear to come from a service's own loopback. If a service trusted them for that, as PostgreSQL and " +
+  'Redis do, give it a password, or set "local_clients: true" on it.'
+
+/** Version 0.1 gave services no addresses. */
+const hadLocalClients = ({ files }: Survey['before']) =>
+  files.length > 0 && !files.some(({ path }) => path.endsWith('/addresses.json'))
+
 async function warningsOf(
   { stack, layout, deployment, before, images }: Survey,
   { changed }: Update,
@@ -42,6 +51,8 @@ async function warningsOf(
     controllerWarnings(deployment),
     moved ? `The stack "${stack.name}" last came from ${stackFile}. This file takes its place.` : [],
     await unnamedVolumeWarnings(renewed),
+    networkWarnings(deployment),
+    hadLocalClients(before) && stack.services.length > 0 ? NO_LONGER_LOCAL : [],
   ].flat()
 }
 

@@ -1,8 +1,8 @@
 import { recordVersion } from '../discovery/nginx.js'
-import { writeState } from '../doctor/installation.js'
+import { installedFiles, writeState } from '../doctor/installation.js'
 import { names } from '../quadlet/startable.js'
 import { tagImage } from '../system/podman.js'
-import { apply, transition, type Transition, unitsAmong } from './apply.js'
+import { apply, clearAway, transition, type Transition, unitsAmong } from './apply.js'
 import { dropSnapshot } from './snapshot.js'
 import type { Survey } from './survey.js'
 
@@ -33,11 +33,11 @@ export async function rollBack(survey: Survey, update: Transition, say: (text: s
   if (before.nginx) recordVersion(layout, before.nginx)
   const runs = await systemd.activity(layout.name)
   const touched = new Set(update.changed.map((unit) => unit.name))
-  const failed = await apply(
-    layout,
-    systemd,
-    transition(layout, update.files, before.files, (unit) => touched.has(unit), runs),
-  )
+  const back = transition(layout, installedFiles(layout), before.files, (unit) => touched.has(unit), runs)
+  // What the new version added may hold the data that the old one needs.
+  await systemd.attempt('stop', names(back.gone.filter((unit) => unit.container)))
+  const failed = await apply(layout, systemd, back)
+  notes.push(...(await clearAway(layout, systemd, back)))
   const units = Object.entries(before.state.units).filter(([name]) => !failed.includes(name))
   writeState(layout, { ...before.state, units: Object.fromEntries(units) })
   dropSnapshot(layout)

@@ -1,6 +1,6 @@
 // Gets the right units running, and finds out which of them did not.
 import { setTimeout as sleep } from 'node:timers/promises'
-import { dependenciesFirst, names, type Startable } from '../quadlet/startable.js'
+import { callersFirst, dependenciesFirst, names, type Startable } from '../quadlet/startable.js'
 import { lastLines } from '../system/journal.js'
 import type { Systemd } from '../system/systemd.js'
 
@@ -19,11 +19,30 @@ async function notRunning(systemd: Systemd, units: string[]): Promise<string[]> 
   })
 }
 
+/**
+ * systemctl queues one job at a time, and each begins unless it has to wait for an earlier one. So what runs is queued
+ * callers first, or it would lose what it calls. What does not is queued after all that it needs, or it would be cut short.
+ */
+function restartOrder(units: Startable[], runs: Work['runs']): Startable[] {
+  const running = units.filter(({ name }) => runs(name))
+  const waits = new Set(names(running))
+  const others = dependenciesFirst(units).filter(({ name }) => !runs(name))
+  for (const { name, after } of others) if (after.some((other) => waits.has(other))) waits.add(name)
+  const [late = [], early = []] = [true, false].map((waiting) =>
+    others.filter(({ name }) => waits.has(name) === waiting),
+  )
+  return [...early, ...callersFirst(running), ...late]
+}
+
 /** One replica of each service at a time, and no further once one has failed. Resolves to those that did. */
-export async function restartInTurn(systemd: Systemd, units: Startable[]): Promise<string[]> {
+export async function restartInTurn(systemd: Systemd, units: Startable[], runs: Work['runs']): Promise<string[]> {
   for (const replica of [...new Set(units.map((unit) => unit.replica))].sort((a, b) => a - b)) {
-    // systemctl asks for one at a time. A dependency that came later would be started, and then cut short.
-    const turn = names(dependenciesFirst(units.filter((unit) => unit.replica === replica)))
+    const turn = names(
+      restartOrder(
+        units.filter((unit) => unit.replica === replica),
+        runs,
+      ),
+    )
     // Earlier crashes would count against this start.
     await systemd.attempt('reset-failed', turn)
     await systemd.attempt('restart', turn)
@@ -41,10 +60,12 @@ export interface Work {
   wanted: Startable[]
   /** Asleep, but started once to see that their new version works. */
   onTrial: Startable[]
+  /** Whether a unit was active beforehand. */
+  runs: (unit: string) => boolean
 }
 
 /** Resolves to the units that failed. */
-export async function startUnits(systemd: Systemd, { changed, wanted, onTrial }: Work): Promise<string[]> {
+export async function startUnits(systemd: Systemd, { changed, wanted, onTrial, runs }: Work): Promise<string[]> {
   const sockets = wanted.filter(isSocket)
   // A socket cannot be opened while its service runs. Services with the same socket keep it open, and lose nothing.
   await systemd.attempt('stop', [...names(sockets), ...sockets.flatMap((socket) => socket.triggers ?? [])])
@@ -62,7 +83,7 @@ export async function startUnits(systemd: Systemd, { changed, wanted, onTrial }:
     'try-restart',
     names(changed.filter((unit) => !wanted.includes(unit) && !onTrial.includes(unit))),
   )
-  const failed = await restartInTurn(systemd, services)
+  const failed = await restartInTurn(systemd, services, runs)
   await systemd.attempt('stop', names(onTrial))
   return [...(await notRunning(systemd, [...watcher, ...names(sockets)])), ...failed]
 }

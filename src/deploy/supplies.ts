@@ -1,4 +1,7 @@
 // What units need before they can start: volumes and the directories that they mount.
+import type { Layout } from '../stack/layout.js'
+import { trustFile, trustsOwnCa } from '../stack/network.js'
+import { makeDirectory, readIfExists, writeIfChanged } from '../system/files.js'
 import { existsSync, mkdirSync } from 'node:fs'
 import { posix } from 'node:path'
 import { messageOf, UserError } from '../errors.js'
@@ -38,4 +41,20 @@ export async function unnamedVolumeWarnings(services: Service[]): Promise<string
         `Add "${name}-${posix.basename(path)}:${path}" to its volumes, or list the path under tmpfs.`,
     )
   })
+}
+
+const ROOT_BUNDLES = [
+  '/etc/ssl/certs/ca-certificates.crt',
+  '/etc/pki/tls/certs/ca-bundle.crt',
+  '/etc/ssl/ca-bundle.pem',
+]
+
+/** The bundle with which services trust the stack's own CA, and go on trusting the public ones. */
+export async function supplyTrust({ stack, layout }: { stack: Stack; layout: Layout }): Promise<void> {
+  if (!trustsOwnCa(stack)) return
+  const [{ loadRoot }, { rootCertificates }] = await Promise.all([import('../tls/authority.js'), import('node:tls')])
+  const roots = ROOT_BUNDLES.map(readIfExists).find(Boolean) ?? rootCertificates.join('\n')
+  const { cert } = (await loadRoot(layout)).certificate
+  makeDirectory(layout.proxyDir, 0o755)
+  writeIfChanged(trustFile(layout), `${roots.trimEnd()}\n${cert}`, { durable: true })
 }

@@ -1,4 +1,5 @@
 // What `up` finds on the machine, before it changes anything.
+import { networkFacts } from '../doctor/network.js'
 import { machineFacts } from '../discovery/nginx.js'
 import { installedFiles, readState } from '../doctor/installation.js'
 import { selfCommand } from '../package.js'
@@ -39,7 +40,9 @@ export async function surveyMachine(stack: Stack, dryRun: boolean, say: (text: s
   const [runs, images, deployment] = await Promise.all([
     systemd.activity(stack.name),
     imageIds(imagesOf(stack)),
-    Promise.resolve().then(() => renderStack(stack, { layout, podman, self: selfCommand() })),
+    Promise.resolve().then(() =>
+      renderStack(stack, { layout, podman, self: selfCommand(), facts: networkFacts(layout) }),
+    ),
   ])
   const before = { state: readState(layout), files: installedFiles(layout), nginx: machineFacts(layout).nginx }
   const saved = readSnapshot(layout)

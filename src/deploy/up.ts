@@ -5,7 +5,7 @@ import { checkMachine, checkProxyConfig } from './checks.js'
 import { fetchImages } from './images.js'
 import { describeUpdate, diffOf, type UpResult } from './result.js'
 import { canRollBack, rollBack } from './rollback.js'
-import { createMountSources } from './supplies.js'
+import { createMountSources, supplyTrust } from './supplies.js'
 import { surveyMachine } from './survey.js'
 import { applyUpdate, finishUpdate, planUpdate } from './update.js'
 
@@ -29,10 +29,11 @@ export async function up(stack: Stack, options: UpOptions): Promise<UpResult> {
 
   await checkProxyConfig(survey, update)
   createMountSources(stack, say)
+  await supplyTrust(survey)
   const { failed, report, warnings } = await applyUpdate(survey, update, say)
   if (rollback && canRollBack(survey, update, failed))
     throw new UserError(`${report}\n${await rollBack(survey, update, say)}`)
-  await finishUpdate(survey, update, failed)
-  if (failed.length > 0) throw new UserError(report)
+  const problems = await finishUpdate(survey, update, failed)
+  if (failed.length + problems.length > 0) throw new UserError([report, ...problems].join('\n').trim())
   return { ...result, warnings: [...result.warnings, ...warnings] }
 }

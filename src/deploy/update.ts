@@ -1,9 +1,10 @@
 // An update, from its plan to its record on disk.
+import { hasItsGateway } from './gateway.js'
 import { digest } from '../digest.js'
 import { writeState } from '../doctor/installation.js'
 import { names } from '../quadlet/startable.js'
 import { makeDirectory } from '../system/files.js'
-import { apply, transition, type Transition } from './apply.js'
+import { apply, clearAway, transition, type Transition } from './apply.js'
 import { fingerprints } from './changes.js'
 import { saveHandEdits } from './install.js'
 import { dropSnapshot, saveSnapshot } from './snapshot.js'
@@ -15,6 +16,7 @@ export interface Update extends Transition {
   fingerprints: Record<string, string>
   /** The units that will be started or restarted. */
   touched: string[]
+  hasWork: boolean
 }
 
 export interface Outcome {
@@ -24,11 +26,14 @@ export interface Outcome {
   warnings: string[]
 }
 
-export function planUpdate({ layout, deployment, before, images, secrets, runs }: Survey): Update {
+export function planUpdate({ layout, deployment, before, images, secrets, runs, unfinished }: Survey): Update {
   const wanted = fingerprints(deployment, images, secrets.versions)
   const isStale = (unit: string) => before.state.units[unit] !== wanted[unit]
   const step = transition(layout, before.files, deployment.files, isStale, runs)
-  return { ...step, fingerprints: wanted, touched: names([...step.changed, ...step.wanted]) }
+  const touched = names([...step.changed, ...step.wanted])
+  const hasWork =
+    unfinished || step.changes.length + touched.length + secrets.changed.length > 0 || !hasItsGateway(layout)
+  return { ...step, fingerprints: wanted, touched, hasWork }
 }
 
 /** Saves what the next run needs in order to finish this update or undo it, should this run be killed. */
@@ -48,9 +53,8 @@ async function markUnfinished(
 
 /** Installs the files and secrets, and starts the units. */
 export async function applyUpdate(survey: Survey, update: Update, say: (text: string) => void): Promise<Outcome> {
-  const { layout, systemd, before, secrets, unfinished } = survey
-  if (!unfinished && update.changes.length + update.touched.length + secrets.changed.length === 0)
-    return { failed: [], report: '', warnings: [] }
+  const { layout, systemd, before, secrets } = survey
+  if (!update.hasWork) return { failed: [], report: '', warnings: [] }
   const began = new Date()
   const warnings = saveHandEdits(layout, before.state, update.changes)
   await markUnfinished(survey, update)
@@ -61,12 +65,16 @@ export async function applyUpdate(survey: Survey, update: Update, say: (text: st
   return { failed, report: await failureReport(systemd, failed, began), warnings }
 }
 
-/** Records what now runs. A unit that failed is left out, so that the next run starts it again. */
+/**
+ * Removes what is gone, and records what now runs. A unit that failed is left out, so that the next run starts it again.
+ * Resolves to what the gateway cannot do.
+ */
 export async function finishUpdate(
-  { stack, layout, deployment, images, secrets }: Survey,
+  { stack, layout, systemd, deployment, images, secrets }: Survey,
   update: Update,
   failed: string[],
-): Promise<void> {
+): Promise<string[]> {
+  const problems = update.hasWork ? await clearAway(layout, systemd, update) : []
   await secrets.removeUnused()
   const units = { ...update.fingerprints }
   // Later replicas were not reached if an earlier one failed.
@@ -75,4 +83,5 @@ export async function finishUpdate(
   const files = Object.fromEntries(deployment.units.map(({ text }) => [text.path, digest(text.content)]))
   writeState(layout, { format: 1, stackFile: stack.file, units, files, images: Object.fromEntries(images) })
   dropSnapshot(layout)
+  return problems
 }

@@ -4,7 +4,8 @@ import { messageOf } from '../errors.js'
 import type { Layout } from '../stack/layout.js'
 import { NOBODY } from '../stack/plan.js'
 import { shown } from './claim.js'
-import { addPermissions, O_PATH } from './permissions.js'
+import { O_PATH } from '../system/files.js'
+import { addPermissions } from './permissions.js'
 import { type Host, isGone, type Place, withHostFile } from './scan.js'
 
 const ENTER = 0o111

@@ -1,8 +1,6 @@
+import { O_PATH } from '../system/files.js'
 import { chmodSync, fstatSync } from 'node:fs'
 import { type Place, withHostFile } from './scan.js'
-
-// Linux's flag for a handle that only names a file. It is the one way to hold a socket file still.
-export const O_PATH = 0o10000000
 
 /** ORs bits into the mode of a socket or directory, without following a symlink that has taken its place. */
 export function addPermissions(place: Place, name: string, bits: number): void {

@@ -1,6 +1,6 @@
 // What a user's account needs to run containers under its own systemd.
 import { existsSync } from 'node:fs'
-import { delimiter, join } from 'node:path'
+import { hasProgram } from '../system/programs.js'
 import { account } from '../system/account.js'
 import { readIfExists } from '../system/files.js'
 import { userNamespaceMap } from '../system/podman.js'
@@ -38,8 +38,7 @@ const rangesIn = (file: string) =>
     count: Number(count),
   }))
 
-const onPath = (program: string) =>
-  (process.env.PATH ?? '').split(delimiter).some((dir) => existsSync(join(dir, program)))
+const onPath = (program: string) => hasProgram(program, process.env.PATH ?? '')
 
 /** Reads files only. */
 export function checkSubIds(scope: Scope): Finding {

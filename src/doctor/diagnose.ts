@@ -1,4 +1,5 @@
 // Runs every check that can be run, and changes nothing.
+import { checkGateway, checkNetworkTools, checkSubnet, networkFacts } from './network.js'
 import { quote } from 'shlex'
 import { explain } from '../errors.js'
 import { selfCommand } from '../package.js'
@@ -40,7 +41,8 @@ function readSubject(file: string | undefined, podman: Version = [5, 0]): Subjec
   let stack
   try {
     stack = loadStack(file)
-    const deployment = renderStack(stack, { layout: layoutOf(stack.name), podman, self: selfCommand() })
+    const layout = layoutOf(stack.name)
+    const deployment = renderStack(stack, { layout, podman, self: selfCommand(), facts: networkFacts(layout) })
     return { finding: ok(check, stack.file), name, stack, deployment }
   } catch (error) {
     const message = explain(error)
@@ -77,6 +79,7 @@ async function checkStack(layout: Layout, file: string | undefined, deployment: 
           when(live, 'ports', async () => checkPorts(deployment, systemd, await openSockets())),
           when(live, 'names', () => checkNames(deployment, installed.files, systemd)),
           attempt('programs', () => checkNeededPrograms(deployment)),
+          attempt('subnet', () => checkSubnet(deployment)),
           when(isUp && live, 'installed', () => checkCurrent(installed, deployment)),
         ]
       : []),
@@ -84,6 +87,7 @@ async function checkStack(layout: Layout, file: string | undefined, deployment: 
     when(isUp, 'moved', () => checkPrograms(installed)),
     when(isUp, 'hand edits', () => checkHandEdits(installed)),
     when(isUp && live, 'units', () => checkUnits(installed, systemd)),
+    when(isUp && live, 'gateway', () => checkGateway(layout, systemd, command('up'))),
     when(isUp && live, 'isolation', () => checkIsolation(installed)),
     when(!live, 'skipped', () =>
       warning(
@@ -119,6 +123,7 @@ export async function diagnose(file?: string): Promise<Diagnosis> {
     ...(await attempt('SELinux', () => checkSelinux(stack))),
     ...(await attempt('inotify', () => checkInotify(hosts.length))),
     ...(await attempt('low ports', () => checkLowPorts(deployment))),
+    ...checkNetworkTools(deployment),
     ...(finding.check === SOCKET_PATHS ? [] : checkSocketPaths(layout, hosts)),
     finding,
     ...(name ? await attempt('installed', () => checkStack(layout, file, deployment, canRun())) : []),

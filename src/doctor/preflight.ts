@@ -6,12 +6,15 @@ import { UserError } from '../errors.js'
 import type { PlannedFile } from '../quadlet/deployment.js'
 import type { Deployment } from '../quadlet/render.js'
 import { ownerOf } from '../quadlet/serialise.js'
+import type { GatewayPlan } from '../stack/gateway-plan.js'
 import type { Layout } from '../stack/layout.js'
 import { STACK_LABEL } from '../stack/names.js'
 import { readIfExists } from '../system/files.js'
 import { lowestPort, whyNotBindable } from '../system/kernel.js'
 import { containerLabels } from '../system/podman.js'
-import { run } from '../system/process.js'
+import { hasProgram } from '../system/programs.js'
+import { readGatewayPlan } from '../gateway/plans.js'
+import { gatewayImpostor, PACKAGES } from './network.js'
 import type { Systemd } from '../system/systemd.js'
 import { checkLinger, checkSubIds } from './account.js'
 import { type Finding, ok, orOk, problem, sentence, split } from './finding.js'
@@ -59,7 +62,11 @@ export async function checkNames(
   systemd: Systemd,
 ): Promise<Finding[]> {
   const taken = (
-    await Promise.all([foreignUnits(deployment, installed, systemd), foreignContainers(deployment)])
+    await Promise.all([
+      foreignUnits(deployment, installed, systemd),
+      foreignContainers(deployment),
+      gatewayImpostor(deployment),
+    ])
   ).flat()
   if (taken.length === 0)
     return [ok('names', "No unit or container of someone else's has a name that the stack needs.")]
@@ -72,12 +79,24 @@ const portsAmong = (addresses: string[]) =>
     .map(parseListener)
     .filter((listener) => 'port' in listener)
 
-const wantedPorts = ({ units }: Deployment, directive = /^ListenStream$/) =>
-  portsAmong(
-    units
+const publishedBy = (plan?: GatewayPlan) => (plan?.published ?? []).map(({ listener }) => formatListener(listener))
+
+const wantedPorts = ({ units, network }: Deployment, directive = /^ListenStream$/) =>
+  portsAmong([
+    ...units
       .flatMap((unit) => unit.sections.Socket ?? [])
       .flatMap(([key, value]) => (directive.test(key) && typeof value === 'string' ? value : [])),
-  )
+    ...publishedBy(network.plan),
+  ])
+
+/** `up` replaces a plan that cannot be read. */
+function installedPlan(layout: Layout): GatewayPlan | undefined {
+  try {
+    return readGatewayPlan(layout)
+  } catch {
+    return undefined
+  }
+}
 
 /** Only the lowest is named: its fix covers the others, and theirs would undo it. */
 export function checkLowPorts(deployment?: Deployment): Finding {
@@ -94,7 +113,10 @@ export function checkLowPorts(deployment?: Deployment): Finding {
 /** `running` names the stack's own sockets that are open now. */
 export async function checkPorts(deployment: Deployment, systemd: Systemd, running: string[]): Promise<Finding[]> {
   const sockets = await systemd.show(running, 'Listen')
-  const held = portsAmong([...sockets.values()].flatMap(({ Listen }) => Listen?.match(/^\S+(?= \(Stream\))/gm) ?? []))
+  const held = portsAmong([
+    ...[...sockets.values()].flatMap(({ Listen }) => Listen?.match(/^\S+(?= \(Stream\))/gm) ?? []),
+    ...publishedBy(installedPlan(deployment.layout)),
+  ])
   const allowed = wantedPorts(deployment).filter(({ port }) => port >= lowestPort())
   const findings = allowed.flatMap((listener) => {
     const why = held.some((own) => overlap(own, listener)) ? undefined : whyNotBindable(listener)
@@ -121,26 +143,15 @@ export async function requireRoom(
   refuse([...names, checkLowPorts(deployment), ...ports], closing)
 }
 
-const PACKAGES: Record<string, string> = { nft: 'nftables', ip: 'iproute2' }
-
-export async function checkNeededPrograms({ units }: Deployment): Promise<Finding[]> {
-  const findings: Finding[] = []
-  for (const program of new Set(units.flatMap((unit) => unit.needs ?? []))) {
-    const { status } = await run(['/bin/sh', '-c', 'PATH=$PATH:/usr/sbin:/sbin command -v "$0"', program])
+export function checkNeededPrograms({ units }: Deployment): Finding[] {
+  return [...new Set(units.flatMap((unit) => unit.needs ?? []))].map((program) => {
     const unit = units.find(({ needs }) => needs?.includes(program))
-    findings.push(
-      status === 0
-        ? ok('programs', `${program} is installed.`)
-        : problem(
-            'programs',
-            `${unit?.name} needs "${program}".`,
-            `Install the package ${PACKAGES[program] ?? program}.`,
-          ),
-    )
-  }
-  return findings
+    return hasProgram(program)
+      ? ok('programs', `${program} is installed.`)
+      : problem('programs', `${unit?.name} needs "${program}".`, `Install the package ${PACKAGES[program] ?? program}.`)
+  })
 }
 
-export async function requirePrograms(deployment: Deployment): Promise<void> {
-  refuse(await checkNeededPrograms(deployment))
+export function requirePrograms(deployment: Deployment): void {
+  refuse(checkNeededPrograms(deployment))
 }

@@ -1,4 +1,5 @@
 // Routes become the template's data. Every decision is made here, so that templates stay simple.
+import { INNER_PORTS } from '../stack/gateway-plan.js'
 import { formatEndpoint, type Listener } from '../addresses.js'
 import { readTemplate } from '../package.js'
 import type { Certificate, Wanted } from '../stack/certificate.js'
@@ -71,6 +72,9 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
   const addresses = (listeners: Listener[]) => listeners.map((listener) => listenAddress(listener, machine))
   const extraAddresses = (routes: Route[]) => addresses(portsOf(routes).map((port) => ({ port })))
   const [http, https] = [addresses(plan.http), addresses(plan.https)]
+  // These are on the proxy's own loopback, where only the gateway connects.
+  const inner = (port: number, wanted: boolean) => (plan.callers && wanted ? [`127.0.0.1:${port}`] : [])
+  const [innerHttp, innerHttps] = [inner(INNER_PORTS.http, true), inner(INNER_PORTS.https, https.length > 0)]
   const headers = commonHeaders(plan.trustedProxies.length > 0)
   const http2Directive = atLeast(machine.nginx, '1.25.1')
   const answer = (status: number, url?: string): Location[] => [{ matches: ['/'], answer: { status, url } }]
@@ -79,12 +83,19 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
     const overrides = routes.flatMap((route) => route.overrides ?? []).map((snippet) => snippet.text)
     const raw = overrides.join('\n')
     const ownRoot = /^\s*location\s+\/\s*\{/m.test(raw)
+    const callers = plan.callers ?? []
+    const mayCall = ({ services }: (typeof callers)[number], route: Route) =>
+      'service' in route && services.includes(String(route.service))
+    const called = routes.some((route) => callers.some((caller) => mayCall(caller, route)))
+    // The gateway lets a caller in by its name's address, and it could then ask for any host.
+    const strangers = (route: Route) => callers.flatMap((each) => (called && !mayCall(each, route) ? each.address : []))
     const locations = routes
       .filter((route) => !(ownRoot && route.path === '/'))
       .sort((a, b) => (a.path < b.path ? -1 : 1))
-      .map((route) => locationOf(route, headers, attach))
+      .map((route) => locationOf({ ...route, deny: [...strangers(route), ...(route.deny ?? [])] }, headers, attach))
     if (!ownRoot && !routes.some((route) => route.path === '/')) locations.push(...answer(404))
-    const plain = name === plan.defaultHost ? http.map((address) => `${address} default_server`) : http
+    const outer = name === plan.defaultHost ? http.map((address) => `${address} default_server`) : http
+    const plain = called ? [...outer, ...innerHttp] : outer
     const extra = extraAddresses(routes)
     const servesChallenges = setting(routes, 'tls') === 'acme'
     const site: Site = {
@@ -103,7 +114,7 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
     const hsts = setting(routes, 'hsts')
     const secure: Site = {
       ...site,
-      listen: https.map((address) => `${address} ssl`),
+      listen: [...https, ...(called ? innerHttps : [])].map((address) => `${address} ssl`),
       tls: {
         cert: attach(certificate.cert, 'crt'),
         key: attach(certificate.key, 'key'),
@@ -156,8 +167,12 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
       raw: plan.raw,
       catchAll: [
         ...http.map((address) => `${address}${hasDefault ? '' : ' default_server'} ${options(address)}`),
-        ...extraAddresses(discovered).map((address) => `${address} default_server ${options(address)}`),
-        ...https.map((address) => `${address} ssl${http2Directive ? '' : ' http2'} default_server ${options(address)}`),
+        ...[...extraAddresses(discovered), ...innerHttp].map(
+          (address) => `${address} default_server ${options(address)}`,
+        ),
+        ...[...https, ...innerHttps].map(
+          (address) => `${address} ssl${http2Directive ? '' : ' http2'} default_server ${options(address)}`,
+        ),
       ],
       upstreams: distinct(
         locations.flatMap(({ pass, gate }) => [pass?.upstream, gate?.upstream]),

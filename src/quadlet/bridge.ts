@@ -1,7 +1,8 @@
 // A bridge is a socket of systemd's, and the systemd-socket-proxyd that carries its connections into a container.
+import { publishesBySystemd, sleeps } from '../stack/graph.js'
 import { formatListener } from '../addresses.js'
 import type { Service } from '../stack/model.js'
-import { type Endpoint, servicePaths } from '../stack/sockets.js'
+import { type Endpoint, endpointOf, lentSocket, servicePaths } from '../stack/sockets.js'
 import { customSocket } from './custom.js'
 import { NO_START_LIMIT, NO_TRIGGER_LIMIT, type PlannedUnit, PROXYD, script, type Target } from './deployment.js'
 import { helperSandbox } from './sandboxing.js'
@@ -82,14 +83,27 @@ function enter({ layout }: Target, service: Service, { port }: Endpoint, idle?: 
   ]
 }
 
-export const sleeps = (service: Service): boolean => service.idle !== undefined || service.start === 'on-demand'
-
 /** A bridge that can wake its service is always on offer. Anything else is only while the service runs. */
 export const offeredAlways = (service: Service, endpoint: Endpoint): boolean => endpoint.bridged && sleeps(service)
 
 export function offer({ layout }: Target, service: Service, endpoint: Endpoint): string[] {
   const { pidFile } = servicePaths(layout, service)
   return script(layout, 'offer', endpoint.socket, endpoint.direct, ...when(!offeredAlways(service, endpoint), pidFile))
+}
+
+/** Gives the callers that mount a service's socket a hard link to it, if `holder` is the one that makes that socket. */
+export function lend({ layout }: Target, service: Service, holder: 'bridge' | 'systemd' | 'container'): Directive[] {
+  const { bridged, socket } = endpointOf(layout, service, undefined)
+  const { pidFile, lentDir } = servicePaths(layout, service)
+  const maker = bridged ? 'bridge' : service.socket === 'activated' ? 'systemd' : 'container'
+  return when<Directive>(
+    service.mounted && holder === maker,
+    ['ExecStartPost', ['install', '-d', '-m', '0755', lentDir]],
+    [
+      'ExecStartPost',
+      script(layout, 'offer', socket, lentSocket(layout, service), ...when(maker === 'container', pidFile)),
+    ],
+  )
 }
 
 export const drain = ({ layout }: Target, service: Service, ...args: string[]): Directive => [
@@ -109,7 +123,9 @@ function mainBridge(target: Target, service: Service, endpoint: Endpoint): Plann
   const { name } = servicePaths(target.layout, service)
   const stem = `${name}-bridge${endpoint.suffix}`
   const about = `Bridge to ${name}${endpoint.port ? `, port ${endpoint.port}` : ''}`
-  const published = service.publish.filter(({ port, udp }) => port === endpoint.port && !udp)
+  const published = service.publish.filter(
+    ({ port, udp }) => port === endpoint.port && !udp && publishesBySystemd(service),
+  )
   const socket = socketUnit(service.name, stem, about, [
     ...unixListener(endpoint.socket),
     ...published.map(({ listener }): Directive => ['ListenStream', formatListener(listener)]),
@@ -119,6 +135,7 @@ function mainBridge(target: Target, service: Service, endpoint: Endpoint): Plann
       ['ExecStartPost', offer(target, service, endpoint)],
       ['ExecStopPost', ['rm', '-f', endpoint.direct]],
     ),
+    ...when(endpoint.port === undefined, ...lend(target, service, 'bridge')),
   ])
   return [
     customSocket(socket, service),

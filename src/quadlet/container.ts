@@ -2,6 +2,7 @@
 import { quote } from 'shlex'
 import type { Mount } from '../stack/compose-fields.js'
 import type { Service } from '../stack/model.js'
+import { hasOwnNamespace, hostNameOf } from '../stack/network.js'
 import type { Version } from '../system/podman-version.js'
 import type { Target } from './deployment.js'
 import { unitVariables } from './environment.js'
@@ -14,6 +15,9 @@ import { type Directive, timespan, when, wholeSeconds } from './unit.js'
 const UNNEEDED_CAPABILITIES = ['AUDIT_WRITE', 'FSETID', 'MKNOD', 'NET_RAW', 'SETFCAP', 'SETPCAP', 'SYS_CHROOT']
 
 export const LOW_PORTS = 'net.ipv4.ip_unprivileged_port_start'
+
+/** By default only 127.0.0.1 reuses closed connections' ports, and any other address runs out at 470 a second. */
+const REUSE_PORTS = 'net.ipv4.tcp_tw_reuse'
 
 function capabilities({ cap_add: added, cap_drop: dropped }: Service): Directive[] {
   const all = added.includes('ALL') ? dropped : [...new Set([...UNNEEDED_CAPABILITIES, ...dropped])]
@@ -77,14 +81,17 @@ const assignments = (key: string, values: [string, string][]) =>
   values.map(([name, value]): Directive => [key, [`${name}=${value}`]])
 
 export function containerSettings({ podman }: Target, service: Service): Directive[] {
-  const sysctls = { ...(service.network === 'host' ? {} : { [LOW_PORTS]: '0' }), ...service.sysctls }
+  const sysctls = {
+    ...(service.network === 'host' ? {} : { [LOW_PORTS]: '0', [REUSE_PORTS]: '1' }),
+    ...service.sysctls,
+  }
   return [
     ...capabilities(service),
     ['ReadOnly', service.read_only],
     ['User', service.user],
     ['UserNS', service.userns_mode],
     ...service.group_add.map((group) => option(podman, 'GroupAdd', group)),
-    ['HostName', service.hostname],
+    ['HostName', hasOwnNamespace(service) ? hostNameOf(service) : service.hostname],
     ['RunInit', service.init],
     option(podman, 'WorkingDir', service.working_dir),
     ...commandLine(podman, service),

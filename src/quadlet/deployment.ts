@@ -1,14 +1,22 @@
 import { join } from 'node:path'
 import type { Layout } from '../stack/layout.js'
+import type { Network, NetworkFacts } from '../stack/network.js'
 import type { Version } from '../system/podman-version.js'
 import type { Directive, Unit } from './unit.js'
 
 /** The machine that units are written for. */
-export interface Target {
+export interface Machine {
   layout: Layout
   podman: Version
   /** The command that runs socket-gen there. */
   self: string[]
+  /** By default: a new machine that has ip and nft. */
+  facts?: NetworkFacts
+}
+
+/** The same, with the stack's addresses chosen. */
+export interface Target extends Machine {
+  network: Network
 }
 
 export interface PlannedFile {
@@ -30,6 +38,12 @@ export interface PlannedUnit extends Unit {
   /** Programs that it runs, and that not every machine has. */
   needs?: string[]
 }
+
+export const jsonFile = (path: string, value: object, mode = 0o644): PlannedFile => ({
+  path,
+  content: `${JSON.stringify(value, null, 2)}\n`,
+  mode,
+})
 
 export const PROXYD = '/usr/lib/systemd/systemd-socket-proxyd'
 
@@ -60,7 +74,7 @@ export function hook(layout: Layout, container: string, args: string[]): { file:
     stages: ['createRuntime'],
   }
   return {
-    file: { path: join(dir, 'hook.json'), content: `${JSON.stringify(definition, null, 2)}\n`, mode: 0o644 },
+    file: jsonFile(join(dir, 'hook.json'), definition),
     directive: ['GlobalArgs', [`--hooks-dir=${dir}`]],
   }
 }

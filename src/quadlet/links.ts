@@ -1,163 +1,182 @@
-// A link is a listener on a container's own loopback, whose connections are carried out to a unix socket:
-// another service's, or one that leads to an egress target.
-import { isIP } from 'node:net'
+// What a service's container needs in order to have its address and names, and to call through the gateway.
 import { join } from 'node:path'
-import { formatEndpoint } from '../addresses.js'
+import { type Caller, CATCH_PORT, DNS_ADDRESS, GATEWAY_UNIT, gatewayPaths } from '../stack/gateway-plan.js'
 import { linkedServices, linkPorts, ownPorts, pathBetween } from '../stack/graph.js'
 import type { Service, Stack } from '../stack/model.js'
-import { endpointOf, servicePaths } from '../stack/sockets.js'
-import { INTERNET, proxyd, proxydSettings, proxydTarget, socketUnit, unixListener } from './bridge.js'
+import { awakeUnit, hasOwnNamespace, ownNamesOf, trustFile, trustsOwnCa } from '../stack/network.js'
+import { isAll } from '../stack/ranges.js'
+import { servicePaths } from '../stack/sockets.js'
+import { frontOf } from '../stack/subnet.js'
+import { mount } from './container.js'
 import { hook, NO_START_LIMIT, type PlannedFile, type PlannedUnit, script, type Target } from './deployment.js'
 import { option } from './keys.js'
 import { type Directive, when } from './unit.js'
 
-interface Link {
-  /** A service, or an egress target. */
-  to: string
-  /** What it is called in the container. */
-  names: string[]
-  address: string
-  port: number
-  socket: string
-  egress: boolean
+/** Each is a part of the service's own unit. */
+export interface Links {
+  files: PlannedFile[]
+  /** The programs without which they cannot work. */
+  needs: string[]
+  Unit: Directive[]
+  Container: Directive[]
+  Service: Directive[]
 }
 
-const HOST_ALIASES = ['host.containers.internal', 'host.docker.internal']
-
-/** The link script exits with this when the container is not running. */
-const NO_CONTAINER = 75
-
-function linksOf({ layout }: Target, stack: Stack, service: Service): Link[] {
-  // Each target has an address of its own, so that two may share a port.
-  const addresses = new Map<string, string>()
-  const addressOf = (key: string) => {
-    const n = addresses.size
-    if (!addresses.has(key)) addresses.set(key, `127.1.${Math.floor(n / 250)}.${(n % 250) + 1}`)
-    return addresses.get(key) ?? ''
-  }
-  const inward = linkedServices(stack.services, service).flatMap((other) => {
-    const aliases = service.links.filter((link) => link.service === other.name).map((link) => link.alias)
-    return linkPorts(other).map((port) => ({
-      to: other.name,
-      names: [...new Set([other.name, ...aliases])],
-      address: addressOf(`service ${other.name}`),
-      port,
-      socket: endpointOf(layout, other, other.port.includes(port) ? port : undefined).socket,
-      egress: false,
-    }))
-  })
-  const distinct = new Map(service.egress.map((target) => [formatEndpoint(target.host, target.port), target]))
-  const outward = [...distinct.values()].map(({ host, port }, i) => {
-    const fixed = host === 'localhost' ? '127.0.0.1' : isIP(host) ? host : undefined
-    const socket = join(servicePaths(layout, service).dir, `egress-${i + 1}.sock`)
-    return { to: host, names: fixed ? [] : [host], address: fixed ?? addressOf(host), port, socket, egress: true }
-  })
-  return [...inward, ...outward]
-}
-
-const stemOf = (container: string, kind: string, { to, port }: Link) =>
-  `${container}-${kind}-${to.slice(0, 120).replaceAll(':', '_')}-${port}`
-
-function linkUnit({ layout }: Target, service: Service, link: Link, index: number): PlannedUnit {
-  const { name, pidFile } = servicePaths(layout, service)
-  const stem = stemOf(name, 'link', link)
-  // A listener on this port would stop the service from binding it on every address, so nftables redirects it.
-  const redirected = ownPorts(service).includes(link.port)
-  const listenPort = redirected ? 61_001 + index : link.port
-  return {
-    file: `${stem}.service`,
-    owner: service.name,
-    needs: [...when(redirected, 'nft'), ...when(!/^(127\.|::1$)/.test(link.address), 'ip')],
-    sections: {
-      Unit: [
-        ['Description', `Link from ${name} to ${formatEndpoint(link.to, link.port)}`],
-        [
-          'Before',
-          `${name}.service`,
-          "The container's hook starts it. This order keeps it up until the container is gone.",
-        ],
-        ['StopPropagatedFrom', `${name}.service`],
-        NO_START_LIMIT,
-      ],
-      Service: [
-        ['ExecStart', script(layout, 'link', pidFile, link.address, link.port, listenPort, ...proxyd(), link.socket)],
-        ['ExecStartPost', script(layout, 'link-ready')],
-        ['Restart', 'always'],
-        ['RestartSec', '100ms'],
-        ['RestartPreventExitStatus', NO_CONTAINER, 'The container is not running.'],
-        ['SuccessExitStatus', NO_CONTAINER],
-        ['SyslogIdentifier', stem],
-        ...proxydSettings(INTERNET),
-      ],
-    },
-  }
-}
-
-function egressUnits({ layout }: Target, service: Service, link: Link): PlannedUnit[] {
-  const { name } = servicePaths(layout, service)
-  const stem = stemOf(name, 'egress', link)
-  const address = formatEndpoint(HOST_ALIASES.includes(link.to) ? '127.0.0.1' : link.to, link.port)
-  const about = `Egress from ${name} to ${address}`
-  return [
-    socketUnit(service.name, stem, about, unixListener(link.socket)),
-    {
-      file: `${stem}.service`,
-      owner: service.name,
-      sections: {
-        Unit: [['Description', about], ['Requires', `${stem}.socket`], ['After', `${stem}.socket`], NO_START_LIMIT],
-        Service: [
-          ['ExecStart', [...proxyd(60_000), proxydTarget(address)], 'The name is looked up for each connection.'],
-          ['SyslogIdentifier', stem],
-          ...when<Directive>(layout.scope === 'system', ['DynamicUser', true]),
-          ...proxydSettings(INTERNET),
-        ],
-      },
-    },
-  ]
-}
-
-/** What a service is called by starts before it and stops after it, unless the two need each other. */
+/** What a service calls starts before it and stops after it, unless the two need each other. */
 function order({ layout }: Target, stack: Stack, service: Service): Directive[] {
   const needs = (name: string) => {
     const { links = [], depends_on = {} } = stack.services.find((each) => each.name === name) ?? {}
     return [...links.map((link) => link.service), ...Object.keys(depends_on)]
   }
-  return linkedServices(stack.services, service)
-    .filter((other) => !pathBetween(other.name, service.name, needs))
+  return stack.services
+    .filter(({ group }) => service.links.some((link) => link.service === group))
+    .filter((other) => !pathBetween(other.group, service.group, needs))
     .flatMap((other): Directive[] => {
       const unit = `${servicePaths(layout, other).name}.service`
+      // Then the other sleeps only after this service does.
       const bothSleep = service.idle !== undefined && other.idle !== undefined
-      return [
-        ['After', unit],
-        ...when<Directive>(bothSleep, ['Wants', unit, 'It sleeps only after this service does.']),
-      ]
+      return [['After', unit], ...when<Directive>(bothSleep, ['Wants', unit])]
     })
 }
 
-export interface Links {
-  units: PlannedUnit[]
-  /** For the service's own unit. */
-  files: PlannedFile[]
-  Unit: Directive[]
-  Container: Directive[]
+const mountsItself = ({ volumes }: Service, path: string) => volumes.some(({ target }) => target === path)
+
+/** With the machine's hosts file left out, every name comes to the gateway. */
+function dns({ layout, podman }: Target, service: Service): Pick<Links, 'files' | 'Container'> {
+  const file = (name: string, ...lines: string[]): PlannedFile => ({
+    path: join(layout.filesDir, name),
+    content: `${lines.join('\n')}\n`,
+    mode: 0o644,
+  })
+  const resolver = file('resolv.conf', `nameserver ${DNS_ADDRESS}`, 'options ndots:0')
+  const settings = file(
+    'hosts.conf',
+    '[containers]',
+    'base_hosts_file = "none"',
+    'host_containers_internal_ip = "none"',
+  )
+  const target = '/etc/resolv.conf'
+  return {
+    files: [resolver, settings],
+    Container: [
+      ['GlobalArgs', [`--module=${settings.path}`]],
+      ...when(
+        !mountsItself(service, target),
+        mount(podman, { type: 'bind', source: resolver.path, target, options: ['ro', 'z'] }),
+      ),
+    ],
+  }
+}
+
+const TRUST_TARGET = '/etc/socket-gen-ca.pem'
+const TRUST_VARIABLES = [
+  'SSL_CERT_FILE',
+  'NODE_EXTRA_CA_CERTS',
+  'REQUESTS_CA_BUNDLE',
+  'CURL_CA_BUNDLE',
+  'GIT_SSL_CAINFO',
+]
+
+/** By variables, since an image's own bundle may be anywhere, and its entrypoint may want to replace it. */
+function trust({ layout, podman }: Target, { environment, fileEnvironment }: Service): Directive[] {
+  const unset = TRUST_VARIABLES.filter((name) => !(name in environment) && !(name in fileEnvironment))
+  return [
+    mount(podman, { type: 'bind', source: trustFile(layout), target: TRUST_TARGET, options: ['ro', 'z'] }),
+    ['Environment', unset.map((name) => `${name}=${TRUST_TARGET}`)],
+  ]
+}
+
+/** With neither ip nor nft the gateway listens on the container's loopback, at each port that the stack file lists. */
+function programsFor(stack: Stack, service: Service, { egress, doors }: Caller): string[] {
+  const unlisted =
+    egress.some(({ kind, target, port }) => !port || !/^(name|range)$/.test(kind) || target.includes('/')) ||
+    linkedServices(stack.services, service).some((other) => linkPorts(other).length === 0)
+  if (unlisted || doors.some(({ port }) => ownPorts(service).includes(port))) return ['ip', 'nft']
+  return when(
+    doors.some(({ address }) => !isAll('loopback', address)),
+    'ip',
+  )
 }
 
 export function linksFor(target: Target, stack: Stack, service: Service): Links {
-  const { layout, podman } = target
-  const links = linksOf(target, stack, service)
-  if (links.length === 0) return { units: [], files: [], Unit: [], Container: [] }
+  const { layout, podman, network } = target
   const { name, pidFile } = servicePaths(layout, service)
-  const listeners = links.map((link, i) => linkUnit(target, service, link, i))
-  const args = [`--${layout.scope}`, join(layout.runtimeDir, '../..'), pidFile, ...listeners.map((unit) => unit.file)]
-  const starter = hook(layout, name, script(layout, 'start-links', ...args))
-  const hosts = new Set(links.flatMap(({ names, address }) => names.map((each) => `${each}:${address}`)))
+  const address = network.addressOf(service)
+  const caller = network.plan.callers.find((each) => each.name === service.name)
+  const { catches = 'no' } = caller ?? {}
+  const joins = address !== undefined || caller !== undefined
+  const joiner = hook(
+    layout,
+    name,
+    script(
+      layout,
+      'join',
+      ...[
+        name,
+        pidFile,
+        address ?? '-',
+        frontOf(network.plan.subnet),
+        service.local_clients ? 'local' : 'remote',
+        catches,
+      ],
+      ...when<string | number>(caller, gatewayPaths(layout).bell, CATCH_PORT),
+    ),
+  )
+  const named = catches === 'all' ? dns(target, service) : undefined
+  const hosts = [
+    ...(hasOwnNamespace(service) ? ownNamesOf(service) : []).map((each) => [each, address ?? '127.0.0.1']),
+    ...(named ? [] : (caller?.links ?? [])).flatMap((link) => link.names.map((each) => [each, link.address])),
+    ...(named ? [] : Object.entries(caller?.standIns ?? {})),
+  ].filter(([each], i, all) => all.findLastIndex(([other]) => other === each) === i)
+  const lent = service.links.flatMap(({ service: other, mount: at }) =>
+    stack.services.flatMap((each) =>
+      at && each.name === other ? { dir: servicePaths(layout, each).lentDir, at } : [],
+    ),
+  )
   return {
-    units: [...listeners, ...links.filter((link) => link.egress).flatMap((link) => egressUnits(target, service, link))],
-    files: [starter.file],
-    Unit: order(target, stack, service),
-    Container: [
-      ['GlobalArgs', starter.directive[1], "Starts the links before the workload's first instruction."],
-      ...[...hosts].map((entry) => option(podman, 'AddHost', entry)),
+    files: [...when(joins, joiner.file), ...(named?.files ?? [])],
+    needs: caller && catches === 'nothing' ? programsFor(stack, service, caller) : [],
+    Unit: [
+      ...when<Directive>(caller, ['Wants', GATEWAY_UNIT], ['After', GATEWAY_UNIT]),
+      ...order(target, stack, service),
     ],
+    Container: [
+      ...when<Directive>(joins, [
+        'GlobalArgs',
+        joiner.directive[1],
+        'Sets up its network before its first instruction.',
+      ]),
+      ...hosts.map((entry) => option(podman, 'AddHost', entry.join(':'))),
+      ...(named?.Container ?? []),
+      ...when(named && trustsOwnCa(stack), ...trust(target, service)),
+      ...lent.map(({ dir, at }) => mount(podman, { type: 'bind', source: dir, target: at, options: ['ro', 'z'] })),
+    ],
+    Service: when<Directive>(lent.length, [
+      'ExecStartPre',
+      ['install', '-d', '-m', '0755', ...lent.map(({ dir }) => dir)],
+    ]),
   }
+}
+
+/** A service with `idle` stops when no unit wants it. The gateway keeps this one active while it has connections. */
+export function awakeUnits({ layout, network }: Target, service: Service): PlannedUnit[] {
+  const container = `${servicePaths(layout, service).name}.service`
+  return when(service.idle !== undefined && Object.hasOwn(network.plan.callees, service.group), {
+    file: awakeUnit(layout, service),
+    owner: service.name,
+    sections: {
+      Unit: [
+        ['Description', `Keeps ${container} awake for links and published ports`],
+        ['Wants', container],
+        ['After', container],
+        ['StopPropagatedFrom', container],
+        NO_START_LIMIT,
+      ],
+      Service: [
+        ['Type', 'oneshot'],
+        ['RemainAfterExit', true],
+        ['ExecStart', ['true']],
+      ],
+    },
+  })
 }

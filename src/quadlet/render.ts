@@ -1,3 +1,8 @@
+import { GATEWAY_UNIT, gatewayPlanFile } from '../stack/gateway-plan.js'
+import { type Network, networkOf } from '../stack/network.js'
+import { addressesFile } from '../stack/subnet.js'
+import { summaryFile } from '../stack/summary.js'
+import { when } from './unit.js'
 import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { fitsSocketPath, MAX_SOCKET_PATH } from '../addresses.js'
@@ -9,13 +14,13 @@ import { unitName } from '../stack/names.js'
 import { type Plan, planOf } from '../stack/plan.js'
 import { endpointsOf, servicePaths } from '../stack/sockets.js'
 import { withSlice } from './custom.js'
-import { type PlannedFile, type PlannedUnit, scriptPath, type Target } from './deployment.js'
+import { type PlannedFile, type PlannedUnit, jsonFile, type Machine, scriptPath, type Target } from './deployment.js'
 import { lostVariables } from './environment.js'
 import { proxyUnits } from './proxy.js'
 import { renewalUnits } from './renewal.js'
 import { serialise } from './serialise.js'
 import { serviceUnits } from './service.js'
-import { plannedSummary, summarise } from './summary.js'
+import { summarise } from './summary.js'
 import { watcherUnits } from './watcher.js'
 
 export interface RenderedUnit extends PlannedUnit {
@@ -27,6 +32,7 @@ export interface RenderedUnit extends PlannedUnit {
 export interface Deployment {
   layout: Layout
   plan: Plan
+  network: Network
   units: RenderedUnit[]
   files: PlannedFile[]
 }
@@ -34,8 +40,8 @@ export interface Deployment {
 const unitPath = (layout: Layout, file: string): string =>
   join(file.endsWith('.container') ? layout.quadletDir : layout.unitDir, file)
 
-function* clashes(stack: Stack, layout: Layout, units: RenderedUnit[]): Generator<Problem> {
-  const owners = new Map<string, string>()
+function* clashes(stack: Stack, { layout, network }: Target, units: RenderedUnit[]): Generator<Problem> {
+  const owners = new Map(network.needsGateway ? [[GATEWAY_UNIT, 'the gateway']] : [])
   for (const { name, owner } of units) {
     const other = owners.get(name)
     if (other)
@@ -43,9 +49,9 @@ function* clashes(stack: Stack, layout: Layout, units: RenderedUnit[]): Generato
     owners.set(name, owner)
   }
   for (const service of stack.services) {
-    const { own, dir } = servicePaths(layout, service)
+    const { own } = servicePaths(layout, service)
     const inward = endpointsOf(layout, service).flatMap(({ socket, standby }) => [socket, standby])
-    const long = [own, join(dir, 'egress-999.sock'), ...inward].find((path) => !fitsSocketPath(path))
+    const long = [...when(service.socket, own), ...inward].find((path) => !fitsSocketPath(path))
     const message = `needs the socket ${long}, which is over ${MAX_SOCKET_PATH} bytes. Shorten a name in it.`
     if (long) yield { path: ['services', service.name], message }
   }
@@ -60,9 +66,11 @@ const scripts = (layout: Layout): PlannedFile[] =>
       mode: 0o644,
     }))
 
-export function renderStack(stack: Stack, target: Target): Deployment {
-  const { layout } = target
-  const plan = planOf(stack, layout)
+export function renderStack(stack: Stack, machine: Machine): Deployment {
+  const { layout, facts = { taken: [], ip: true, nft: true } } = machine
+  const network = networkOf(stack, layout, facts)
+  const target = { ...machine, network }
+  const plan = planOf(stack, layout, network.plan)
   const planned = [
     ...watcherUnits(target, plan),
     ...renewalUnits(target, plan),
@@ -74,7 +82,7 @@ export function renderStack(stack: Stack, target: Target): Deployment {
     return { ...unit, name: unitName(unit.file), text }
   })
   const problems = [
-    ...clashes(stack, layout, units),
+    ...clashes(stack, target, units),
     ...stack.services.flatMap((service) => [...lostVariables(service)]),
   ]
   if (problems.length > 0) throw stack.source.error(problems)
@@ -82,11 +90,14 @@ export function renderStack(stack: Stack, target: Target): Deployment {
   return {
     layout,
     plan,
+    network,
     units,
     files: [
       ...scripts(layout),
       ...read.values(),
-      plannedSummary(layout, summarise(stack, units)),
+      jsonFile(summaryFile(layout), summarise(stack, units)),
+      jsonFile(addressesFile(layout), network.addresses),
+      ...when(network.needsGateway, jsonFile(gatewayPlanFile(layout), network.plan)),
       ...units.map((unit) => unit.text),
     ],
   }

@@ -26,13 +26,17 @@ function formatValue(value: Value, inCommand: boolean): string {
     .join(' ')
 }
 
-const header = (stack: string) => `# Written by socket-gen for the stack "${stack}". Edit the stack file, not this one.`
+/** The first line of a unit that belongs to no one stack. */
+export const SHARED_HEADER = '# Written by socket-gen for all stacks. It goes with the last one that needs it.'
+
+const header = (stack?: string) =>
+  stack ? `# Written by socket-gen for the stack "${stack}". Edit the stack file, not this one.` : SHARED_HEADER
 
 /** The stack that a file belongs to, if socket-gen wrote it. */
 export const ownerOf = (text: string): string | undefined =>
   /^# Written by socket-gen for the stack "(.+?)"/.exec(text)?.[1]
 
-export function serialise(unit: Unit, stack: string): string {
+export function serialise(unit: Unit, stack?: string): string {
   const blocks = [header(stack)]
   let needsNothing = false
   for (const section of SECTIONS) {

@@ -1,15 +1,17 @@
+import { joinedFile } from '../stack/gateway-plan.js'
+import { awaitedAs, isJob, sleeps } from '../stack/graph.js'
 import { posix } from 'node:path'
 import { formatListener } from '../addresses.js'
 import type { Service, Stack } from '../stack/model.js'
 import { SERVICE_LABEL, STACK_LABEL } from '../stack/names.js'
 import { endpointsOf, servicePaths } from '../stack/sockets.js'
-import { bridgeUnits, drain, offer, offeredAlways, sleeps, socketUnit, unixListener } from './bridge.js'
+import { bridgeUnits, drain, offer, lend, offeredAlways, socketUnit, unixListener } from './bridge.js'
 import { containerSettings, mount } from './container.js'
 import { customContainer, customSocket, limits } from './custom.js'
 import { NO_START_LIMIT, type PlannedUnit, script, startsAtBoot, type Target } from './deployment.js'
 import { envFiles } from './environment.js'
 import { PODMAN_PIDS_LIMIT, quadletSection } from './keys.js'
-import { type Links, linksFor } from './links.js'
+import { awakeUnits, linksFor } from './links.js'
 import { isPlain } from './serialise.js'
 import { type Directive, timespan, when, wholeSeconds } from './unit.js'
 
@@ -28,9 +30,6 @@ export function isolated(
     ['NoNewPrivileges', true],
   ]
 }
-
-const awaitedAs = (stack: Stack, service: Service, condition: string) =>
-  stack.services.some((other) => other.depends_on[service.name]?.condition === condition)
 
 function dependencies(stack: Stack, service: Service): Directive[] {
   return Object.entries(service.depends_on).flatMap(([name, { condition }]): Directive[] => [
@@ -68,7 +67,7 @@ function readiness(target: Target, stack: Stack, service: Service): Directive[] 
   const { layout } = target
   const paths = servicePaths(layout, service)
   const { healthcheck } = service
-  const healthy = healthcheck ? !healthcheck.disable : awaitedAs(stack, service, 'service_healthy')
+  const healthy = healthcheck ? !healthcheck.disable : awaitedAs(stack.services, service, 'service_healthy')
   // Each further port is waited for by its own bridge, so that one which is seldom opened holds nothing up.
   const conditions = [
     ...when(service.socket?.startsWith('/'), `socket:${paths.own}`),
@@ -77,7 +76,9 @@ function readiness(target: Target, stack: Stack, service: Service): Directive[] 
   ]
   const wait = script(layout, 'wait', paths.name, paths.pidFile, wholeSeconds(service.start_timeout), ...conditions)
   return [
-    ...when<Directive>(conditions.length, ['ExecStartPost', wait]),
+    ['ExecStartPost', conditions.length > 0 ? wait : ['touch', paths.readyFile]],
+    ['ExecStop', ['rm', '-f', paths.readyFile]],
+    ...lend(target, service, 'container'),
     ...endpointsOf(layout, service)
       .filter((endpoint) => endpoint.routed && !offeredAlways(service, endpoint))
       .flatMap((endpoint): Directive[] => {
@@ -94,11 +95,12 @@ function readiness(target: Target, stack: Stack, service: Service): Directive[] 
   ]
 }
 
-function containerUnit(target: Target, stack: Stack, service: Service, links: Links): PlannedUnit {
+function containerUnit(target: Target, stack: Stack, service: Service): PlannedUnit {
   const { layout, podman } = target
   const paths = servicePaths(layout, service)
   const env = envFiles(target, service)
-  const job = awaitedAs(stack, service, 'service_completed_successfully')
+  const job = isJob(stack.services, service)
+  const links = linksFor(target, stack, service)
   const socketDir = service.socket?.startsWith('/') ? posix.dirname(service.socket) : undefined
   const socket = when(service.socket === 'activated', `${paths.name}.socket`)
   const sources = service.volumes.flatMap(({ type, source }) => (type === 'bind' && source ? [source] : []))
@@ -111,6 +113,7 @@ function containerUnit(target: Target, stack: Stack, service: Service, links: Li
     image: service.image,
     secrets: service.secrets.map((secret) => secret.source),
     reads: [...env.files, ...links.files],
+    needs: links.needs,
     jobs: Object.entries(service.depends_on)
       .filter(([, { condition }]) => condition === 'service_completed_successfully')
       .map(([name]) => `${stack.name}-${name}.service`),
@@ -147,8 +150,9 @@ function containerUnit(target: Target, stack: Stack, service: Service, links: Li
         ...env.Service,
         ...healthGates(target, service),
         ...when<Directive>(socketDir ?? !wokenByBridge, ['ExecStartPre', prepare]),
+        ...links.Service,
         ...when(!job, ...readiness(target, stack, service)),
-        ['ExecStopPost', ['rm', '-f', paths.pidFile]],
+        ['ExecStopPost', ['rm', '-f', paths.pidFile, paths.readyFile, joinedFile(paths)]],
         // Both are longer than the limits that they back up, so that those get to say what went wrong.
         ['TimeoutStartSec', timespan(service.start_timeout + (job ? 0 : 30_000))],
         ['TimeoutStopSec', timespan(service.stop_grace_period + 30_000)],
@@ -163,12 +167,12 @@ export function serviceUnits(target: Target, stack: Stack, service: Service): Pl
   const socket = socketUnit(service.name, paths.name, `The socket of ${paths.name}`, [
     ...unixListener(paths.own),
     ['FlushPending', true, 'After a crash, turn waiting requests away instead of leaving them to time out.'],
+    ...lend(target, service, 'systemd'),
   ])
-  const links = linksFor(target, stack, service)
   return [
-    customContainer(containerUnit(target, stack, service, links), service),
+    customContainer(containerUnit(target, stack, service), service),
     ...when(service.socket === 'activated', customSocket(socket, service)),
     ...endpointsOf(target.layout, service).flatMap((endpoint) => bridgeUnits(target, service, endpoint)),
-    ...links.units,
+    ...awakeUnits(target, service),
   ]
 }

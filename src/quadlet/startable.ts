@@ -13,6 +13,8 @@ export interface Startable {
   atBoot: boolean
   /** The unit that a socket starts. */
   triggers?: string
+  /** Whether it is a socket with a port of the machine. */
+  holdsPort: boolean
   after: string[]
   /** From 1. */
   replica: number
@@ -31,6 +33,7 @@ export function startable(stack: string, { path, content }: PlannedFile): Starta
     container: path.endsWith('.container'),
     atBoot: /^WantedBy=/m.test(content),
     triggers: name.endsWith('.socket') ? name.replace(/socket$/, 'service') : undefined,
+    holdsPort: /^ListenStream=[\d[]/m.test(content),
     after: [...content.matchAll(/^After=(.*)$/gm)].flatMap(([, units = '']) => units.split(' ')),
     replica: labelled && labelled !== stem ? Number(stem.slice(labelled.length + 1)) : 1,
   }
@@ -49,3 +52,9 @@ export function dependenciesFirst<Unit extends { name: string; after: string[] }
   for (const { name } of units) visit(name)
   return sorted
 }
+
+/** A unit's text without its order among other services, which systemd takes up with no restart. */
+export const withoutOrder = (text: string): string => text.replace(/^(After|Wants)=\S+\.service\n/gm, '')
+
+/** systemctl queues one job at a time, and a stop waits only for those that are queued already. */
+export const callersFirst = (units: Startable[]): Startable[] => dependenciesFirst(units).reverse()

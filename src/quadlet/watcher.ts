@@ -6,7 +6,14 @@ import type { Layout } from '../stack/layout.js'
 import { listenersOf, type Plan } from '../stack/plan.js'
 import type { TcpTarget } from '../stack/route.js'
 import { INTERNET, proxyd, proxydSettings, proxydTarget, unixListener } from './bridge.js'
-import { NO_START_LIMIT, NO_TRIGGER_LIMIT, type PlannedUnit, startsAtBoot, type Target } from './deployment.js'
+import {
+  jsonFile,
+  NO_START_LIMIT,
+  NO_TRIGGER_LIMIT,
+  type PlannedUnit,
+  startsAtBoot,
+  type Target,
+} from './deployment.js'
 import { inheritedSockets, listenStream } from './proxy.js'
 import { helperSandbox } from './sandboxing.js'
 import { type Directive, type Unit, when } from './unit.js'
@@ -26,7 +33,7 @@ export function watcherUnits({ layout, self }: Target, plan: Plan): PlannedUnit[
       owner: 'watch',
       // Its config is in the syntax of this image's nginx.
       image: plan.image,
-      reads: [{ path: layout.planFile, content: `${JSON.stringify(plan, null, 2)}\n`, mode: 0o600 }],
+      reads: [jsonFile(layout.planFile, plan, 0o600)],
       sections: {
         Unit: [['Description', `Keeps the proxy of the stack ${layout.name} in step with its sockets`], NO_START_LIMIT],
         Service: [

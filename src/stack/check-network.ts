@@ -6,7 +6,7 @@ import type { ServiceSettings, StackSettings } from './schema.js'
 
 function* checkWaysOut(name: string, service: ServiceSettings, stack: StackSettings): Generator<Problem> {
   const named = new Map<string, string>()
-  for (const [i, { service: other, alias }] of service.links.entries()) {
+  for (const [i, { service: other, alias, mount }] of service.links.entries()) {
     const path = ['links', i]
     const target = stack.services[other]
     if (!Object.hasOwn(stack.services, other) || !target) {
@@ -16,32 +16,36 @@ function* checkWaysOut(name: string, service: ServiceSettings, stack: StackSetti
       }
     } else if (other === name) {
       yield { path, message: 'names the service itself. It can use localhost.' }
-    } else if (linkPorts(target).length === 0) {
-      yield { path, message: `names "${other}", which has nothing to connect to. Add "port" to it.` }
+    } else if (mount && !target.socket) {
+      yield { path, message: `mounts the socket of "${other}", which has none. Add "socket" to it.` }
+    } else if (target.network === 'host' && !mount && linkPorts(target).length === 0) {
+      yield { path, message: `names "${other}", which is on the host's network. List its ports under its "port".` }
     } else if ((named.get(alias) ?? other) !== other) {
       yield { path, message: `gives the name "${alias}" to a second service. Choose another.` }
     }
     named.set(alias, other)
   }
-  for (const [i, { host, port }] of service.egress.entries()) {
+  for (const [i, rule] of (service.egress ?? []).entries()) {
     const path = ['egress', i]
-    if (named.has(host)) yield { path, message: `names "${host}", which is a link already.` }
-    if (/^(localhost|127\.0\.0\.1|::1)$/.test(host) && ownPorts(service).includes(port)) {
+    const { target, port = 0 } = rule
+    if (rule.kind === 'name' && named.has(target))
+      yield { path, message: `names "${target}", which is a link already.` }
+    if (/^(127\.0\.0\.1|::1)$/.test(target) && ownPorts(service).includes(port)) {
       yield { path, message: `is the service's own port. Write host.containers.internal:${port} for the host's.` }
     }
   }
-  if (service.network === 'host' && service.links.length > 0) {
+  if (service.network === 'host' && service.links.some(({ mount }) => !mount)) {
     yield {
       path: ['links'],
       message: 'would be open to the whole machine with "network: host". Use "publish" on the other service.',
     }
   }
-  if (service.network && service.egress.length > 0) {
+  if (service.network && service.egress?.length) {
     yield { path: ['egress'], message: 'limits nothing while the service has a network. Remove one of the two.' }
   }
 }
 
-function* checkWaysIn(service: ServiceSettings): Generator<Problem> {
+function* checkWaysIn(service: ServiceSettings, linked: boolean): Generator<Problem> {
   const reachable = service.socket !== undefined || ownPorts(service).length > 0
   if (service.routes.length > 0 && !service.socket && service.port.length === 0) {
     yield { path: ['routes'], message: 'has nothing to send requests to. Add "port" or "socket" to the service.' }
@@ -55,11 +59,11 @@ function* checkWaysIn(service: ServiceSettings): Generator<Problem> {
       yield { path: ['publish', i], message: 'is UDP, which needs "network: bridge" on the service.' }
   }
   if (service.replicas > 1 && service.publish.length > 0) {
-    yield { path: ['publish'], message: 'cannot be shared by replicas. Only routes are load-balanced.' }
+    yield { path: ['publish'], message: 'cannot be shared by replicas. Only routes and links are load-balanced.' }
   }
   const asleep = 'leaves nothing to start the service. Add "port" or "socket".'
-  if (service.idle !== undefined && !reachable) yield { path: ['idle'], message: asleep }
-  if (service.start === 'on-demand' && !reachable) yield { path: ['start'], message: asleep }
+  if (service.idle !== undefined && !reachable && !linked) yield { path: ['idle'], message: asleep }
+  if (service.start === 'on-demand' && !reachable && !linked) yield { path: ['start'], message: asleep }
   if (service.idle !== undefined && service.start === 'boot') {
     yield { path: ['start'], message: 'cannot be "boot" for a service with "idle", which runs only when it is used.' }
   }
@@ -72,7 +76,8 @@ function* checkWaysIn(service: ServiceSettings): Generator<Problem> {
 }
 
 export function* checkNetwork(name: string, service: ServiceSettings, stack: StackSettings): Generator<Problem> {
-  yield* checkWaysIn(service)
+  const linked = Object.values(stack.services).some(({ links }) => links.some((link) => link.service === name))
+  yield* checkWaysIn(service, linked)
   yield* checkWaysOut(name, service, stack)
 }
 

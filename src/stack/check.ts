@@ -6,15 +6,18 @@ import { checkListeners, checkNetwork } from './check-network.js'
 import { checkRoutes } from './check-routes.js'
 import { pathBetween } from './graph.js'
 import type { ServiceSettings, StackSettings } from './schema.js'
+import { roomIn } from './subnet.js'
 
 const RESERVED = ['proxy', 'watch']
 
 function* checkMounts(service: ServiceSettings): Generator<Problem> {
   const targets = new Map<string, string>()
   if (service.socket?.startsWith('/')) targets.set(posix.dirname(service.socket), "the socket's directory")
-  for (const key of ['volumes', 'tmpfs'] as const) {
+  for (const key of ['volumes', 'tmpfs', 'links'] as const) {
     for (const [i, mount] of service[key].entries()) {
-      const target = posix.resolve(mount.target)
+      const place = 'target' in mount ? mount.target : mount.mount
+      if (place === undefined) continue
+      const target = posix.resolve(place)
       const holder = targets.get(target)
       if (holder) yield { path: [key, i], message: `mounts ${target}, which is already ${holder}. Move one of them.` }
       targets.set(target, `the target of ${key}[${i}]`)
@@ -47,6 +50,9 @@ export function* checkStack(stack: StackSettings): Generator<Problem> {
       yield { path: ['secrets', name], message: 'needs either "file" or "external: true".' }
     }
   }
+  const containers = Object.values(stack.services).reduce((sum, { replicas }) => sum + replicas, 0)
+  if (stack.subnet && roomIn(stack.subnet) < containers)
+    yield { path: ['subnet'], message: `has room for ${roomIn(stack.subnet)} services, not ${containers}. Widen it.` }
   yield* checkRoutes(stack)
   yield* checkListeners(stack)
 }

@@ -3,12 +3,36 @@ import type { Service } from './model.js'
 import type { ServiceSettings } from './schema.js'
 
 /** A link reaches a service's unix socket on this port. */
-const SOCKET_PORT = 80
+export const SOCKET_PORT = 80
 
+/** The first replica of each service that it reaches over TCP. */
 export const linkedServices = (services: Service[], { links }: Service): Service[] =>
-  services.filter(({ name }) => links.some((link) => link.service === name))
+  services.filter(({ name }) => links.some((link) => link.service === name && !link.mount))
 
-/** The ports on which a link reaches a service. */
+/** Whether it may call through the gateway. An empty `egress` is enough. */
+export const isCaller = ({ links, egress }: ServiceSettings): boolean => links.length > 0 || egress !== undefined
+
+/** The services whose routes it may call through the proxy. */
+export const publicServices = ({ group, links }: Service): string[] => [
+  ...new Set([group, ...links.map((link) => link.service)]),
+]
+
+export const publicRoutes = (services: Service[], service: Service): Service['routes'] =>
+  services.filter(({ name }) => publicServices(service).includes(name)).flatMap(({ routes }) => routes)
+
+export const sleeps = (service: ServiceSettings): boolean => service.idle !== undefined || service.start === 'on-demand'
+
+export const awaitedAs = (services: Service[], { name }: Service, condition: string): boolean =>
+  services.some((other) => other.depends_on[name]?.condition === condition)
+
+/** One that another service waits for until it has finished. */
+export const isJob = (services: Service[], service: Service): boolean =>
+  awaitedAs(services, service, 'service_completed_successfully')
+
+/** Socket directives may restrict who connects, and act only on a socket that systemd holds. */
+export const publishesBySystemd = ({ systemd }: ServiceSettings): boolean => Object.keys(systemd.socket).length > 0
+
+/** The ports of a service that are known to answer a link. */
 export const linkPorts = ({ port, socket }: ServiceSettings): number[] => [
   ...new Set([...port, ...(socket ? [SOCKET_PORT] : [])]),
 ]

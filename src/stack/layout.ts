@@ -1,5 +1,5 @@
 import { homedir } from 'node:os'
-import { isAbsolute, join } from 'node:path'
+import { dirname, isAbsolute, join } from 'node:path'
 import { currentScope, type Scope } from '../system/scope.js'
 
 /** Where one stack keeps its files. */
@@ -36,19 +36,21 @@ function xdg(variable: string, fallback: string): string {
   return value && isAbsolute(value) ? value : fallback
 }
 
-export function layoutOf(name: string, scope: Scope = currentScope()): Layout {
-  const user = scope === 'user'
-  const config = user ? xdg('XDG_CONFIG_HOME', join(homedir(), '.config')) : '/etc'
-  const runtime = user ? xdg('XDG_RUNTIME_DIR', `/run/user/${process.getuid?.()}`) : '/run'
-  const state = user ? xdg('XDG_STATE_HOME', join(homedir(), '.local/state')) : '/var/lib'
-  const runtimeDir = join(runtime, 'socket-gen', name)
-  const stateDir = join(state, 'socket-gen', name)
+/** The directories that all the stacks of an account share. */
+type Shared = Pick<Layout, 'scope' | 'quadletDir' | 'unitDir' | 'dropInDir'> & {
+  runtimeRoot: string
+  stateRoot: string
+}
+
+function layoutIn({ runtimeRoot, stateRoot, scope, quadletDir, unitDir, dropInDir }: Shared, name: string): Layout {
+  const runtimeDir = join(runtimeRoot, name)
+  const stateDir = join(stateRoot, name)
   return {
     name,
     scope,
-    quadletDir: join(config, 'containers/systemd'),
-    unitDir: join(config, 'systemd', scope),
-    dropInDir: join(runtime, 'systemd', scope),
+    quadletDir,
+    unitDir,
+    dropInDir,
     runtimeDir,
     socketsDir: join(runtimeDir, 'sockets'),
     routedDir: join(runtimeDir, 'routed'),
@@ -63,3 +65,23 @@ export function layoutOf(name: string, scope: Scope = currentScope()): Layout {
     tlsDir: join(stateDir, 'tls'),
   }
 }
+
+export function layoutOf(name: string, scope: Scope = currentScope()): Layout {
+  const user = scope === 'user'
+  const config = user ? xdg('XDG_CONFIG_HOME', join(homedir(), '.config')) : '/etc'
+  const runtime = user ? xdg('XDG_RUNTIME_DIR', `/run/user/${process.getuid?.()}`) : '/run'
+  const state = user ? xdg('XDG_STATE_HOME', join(homedir(), '.local/state')) : '/var/lib'
+  const shared = {
+    scope,
+    quadletDir: join(config, 'containers/systemd'),
+    unitDir: join(config, 'systemd', scope),
+    dropInDir: join(runtime, 'systemd', scope),
+    runtimeRoot: join(runtime, 'socket-gen'),
+    stateRoot: join(state, 'socket-gen'),
+  }
+  return layoutIn(shared, name)
+}
+
+/** Another stack of the same account. */
+export const siblingOf = (layout: Layout, name: string): Layout =>
+  layoutIn({ ...layout, runtimeRoot: dirname(layout.runtimeDir), stateRoot: dirname(layout.stateDir) }, name)

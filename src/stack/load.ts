@@ -51,10 +51,10 @@ export function loadStack(file?: string): Stack {
 /** Every object answers to "constructor", which is a valid name. */
 const own = <Value>(map: Record<string, Value>, key: string) => (Object.hasOwn(map, key) ? map[key] : undefined)
 
-/** Links and depends_on lead to the first. */
+/** depends_on and a mounted socket lead to the first. */
 const replicasOf = (first: Service): Service[] =>
   Array.from({ length: first.replicas }, (_, i) =>
-    i === 0 ? first : { ...first, name: `${first.name}-${i + 1}`, replica: i + 1, linkedTo: false },
+    i === 0 ? first : { ...first, name: `${first.name}-${i + 1}`, replica: i + 1, mounted: false },
   )
 
 function resolveStack(settings: StackSettings, source: YamlFile, problems: Problem[]): Stack {
@@ -120,7 +120,9 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
       gatekeeper: Object.values(settings.services).some(({ routes }) =>
         routes.some((route) => route.forward_auth?.service === name),
       ),
-      linkedTo: Object.values(settings.services).some(({ links }) => links.some((link) => link.service === name)),
+      mounted: Object.values(settings.services).some(({ links }) =>
+        links.some((link) => link.service === name && link.mount),
+      ),
       fileEnvironment: Object.fromEntries(inherited.map((entry) => [entry.name, entry.value])),
       volumes: service.volumes.map(resolveMount),
       secrets: service.secrets.map((use) => ({
@@ -140,6 +142,7 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
   return {
     name: settings.name,
     file,
+    subnet: settings.subnet,
     proxy: { ...settings.proxy, templateText: template && read(['proxy', 'template'], template, readText) },
     tls: { dir, certs: certs && locate(certs), acme: { ...acme, ca: acme.ca && locate(acme.ca) } },
     discovery: { ...settings.discovery, paths: settings.discovery.paths.map(locate) },

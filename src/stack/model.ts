@@ -18,14 +18,15 @@ export interface Service extends ServiceSettings {
   gatekeeper: boolean
   /** What its env files hold. It is kept out of the units, which others may read. */
   fileEnvironment: Record<string, string>
-  /** Whether another service links to it. */
-  linkedTo: boolean
+  /** Whether another service mounts its socket. */
+  mounted: boolean
 }
 
 /** A checked stack, with paths made absolute, podman's names filled in, and the files that it names read. */
 export interface Stack {
   name: string
   file: string
+  subnet?: string
   proxy: StackSettings['proxy'] & { templateText?: string }
   tls: TlsPlan
   discovery: StackSettings['discovery']

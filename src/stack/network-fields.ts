@@ -1,18 +1,42 @@
 // The ways into and out of a container that has no network.
-import { type Listener, parseEndpoint, parseListener } from '../addresses.js'
+import { isIPv4 } from 'node:net'
+import { z } from 'zod'
+import { type Listener, parseListener } from '../addresses.js'
 import { parsePort, scalar } from '../input/fields.js'
-import { NAME } from './compose-fields.js'
+import { settings } from '../input/validate.js'
+import { absolutePath, name, NAME } from './compose-fields.js'
+import { parseEgress } from './egress.js'
+import { addressIn, classOf } from './ranges.js'
 
-export const link = scalar((value) => {
-  const [service = '', alias = service, extra] = value.split(':')
-  if (extra !== undefined || !NAME.test(service) || !NAME.test(alias))
-    throw new Error('must be SERVICE or SERVICE:ALIAS.')
-  return { service, alias }
-})
+export interface Link {
+  service: string
+  alias: string
+  mount?: string
+}
 
-export const egress = scalar((value) => {
-  if (value.includes('*')) throw new Error('has a wildcard. List each name: every one gets an address of its own.')
-  return parseEndpoint(value)
+export const link = z.union([
+  scalar((value): Link => {
+    const [service = '', alias = service, extra] = value.split(':')
+    if (extra !== undefined || !NAME.test(service) || !NAME.test(alias))
+      throw new Error('must be SERVICE or SERVICE:ALIAS.')
+    return { service, alias }
+  }),
+  settings({
+    service: name.describe('The service to connect to.'),
+    alias: name.optional().describe('One more name for it.'),
+    mount: absolutePath
+      .optional()
+      .describe("A directory in which that service's unix socket appears, in place of TCP."),
+  }).transform(({ service, alias = service, mount }): Link => ({ service, alias, mount })),
+])
+
+export const egress = scalar(parseEgress)
+
+export const subnet = scalar((value) => {
+  const [, address = '', bits] = /^([\d.]+)\/(1[6-9]|2\d)$/.exec(value) ?? []
+  if (!isIPv4(address) || classOf(address) !== 'lan')
+    throw new Error(`must be a private IPv4 range from /16 to /29, such as 172.30.8.0/24, not "${value}".`)
+  return `${addressIn(value, 0)}/${bits}`
 })
 
 export interface Published {

@@ -1,3 +1,7 @@
+import { isIPv4 } from 'node:net'
+import type { GatewayPlan } from './gateway-plan.js'
+import { publicServices } from './graph.js'
+import { without } from './ranges.js'
 import type { Listener } from '../addresses.js'
 import { digest } from '../digest.js'
 import { packageVersion } from '../package.js'
@@ -34,6 +38,8 @@ export interface Plan {
   routes: (Route & { service: string })[]
   /** The services that a discovered host may name in `forward_auth`. */
   gatekeepers: Record<string, Backend>
+  /** The services that call public names through the gateway, with the services whose routes each may call. */
+  callers?: { address: string; services: string[] }[]
 }
 
 export const listenersOf = ({ http, https }: Plan): Listener[] => [...http, ...https]
@@ -41,7 +47,16 @@ export const listenersOf = ({ http, https }: Plan): Listener[] => [...http, ...h
 export const firstPort = (listeners: Listener[]): number | undefined =>
   listeners.flatMap((listener) => ('port' in listener ? listener.port : []))[0]
 
-export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layout): Plan {
+/** A service is no trusted proxy merely because its address lies in a wide private range. */
+const trustedBeside = (subnet: string, ranges: string[]) =>
+  ranges.flatMap((range) => (isIPv4(range.split('/')[0] ?? '') ? without(range, subnet) : range))
+
+export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layout, gateway?: GatewayPlan): Plan {
+  const callers = services.flatMap((service) => {
+    const { address, catches, publicNames } = gateway?.callers.find(({ name }) => name === service.name) ?? {}
+    return address && catches === 'all' && publicNames?.length ? { address, services: publicServices(service) } : []
+  })
+
   function backendOf(name: string, asked?: number): Backend | undefined {
     const replicas = services.filter((service) => service.group === name)
     const endpoints = replicas.map((service) => endpointOf(layout, service, portOfRoute(service, asked)))
@@ -79,7 +94,8 @@ export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layou
     https: proxy.https,
     httpsPort: proxy.https_port ?? firstPort(proxy.https) ?? 443,
     defaultHost: proxy.default_host,
-    trustedProxies: proxy.trusted_proxies,
+    trustedProxies:
+      gateway && callers.length > 0 ? trustedBeside(gateway.subnet, proxy.trusted_proxies) : proxy.trusted_proxies,
     accessLog: proxy.access_log,
     raw: proxy.nginx,
     template: proxy.template ? { file: proxy.template, text: proxy.templateText ?? '' } : undefined,
@@ -94,6 +110,7 @@ export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layou
         return backend ? [[name, backend]] : []
       }),
     ),
+    callers: callers.length > 0 ? callers : undefined,
   }
 }
 

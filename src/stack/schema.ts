@@ -6,7 +6,7 @@ import { duration, flag, integer, matching, oneOrMany, port, scalar, size, text 
 import { settings } from '../input/validate.js'
 import * as compose from './compose-fields.js'
 import { directives } from './directives.js'
-import { egress, link, publish } from './network-fields.js'
+import { egress, link, publish, subnet } from './network-fields.js'
 import { hostPattern, network, rawText, route, tlsMode } from './route-schema.js'
 import { tlsSettings } from './tls-schema.js'
 
@@ -44,8 +44,15 @@ const service = settings({
   port: oneOrMany(port).default([]).describe('The TCP port or ports that an ordinary image listens on.'),
   routes: oneOrMany(route).default([]).describe('The host names that the proxy sends to this service.'),
   replicas: integer(1, 100).default(1).describe('How many containers share the requests. Default 1.'),
-  links: oneOrMany(link).default([]).describe('Services that it may connect to, as SERVICE or SERVICE:ALIAS.'),
-  egress: oneOrMany(egress).default([]).describe('What it may connect to outside, as HOST:PORT.'),
+  links: oneOrMany(link)
+    .default([])
+    .describe('Services that it may connect to, on any TCP port, as SERVICE or SERVICE:ALIAS.'),
+  egress: oneOrMany(egress)
+    .optional()
+    .describe(
+      'What it may connect to outside: `internet`, `lan`, names, wildcards, addresses and ranges, with or without `:PORT`.',
+    ),
+  local_clients: flag.default(false).describe("Make its clients appear to come from the container's own loopback."),
   publish: oneOrMany(publish).default([]).describe('Raw ports on this machine, as [[ADDRESS:]HOST_PORT:]PORT.'),
   network: matching(/^[a-zA-Z0-9][\w.:=,/-]*$/, 'a podman network such as bridge or host')
     .transform((value) => (value === 'none' ? undefined : value))
@@ -74,7 +81,7 @@ const service = settings({
     .describe("podman's user namespace mode, such as `keep-id`."),
   group_add: z.array(compose.name).default([]).describe('More groups for that user.'),
   working_dir: compose.absolutePath.optional().describe('The working directory in the container.'),
-  hostname: compose.name.optional().describe("The container's host name."),
+  hostname: compose.name.optional().describe("The container's host name. Default: the service's name."),
   healthcheck: compose.healthcheck.optional().describe('The service is ready once this passes.'),
   depends_on: compose.dependsOn.default({}).describe('Services that start first.'),
   restart: compose.restart.optional().describe('When to restart. Default `always`.'),
@@ -139,6 +146,9 @@ const stackName = matching(/^[a-z0-9][a-z0-9-]{0,39}$/, 'up to 40 lower-case let
 
 export const stackSchema = settings({
   name: stackName.describe('The prefix of every unit and container.'),
+  subnet: subnet
+    .optional()
+    .describe("The range of the services' addresses. By default a free one is chosen, and then kept."),
   proxy: section(proxy).describe('The nginx in front of the services.'),
   discovery: section(discovery).describe('Routes for sockets that appear on disk.'),
   services: section(z.record(compose.nameKey, service)).describe('The containers, by name.'),

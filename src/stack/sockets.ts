@@ -1,6 +1,6 @@
 // Where a service's sockets are. The units that make them and the proxy's config both ask here.
 import { join, posix } from 'node:path'
-import { ownPorts } from './graph.js'
+import { ownPorts, publishesBySystemd, sleeps } from './graph.js'
 import type { Layout } from './layout.js'
 import type { Service } from './model.js'
 
@@ -9,6 +9,10 @@ export interface ServicePaths {
   name: string
   dir: string
   pidFile: string
+  /** It exists while the service takes connections. The scripts know it by its place beside the pid file. */
+  readyFile: string
+  /** Mounted in the callers that take its socket. */
+  lentDir: string
   /** Mounted in a container that makes its own socket. */
   sharedDir: string
   /** The unix socket that the workload itself accepts on. */
@@ -22,6 +26,8 @@ export function servicePaths(layout: Layout, service: Service): ServicePaths {
     name: `${layout.name}-${service.name}`,
     dir,
     pidFile: join(dir, 'pid'),
+    readyFile: join(dir, 'pid.ready'),
+    lentDir: join(dir, 'lent'),
     sharedDir,
     own: service.socket?.startsWith('/') ? join(sharedDir, posix.basename(service.socket)) : join(dir, 'own.sock'),
   }
@@ -50,9 +56,11 @@ export function endpointOf(layout: Layout, service: Service, port: number | unde
   const { dir, own } = servicePaths(layout, service)
   const suffix = port === undefined ? '' : `-${port}`
   const routedAs = join(layout.routedDir, port === undefined ? service.name : `${service.name}+${port}`)
-  // Only a bridge can tell when a service is idle, or hold a link's connection while its socket is missing.
+  // Only a bridge can tell when a service is idle, or wake one whose socket is missing.
   const bridged =
-    port !== undefined || service.idle !== undefined || (service.linkedTo && service.socket !== 'activated')
+    port !== undefined ||
+    service.idle !== undefined ||
+    (service.mounted && sleeps(service) && service.socket !== 'activated')
   return {
     port,
     suffix,
@@ -66,5 +74,14 @@ export function endpointOf(layout: Layout, service: Service, port: number | unde
   }
 }
 
+/** Those that systemd's own parts lead to. The gateway needs none. */
 export const endpointsOf = (layout: Layout, service: Service): Endpoint[] =>
-  [...(service.socket ? [undefined] : []), ...ownPorts(service)].map((port) => endpointOf(layout, service, port))
+  [...(service.socket ? [undefined] : []), ...ownPorts(service)]
+    .map((port) => endpointOf(layout, service, port))
+    .filter(({ routed, port }) => routed || publishesBySystemd(service) || (port === undefined && service.mounted))
+
+/** The socket that callers who mount it see. */
+export function lentSocket(layout: Layout, service: Service): string {
+  const file = service.socket?.startsWith('/') ? posix.basename(service.socket) : `${service.name}.sock`
+  return join(servicePaths(layout, service).lentDir, file)
+}

@@ -9,8 +9,10 @@ export interface ServiceSummary {
   /** Such as "port 80", "activated" or "worker". */
   kind: string
   sleeps: boolean
-  links: { service: string; ports: number[] }[]
+  links: { service: string; ports: number[]; mount?: string }[]
   egress: string[]
+  /** Whether it may call through the gateway. */
+  caller?: boolean
   publish: string[]
   network?: string
 }

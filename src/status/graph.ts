@@ -33,7 +33,13 @@ export function edgesOf({ plan, summary }: Described, hosts: HostReport[]): Edge
     ),
     ...hosts.flatMap((host) => edge('proxy', host.target?.includes(':') ? host.target : `${host.host}/`, routed(host))),
     ...services.flatMap(({ name, links, egress, network }) => [
-      ...links.flatMap((link) => edge(name, link.service, link.ports.map(String))),
+      ...links.flatMap((link) =>
+        edge(
+          name,
+          link.service,
+          link.mount ? [`its socket, in ${link.mount}`] : link.ports.length > 0 ? link.ports.map(String) : ['any port'],
+        ),
+      ),
       ...edge(name, OUTSIDE, network ? [`anything, through the network ${network}`] : egress),
     ]),
     ...edge('renew', OUTSIDE, plan.usesAcme ? ['the ACME CA'] : []),

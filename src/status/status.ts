@@ -1,3 +1,5 @@
+import { readCalls } from '../gateway/record.js'
+import { callFiles } from '../stack/gateway-plan.js'
 import { readReport } from '../discovery/report.js'
 import type { Layout } from '../stack/layout.js'
 import { type Plan, urlOf } from '../stack/plan.js'
@@ -56,6 +58,11 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
   await requireSystemd(layout)
   const report = readReport(layout)
   const failures = readFailures(layout)
+  const refusals = readCalls(callFiles(layout)).filter(({ refused }) => refused)
+  const refusalNotes = (group: string) => {
+    const count = refusals.reduce((sum, call) => sum + (call.service === group ? call.count : 0), 0)
+    return count > 0 ? [`${count} refused call${count > 1 ? 's' : ''}. See "socket-gen egress ${group}".`] : []
+  }
   const acmeNotes = (names: string[]) =>
     names.flatMap((name) =>
       failures.has(name) ? `No certificate was issued for ${name}. See "socket-gen renew".` : [],
@@ -85,6 +92,7 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
       restarts: Number(unit.NRestarts ?? 0),
       notes: [
         ...(state === 'failed' ? [`See "socket-gen logs ${group}".`] : []),
+        ...refusalNotes(group),
         ...acmeNotes(routes.flatMap((route) => route.names)),
       ],
     }

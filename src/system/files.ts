@@ -2,6 +2,9 @@ import * as fs from 'node:fs'
 import { basename, dirname, join } from 'node:path'
 import { codeOf, messageOf, UserError } from '../errors.js'
 
+/** Linux's flag for a handle that only names a file. It is the one way to hold a socket file still. */
+export const O_PATH = 0o10000000
+
 const MISSING = ['ENOENT', 'ENOTDIR']
 
 export function readIfExists(path: string): string | undefined {

@@ -4,10 +4,12 @@ import { endianness } from 'node:os'
 import { type Listener, overlap } from '../addresses.js'
 import { readIfExists } from './files.js'
 
+export const openFileLimit = (): number =>
+  Number(/^Max open files\s+\S+\s+(\d+)/m.exec(readIfExists('/proc/self/limits') ?? '')?.[1]) || 16384
+
 export function kernelFacts(): { ipv6: boolean; openFiles: number } {
-  const hardLimit = Number(/^Max open files\s+\S+\s+(\d+)/m.exec(readIfExists('/proc/self/limits') ?? '')?.[1])
   // systemd decides by this file whether a bare port is dual-stack.
-  return { ipv6: existsSync('/proc/net/if_inet6'), openFiles: Math.min(hardLimit || 16384, 16384) }
+  return { ipv6: existsSync('/proc/net/if_inet6'), openFiles: Math.min(openFileLimit(), 16384) }
 }
 
 function decodeAddress(hex: string): string {
@@ -17,8 +19,9 @@ function decodeAddress(hex: string): string {
   return new URL(`http://[${bytes.toString('hex').replace(/.{4}(?!$)/g, '$&:')}]`).hostname.slice(1, -1)
 }
 
-function boundPorts(): Listener[] {
-  const table = ['tcp', 'tcp6'].map((file) => readIfExists(`/proc/net/${file}`) ?? '').join('')
+/** The TCP listeners of the network namespace that this directory in /proc describes. */
+export function listeningIn(net = '/proc/net'): { address: string; port: number }[] {
+  const table = ['tcp', 'tcp6'].map((file) => readIfExists(`${net}/${file}`) ?? '').join('')
   return [...table.matchAll(/^\s*\d+: (\w+):(\w{4}) \w+:\w{4} 0A /gm)].map(([, address = '', port = '']) => ({
     address: decodeAddress(address),
     port: parseInt(port, 16),
@@ -33,7 +36,7 @@ export function whyNotBindable(listener: Listener): string | undefined {
     const setting = `net.ipv4.ip_unprivileged_port_start=${port}`
     return `only root may bind ports below ${lowest}. To allow it: echo ${setting} | sudo tee /etc/sysctl.d/50-socket-gen.conf && sudo sysctl --system`
   }
-  if (!boundPorts().some((bound) => overlap(bound, listener))) return undefined
+  if (!listeningIn().some((bound) => overlap(bound, listener))) return undefined
   return `another program is listening on it. Choose another port, or find that program with: ss -ltnp 'sport = :${port}'`
 }
 

@@ -24,10 +24,29 @@ case $target in
     ;;
 esac
 
+find_address "$pid_file"
 start_clock
 until find_listener "$target"; do
   [ -d "/proc/$pid" ] || turn_away 'the service has exited' "$@"
   within "$limit" || turn_away "the service did not listen on port $target within $limit s" "$@"
   sleep 0.02
 done
-exec ${as_podman:-nsenter} "--net=/proc/$pid/ns/net" setpriv --bounding-set=-all "$@" "$listener"
+inside="${as_podman:-nsenter} --net=/proc/$pid/ns/net"
+
+# A connection to the service's own address comes from another one, so it is not taken for a local client's.
+case $bound/$clients in
+  own/* | any/remote) to=$address ;;
+  # Only ss can tell whether a socket on "::" takes IPv4 too.
+  any6/remote) case $($inside ss -Hltne6 "sport = :$target" 2>&1) in *v6only:0*) to=$address ;; *) to=::1 ;; esac ;;
+  loopback/remote)
+    to=$address
+    $inside nft "
+      add table ip bridge$target
+      flush table ip bridge$target
+      add chain ip bridge$target out { type nat hook output priority -110; }
+      add rule ip bridge$target out ip daddr $address tcp dport $target dnat to 127.0.0.1" 2>/dev/null || to=127.0.0.1
+    ;;
+  *6/*) if read -r _ <"/proc/$pid/net/if_inet6"; then to=::1; else to=127.0.0.1; fi ;;
+  *) to=127.0.0.1 ;;
+esac
+exec $inside setpriv --bounding-set=-all "$@" "$to:$target"

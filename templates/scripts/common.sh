@@ -33,16 +33,42 @@ read_hook_state() {
   bundle=$(printf %s "$state" | sed 's/.*"bundle": *"\([^"]*\)".*/\1/')
 }
 
-# Sets $listener to the loopback address, as proxyd writes it, at which container $pid listens on port $1, if it does.
+# Runs the command $2... as a hook of the container $1. podman drops a hook's errors, so they go to the journal.
+run_hook() {
+  read_hook_state
+  container=$1
+  shift
+  said=$("$@" 2>&1) && return
+  printf '%s\n' "$said" | systemd-cat --identifier="$container" --priority=err
+  exit 1
+}
+
+# Sets $address and $clients from what the hook left beside the pid file $1. With no hook, every client is local.
+find_address() {
+  { read -r address clients _ <"$1.joined"; } 2>/dev/null || address=- clients=local
+  [ "$address" != - ] || clients=local
+}
+
+# Sets $bound to where container $pid listens on port $1, if it does: any, own, loopback, any6 or loopback6.
 find_listener() {
+  listening=$(grep -hsE "$(printf ':%04X [0:]+ 0A ' "$1")" "/proc/$pid/net/tcp" "/proc/$pid/net/tcp6") || [ -n "$listening" ] || return
   # The kernel prints addresses as 32-bit words in the machine's own byte order.
-  v4='(00000000|0100007F|7F000001)'
-  listening=$(printf ':%04X [0:]+ 0A ' "$1")
-  listener=127.0.0.1:$1
-  if grep -qsE ": ($v4|0{16}(FFFF0000|0000FFFF)$v4)$listening" "/proc/$pid/net/tcp" "/proc/$pid/net/tcp6"; then return; fi
-  grep -qsE ": 0{24}(00000000|01000000|00000001)$listening" "/proc/$pid/net/tcp6" || return
-  # A socket on "::" may be for IPv6 alone, so IPv4 is used only where there is no ::1.
-  if read -r _ <"/proc/$pid/net/if_inet6"; then listener=::1:$1; fi
+  own=none swapped=none
+  if [ "$address" != - ]; then
+    IFS=. read -r a b c d <<END
+$address
+END
+    own=$(printf %02X "$a" "$b" "$c" "$d") swapped=$(printf %02X "$d" "$c" "$b" "$a")
+  fi
+  z=00000000
+  case $listening in
+    *": $z:"* | *FFFF0000$z:* | *0000FFFF$z:*) bound=any ;;
+    *"$own:"* | *"$swapped:"*) bound=own ;;
+    *": $z$z$z$z:"*) bound=any6 ;;
+    *0100007F:* | *7F000001:*) bound=loopback ;;
+    *": $z$z${z}01000000:"* | *": $z$z${z}00000001:"*) bound=loopback6 ;;
+    *) return 1 ;;
+  esac
 }
 
 start_clock() { IFS=. read -r started _ </proc/uptime; }

@@ -34,6 +34,7 @@ start_clock
 # Many servers are ready within moments, and a request is waiting.
 brief=0.003 tries=0
 find_container "$pid_file" || :
+find_address "$pid_file"
 for condition; do
   until holds "$condition"; do
     find_container "$pid_file" || fail "the service exited before it could ${wanted%,}."
@@ -42,3 +43,4 @@ for condition; do
     [ $((tries += 1)) -lt 20 ] || brief=0.02
   done
 done
+: >"$pid_file.ready"

@@ -1,0 +1,75 @@
+// The gateway's unit is there, and runs, for as long as any stack of the account has a plan for it.
+import { existsSync, mkdirSync, rmSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { UserError } from '../errors.js'
+import { reloadGateway } from '../gateway/control.js'
+import { stacksWithPlans } from '../gateway/plans.js'
+import { selfCommand } from '../package.js'
+import { fileChanges, type PlannedFile } from '../quadlet/deployment.js'
+import { gatewayUnit } from '../quadlet/gateway.js'
+import { serialise, SHARED_HEADER } from '../quadlet/serialise.js'
+import { GATEWAY_UNIT, gatewayPaths, gatewayPlanFile } from '../stack/gateway-plan.js'
+import type { Layout } from '../stack/layout.js'
+import { readIfExists } from '../system/files.js'
+import { lastLines } from '../system/journal.js'
+import { whileLocked } from '../system/lock.js'
+import type { Systemd } from '../system/systemd.js'
+import { enable, replaceFiles } from './install.js'
+
+function unitFiles(layout: Layout): { installed: PlannedFile[]; wanted: PlannedFile } {
+  const path = join(layout.unitDir, GATEWAY_UNIT)
+  const content = readIfExists(path)
+  return {
+    installed: content?.startsWith(SHARED_HEADER) ? [{ path, content, mode: 0o644 }] : [],
+    wanted: { path, content: serialise(gatewayUnit({ layout, self: selfCommand() })), mode: 0o644 },
+  }
+}
+
+/** Whether a stack that needs the gateway has it, running and of this version. */
+export function hasItsGateway(layout: Layout): boolean {
+  if (!existsSync(gatewayPlanFile(layout))) return true
+  const { installed, wanted } = unitFiles(layout)
+  return installed[0]?.content === wanted.content && existsSync(gatewayPaths(layout).pidFile)
+}
+
+async function start(layout: Layout, systemd: Systemd): Promise<void> {
+  const { installed, wanted } = unitFiles(layout)
+  const changes = fileChanges(installed, [wanted])
+  const began = new Date()
+  replaceFiles(layout, changes)
+  enable(layout, wanted)
+  await systemd.reload()
+  if ((await systemd.attempt(changes.length > 0 ? 'restart' : 'start', [GATEWAY_UNIT]))?.status === 0) return
+  throw new UserError(
+    `${GATEWAY_UNIT} did not start. Its last lines:\n${await lastLines(layout.scope, GATEWAY_UNIT, began)}`,
+  )
+}
+
+async function remove(layout: Layout, systemd: Systemd): Promise<void> {
+  const { installed } = unitFiles(layout)
+  if (installed.length === 0) return
+  await systemd.attempt('stop', [GATEWAY_UNIT])
+  await systemd.attempt('reset-failed', [GATEWAY_UNIT])
+  rmSync(gatewayPaths(layout).dir, { recursive: true, force: true })
+  replaceFiles(layout, fileChanges(installed, []))
+  await systemd.reload()
+}
+
+/**
+ * Has the gateway follow the stack's installed plan, or drop the stack if there is none. Resolves to what does not work.
+ * With `widen`, it goes on allowing what it did before, too.
+ */
+export async function tellGateway(layout: Layout, systemd: Systemd, widen = false): Promise<string[]> {
+  const { dir, control } = gatewayPaths(layout)
+  const needed = existsSync(gatewayPlanFile(layout))
+  if (!needed && unitFiles(layout).installed.length === 0) return []
+  mkdirSync(dirname(dir), { recursive: true, mode: 0o700 })
+  return whileLocked(`${dir}.lock`, async () => {
+    if (stacksWithPlans(layout).length === 0) return remove(layout, systemd).then(() => [])
+    const tell = () => reloadGateway(control, { stack: layout.name, widen })
+    const problems = hasItsGateway(layout) ? await tell() : undefined
+    if (problems || !needed) return problems ?? []
+    await start(layout, systemd)
+    return (await tell()) ?? [`${GATEWAY_UNIT} does not answer.`]
+  })
+}

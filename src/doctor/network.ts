@@ -1,0 +1,96 @@
+// What the machine means for the services' addresses, and whether the gateway has what it needs.
+import { existsSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { ownerOf, SHARED_HEADER } from '../quadlet/serialise.js'
+import type { Deployment } from '../quadlet/render.js'
+import { GATEWAY_UNIT, gatewayPlanFile } from '../stack/gateway-plan.js'
+import { type Layout, siblingOf } from '../stack/layout.js'
+import type { NetworkFacts } from '../stack/network.js'
+import { type Addresses, addressesFile, clashOf } from '../stack/subnet.js'
+import { listDirectory, readIfExists } from '../system/files.js'
+import { hasProgram } from '../system/programs.js'
+import { readRoutes } from '../system/routes.js'
+import type { Systemd } from '../system/systemd.js'
+import { type Finding, ok, problem, sentence, warning } from './finding.js'
+
+export const PACKAGES: Record<string, string> = { nft: 'nftables', ip: 'iproute2' }
+
+/** A damaged file costs one restart, with addresses that are most likely the same. */
+function readAddresses(layout: Layout): Addresses | undefined {
+  try {
+    const addresses = JSON.parse(readIfExists(addressesFile(layout)) ?? '{}') as Addresses
+    return addresses.format === 1 ? addresses : undefined
+  } catch {
+    return undefined
+  }
+}
+
+export function networkFacts(layout: Layout): NetworkFacts {
+  const others = listDirectory(dirname(layout.stateDir)).filter((name) => name !== layout.name)
+  return {
+    kept: readAddresses(layout),
+    taken: [...readRoutes().routed, ...others.flatMap((name) => readAddresses(siblingOf(layout, name))?.subnet ?? [])],
+    ip: hasProgram('ip'),
+    nft: hasProgram('nft'),
+  }
+}
+
+const WITHOUT = {
+  ip: 'services have no addresses, and take every client for a local one',
+  nft: 'services have no DNS, and links and egress reach only the ports that the stack file lists',
+}
+
+/** A stack that cannot do without one of them is refused by `checkNeededPrograms`. */
+export function checkNetworkTools(deployment?: Deployment): Finding[] {
+  const { addresses, plan } = deployment?.network ?? {}
+  const matters = {
+    ip: !addresses || Object.keys(addresses.services).length > 0,
+    nft: !plan || plan.callers.length > 0,
+  }
+  const missing = (['ip', 'nft'] as const).filter((program) => !hasProgram(program))
+  if (missing.length === 0) return [ok('gateway', 'ip and nft are installed.')]
+  return missing.map((program) =>
+    (matters[program] ? warning : ok)(
+      'gateway',
+      `"${program}" is not installed, so ${WITHOUT[program]}.`,
+      `Install the package ${PACKAGES[program]}, and run "socket-gen up".`,
+    ),
+  )
+}
+
+export function checkSubnet({ network }: Deployment): Finding {
+  const { subnet } = network.addresses
+  const clash = clashOf(subnet, readRoutes().routed)
+  if (!clash) return ok('subnet', `Services have addresses in ${subnet}.`)
+  return warning(
+    'subnet',
+    `The services' subnet ${subnet} overlaps this machine's route to ${clash}, so they cannot reach what is there.`,
+    'Set "subnet" to a range that is free.',
+  )
+}
+
+export const networkWarnings = (deployment: Deployment): string[] =>
+  [...checkNetworkTools(deployment), checkSubnet(deployment)].filter(({ status }) => status !== 'ok').map(sentence)
+
+/** The file of the gateway's name that is not the gateway's, if the stack needs that name. */
+export function gatewayImpostor({ layout, network }: Deployment): string[] {
+  const paths = [
+    join(layout.unitDir, GATEWAY_UNIT),
+    join(layout.quadletDir, GATEWAY_UNIT.replace(/service$/, 'container')),
+  ]
+  return paths.flatMap((path) => {
+    const text = network.needsGateway ? readIfExists(path) : undefined
+    if (text === undefined || text.startsWith(SHARED_HEADER)) return []
+    const owner = ownerOf(text)
+    return `${path} ${owner ? `belongs to the stack "${owner}"` : 'was not written by socket-gen'}, and ${GATEWAY_UNIT} is needed.`
+  })
+}
+
+export async function checkGateway(layout: Layout, systemd: Systemd, up: string): Promise<Finding[]> {
+  if (!existsSync(gatewayPlanFile(layout))) return []
+  const { ActiveState } = (await systemd.show([GATEWAY_UNIT], 'ActiveState')).get(GATEWAY_UNIT) ?? {}
+  if (ActiveState === 'active') return [ok('gateway', 'It is running.')]
+  return [
+    problem('gateway', `${GATEWAY_UNIT} is not running, so no link, egress or published port works.`, `Run: ${up}`),
+  ]
+}

@@ -1,0 +1,159 @@
+// The gateway's presence in one running container: its listeners, its DNS, and what becomes of each call.
+import { dirname, join } from 'node:path'
+import { codeOf } from '../errors.js'
+import { type Call, type Caller, CATCH_PORT, DNS_ADDRESS, DNS_PORT, INNER_PORTS } from '../stack/gateway-plan.js'
+import { readIfExists } from '../system/files.js'
+import { close } from '../system/libc.js'
+import { bind, destinationOf, type Endpoint, listen, openHostSocket, setOptions } from '../system/sockets.js'
+import type { Running } from './containers.js'
+import { DnsServer } from './dns-server.js'
+import { Grants } from './grants.js'
+import { Lane, type Passage } from './lane.js'
+import { Lookups } from './lookups.js'
+import { answer } from './names.js'
+import { allows, judge, type Verdict } from './policy.js'
+import { addDoors, redirect, rulesOf } from './redirect.js'
+import type { ServedStack } from './served.js'
+
+/** A container's connect() always succeeds, so it never tries a name's next address. The gateway does, this many. */
+const MOST_TRIES = 4
+
+export class Outlet {
+  private readonly lane: Lane
+  private readonly grants: Grants
+  private readonly lookups = new Lookups()
+  private readonly listeners = new Map<string, () => void>()
+  private dns?: DnsServer
+  private rules?: string
+
+  constructor(
+    private readonly stack: ServedStack,
+    private caller: Caller,
+    readonly running: Running,
+  ) {
+    this.lane = new Lane(caller.unit, stack.context)
+    this.grants = new Grants(join(dirname(caller.pidFile), 'grants'), `${running.pid} ${running.namespace.inode}`)
+  }
+
+  /** Makes the container match the plan. Connections that are still allowed are not touched. */
+  async follow(caller: Caller): Promise<void> {
+    this.caller = caller
+    this.lane.review()
+    const { namespace, pid } = this.running
+    if (namespace.isHost) throw new Error("It is in the machine's own network.")
+    const ipv6 = Boolean(readIfExists(`/proc/${pid}/net/if_inet6`))
+    const rules = caller.catches === 'nothing' ? undefined : rulesOf(caller, this.stack.plan.subnet)
+    if (rules && rules !== this.rules) await redirect(namespace, caller, this.stack.plan.subnet, ipv6)
+    if (!rules) await addDoors(namespace, caller)
+    this.rules = rules
+    if (this.running.gone) return
+    if (caller.catches === 'all') this.dns ??= this.serveDns()
+    const places = [
+      ...(rules ? [] : caller.doors),
+      ...(rules && ipv6 ? [{ address: '::1', port: CATCH_PORT }] : []),
+      // Last, since the container's hook waits for this one.
+      { address: '127.0.0.1', port: CATCH_PORT },
+    ]
+    const wanted = new Map(places.map((place) => [`${place.address} ${place.port}`, place]))
+    for (const [key, stop] of this.listeners) if (!wanted.has(key) && this.listeners.delete(key)) stop()
+    for (const [key, place] of wanted) {
+      if (this.listeners.has(key)) continue
+      const admit = (fd: number) => this.admit(destinationOf(fd, place.address.includes(':')))
+      this.listeners.set(key, this.lane.listen(listen(namespace.socket(place), place), admit))
+    }
+  }
+
+  close(cut: boolean): void {
+    this.dns?.close()
+    this.lane.close(cut)
+  }
+
+  private serveDns(): DnsServer {
+    const { namespace } = this.running
+    const place = { address: DNS_ADDRESS, port: DNS_PORT }
+    const udp = bind(namespace.socket(place, 'datagram'), place)
+    try {
+      return new DnsServer(udp, listen(namespace.socket(place), place), (question) => {
+        const { caller, grants, lookups, stack } = this
+        const note = (to: string, refused: boolean) => this.note({ via: 'egress', to, refused })
+        return answer({ plan: stack.plan, machine: stack.context.machine, caller, grants, lookups, note }, question)
+      })
+    } catch (error) {
+      close(udp)
+      throw error
+    }
+  }
+
+  private note(call: Pick<Call, 'via' | 'to' | 'port' | 'refused'>): void {
+    this.stack.record.add({ service: this.caller.group, ...call })
+  }
+
+  private get own(): string[] {
+    return this.stack.context.machine.routes().own
+  }
+
+  private admit(destination?: Endpoint): Passage | undefined {
+    if (!destination) return undefined
+    const { address, port } = destination
+    const names = this.grants.namesOf(address)
+    const verdictNow = () => judge(this.stack.plan, this.caller, { address, port, names }, this.own)
+    const verdict = verdictNow()
+    const allowed = () => JSON.stringify(verdictNow()) === JSON.stringify(verdict)
+    const opened = this.passageFor(verdict, destination, names)
+    return opened && { ...opened, allowed }
+  }
+
+  private passageFor(verdict: Verdict, { address, port }: Endpoint, names: string[]) {
+    const { lane, stack } = this
+    const source = this.caller.address
+    const [name] = names
+    switch (verdict.to) {
+      case 'link': {
+        this.note({ via: 'link', to: verdict.service, port, refused: false })
+        const service = stack.services.get(verdict.service)
+        return service && { done: service.use(), open: () => service.connect({ lane, port, source }) }
+      }
+      case 'proxy': {
+        this.note({ via: 'proxy', to: verdict.name, port, refused: false })
+        const inner = verdict.secure ? INNER_PORTS.https : INNER_PORTS.http
+        return { open: () => stack.proxy.connect({ lane, port: inner, source }) }
+      }
+      case 'address':
+        this.note({ via: 'egress', to: name ?? address, port, refused: false })
+        return { open: () => this.toOutside([address], port, name) }
+      case 'name':
+        return { open: () => this.toName(verdict.name, port) }
+      case 'nowhere':
+        this.note({ via: 'egress', to: name ?? address, port, refused: true })
+        return undefined
+    }
+  }
+
+  private sift(addresses: string[], port: number, name: string): string[] {
+    return addresses.filter((address) => allows(this.caller.egress, { address, port, names: [name] }, this.own))
+  }
+
+  private async toName(name: string, port: number): Promise<number> {
+    const addresses = this.sift(await this.lookups.addressesOf(name), port, name)
+    this.note({ via: 'egress', to: name, port, refused: addresses.length === 0 })
+    return this.toOutside(addresses, port)
+  }
+
+  /** If those fail, the other addresses that DNS gave for `name` are tried. */
+  private async toOutside(addresses: string[], port: number, name?: string): Promise<number> {
+    const queue = [...addresses]
+    for (let i = 0, address; i < MOST_TRIES && (address = queue[i]); i++) {
+      const place = { address, port }
+      try {
+        const fd = await openHostSocket(place)
+        setOptions(fd, 'noDelay', 'keepAlive', 'shortQueue')
+        return await this.lane.connect(fd, place)
+      } catch (error) {
+        if (codeOf(error) === 'EMFILE') throw error
+        const others = i === 0 && name ? this.sift(this.grants.addressesOf(name), port, name) : []
+        queue.push(...others.filter((other) => other !== address && this.stack.isOutside(other)))
+      }
+    }
+    throw new Error('No address answers.')
+  }
+}

@@ -1,0 +1,50 @@
+// The plans that `up` has installed for the gateway.
+import { existsSync } from 'node:fs'
+import { dirname } from 'node:path'
+import { UserError } from '../errors.js'
+import { type Caller, type GatewayPlan, gatewayPlanFile, joinedFile } from '../stack/gateway-plan.js'
+import { type Layout, siblingOf } from '../stack/layout.js'
+import { listDirectory, readIfExists } from '../system/files.js'
+
+/** The names of the account's stacks that need the gateway. */
+export const stacksWithPlans = (any: Layout): string[] =>
+  listDirectory(dirname(any.stateDir)).filter((name) => existsSync(gatewayPlanFile(siblingOf(any, name))))
+
+export function readGatewayPlan(layout: Layout): GatewayPlan | undefined {
+  const file = gatewayPlanFile(layout)
+  const text = readIfExists(file)
+  if (text === undefined) return undefined
+  try {
+    const plan = JSON.parse(text) as GatewayPlan
+    if (plan.format === 1) return plan
+  } catch {
+    // A damaged one gets the same message.
+  }
+  throw new UserError(`${file} is damaged, or from a newer socket-gen. Run "socket-gen up" for that stack.`)
+}
+
+export function hasJoinedAs(caller: Caller): boolean {
+  const [address, , catches] = (readIfExists(joinedFile(caller)) ?? '').trim().split(' ')
+  return catches === caller.catches && (address === '-' || address === caller.address)
+}
+
+const both = <Item>(after: Item[], before: Item[] = []): Item[] => [
+  ...new Map([...after, ...before].map((item) => [JSON.stringify(item), item])).values(),
+]
+
+/** The new plan, and all that the old one allowed. During an update, old versions still run and make their calls. */
+export function widened(before: GatewayPlan, after: GatewayPlan): GatewayPlan {
+  const callers = after.callers.map((caller): Caller => {
+    const old = before.callers.find(({ name }) => name === caller.name)
+    return {
+      ...caller,
+      doors: both(caller.doors, old?.doors),
+      links: both(caller.links, old?.links),
+      publicNames: both(caller.publicNames, old?.publicNames),
+      egress: both(caller.egress, old?.egress),
+      standIns: { ...old?.standIns, ...caller.standIns },
+    }
+  })
+  const leaving = before.callers.filter(({ name }) => !callers.some((caller) => caller.name === name))
+  return { ...after, callers: [...callers, ...leaving], callees: { ...before.callees, ...after.callees } }
+}

@@ -1,0 +1,107 @@
+// May this service reach that name, address and port? Everything here is a pure function of its arguments.
+import { type EgressRule, MACHINE_NAMES } from '../stack/egress.js'
+import type { Caller, GatewayPlan } from '../stack/gateway-plan.js'
+import { classOf, endsAt, isAll, within } from '../stack/ranges.js'
+import { matchesName } from '../stack/route.js'
+import { frontOf, machineOf } from '../stack/subnet.js'
+
+export interface Destination {
+  address: string
+  /** With none, the question is whether any port is allowed. */
+  port?: number
+  /** The names for which DNS gave this service that address, the latest first. */
+  names: string[]
+}
+
+const coversPort = (rule: EgressRule, port?: number) => port === undefined || (rule.port ?? port) === port
+
+const coversName = ({ kind, target }: EgressRule, name: string) =>
+  (kind === 'name' || kind === 'wildcard') && matchesName(target, name)
+
+/** `own` holds the ranges that are this machine's. */
+export function allows(rules: EgressRule[], { address, port, names }: Destination, own: string[]): boolean {
+  const kind = classOf(address)
+  if (kind === 'unusable') return false
+  const onLink = kind === 'loopback' || kind === 'link-local'
+  const isOwn = () => own.some((range) => within(address, range) || within(endsAt(address), range))
+  return rules.some((rule) => {
+    if (!coversPort(rule, port)) return false
+    switch (rule.kind) {
+      case 'internet':
+        return kind === 'public' && !isOwn()
+      case 'lan':
+        return kind === 'lan' && !isOwn()
+      // A wide range does not open the machine's loopback or a metadata service. They have to be named.
+      case 'range':
+        return within(address, rule.target) && (!onLink || isAll(kind, rule.target))
+      case 'name':
+        return names.includes(rule.target)
+      // Under many domains, anyone can make a name lead anywhere.
+      case 'wildcard':
+        return !onLink && names.some((name) => coversName(rule, name))
+    }
+  })
+}
+
+export type Verdict =
+  | { to: 'link'; service: string }
+  | { to: 'proxy'; secure: boolean; name: string }
+  | { to: 'address' }
+  /** The address only stands in for this name, whose real addresses are then judged by `allows`. */
+  | { to: 'name'; name: string }
+  | { to: 'nowhere' }
+
+export function judge(plan: GatewayPlan, caller: Caller, to: Required<Destination>, own: string[]): Verdict {
+  const { address, port } = to
+  const link = caller.links.find((each) => each.address === address)
+  if (link) return { to: 'link', service: link.service }
+  const standsFor = Object.keys(caller.standIns).filter((name) => caller.standIns[name] === address)
+  if (standsFor.length === 0 && !within(address, plan.subnet))
+    return { to: allows(caller.egress, to, own) ? 'address' : 'nowhere' }
+
+  const front = address === frontOf(plan.subnet)
+  // A port that the user gave to one scheme wins over the other's usual port.
+  const secure = plan.proxy.https[0] === port || !plan.proxy.http.includes(port)
+  if (front && caller.publicNames.length > 0 && (!secure || plan.proxy.https.includes(port)))
+    return { to: 'proxy', secure, name: to.names[0] ?? 'proxy' }
+  const names = [...(front || address === machineOf(plan.subnet) ? to.names : []), ...standsFor]
+  const name = names.find((each) =>
+    caller.egress.some(
+      (rule) => coversPort(rule, port) && (coversName(rule, each) || (front && !/name|wildcard/.test(rule.kind))),
+    ),
+  )
+  return name ? { to: 'name', name } : { to: 'nowhere' }
+}
+
+/** Names that only a LAN's own server knows. */
+const LOCAL_DOMAINS = ['local', 'lan', 'home', 'home.arpa', 'internal', 'intranet', 'localdomain', 'corp', 'private']
+
+export type Source =
+  | { from: 'stack'; address: string }
+  /** The machine's resolver, which may send the name out. */
+  | { from: 'resolver' }
+  /** The machine's hosts file alone. */
+  | { from: 'hosts' }
+
+/** Where the answer for a name may come from. What comes from outside is then sifted by `allows`. */
+export function sourceOf(plan: GatewayPlan, caller: Caller, name: string, searchDomains: string[]): Source {
+  const isName = (each: string) => each.toLowerCase() === name
+  const standIn = Object.hasOwn(caller.standIns, name) ? caller.standIns[name] : undefined
+  const address =
+    caller.links.find((link) => link.names.some(isName))?.address ??
+    (caller.ownNames.some(isName) ? caller.address : undefined) ??
+    (name === 'localhost' ? '127.0.0.1' : standIn) ??
+    (caller.publicNames.some((pattern) => matchesName(pattern, name)) ? frontOf(plan.subnet) : undefined)
+  if (address) return { from: 'stack', address }
+
+  const under = (domains: string[]) => domains.some((domain) => name.endsWith(`.${domain}`))
+  const local = !name.includes('.') || under(LOCAL_DOMAINS)
+  // SRV and TXT records of a name lie below it, as in _imaps._tcp.example.com.
+  const owner = name.replace(/^(_[\w-]+\.){1,2}/, '')
+  const sent = caller.egress.some((rule) => {
+    if (rule.kind === 'internet') return !local
+    if (rule.kind === 'lan') return local || under(searchDomains)
+    return coversName(rule, name) || coversName(rule, owner)
+  })
+  return { from: sent && !MACHINE_NAMES.includes(name) ? 'resolver' : 'hosts' }
+}

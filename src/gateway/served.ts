@@ -1,0 +1,53 @@
+// One stack, as the gateway serves it.
+import { type Callee, type GatewayPlan, INNER_PORTS } from '../stack/gateway-plan.js'
+import { within } from '../stack/ranges.js'
+import type { Systemd } from '../system/systemd.js'
+import { Service } from './callee.js'
+import type { Containers } from './containers.js'
+import type { LaneContext } from './lane.js'
+import type { Machine } from './machine.js'
+import type { CallRecord } from './record.js'
+
+export interface Context extends LaneContext {
+  machine: Machine
+  containers: Containers
+  systemd: Systemd
+}
+
+/** The proxy is called like a service that listens on its loopback. */
+const proxyOf = ({ proxy: { unit, pidFile } }: GatewayPlan): Callee => ({
+  replicas: [{ unit, pidFile, readyFile: pidFile, wakeUnit: unit }],
+  ports: Object.values(INNER_PORTS),
+  localClients: false,
+  startTimeout: 30_000,
+  neverLocal: true,
+})
+
+export class ServedStack {
+  readonly services = new Map<string, Service>()
+  readonly proxy: Service
+
+  constructor(
+    public plan: GatewayPlan,
+    readonly record: CallRecord,
+    readonly context: Context,
+  ) {
+    this.proxy = new Service(proxyOf(plan), context.containers, context.systemd)
+    this.follow(plan)
+  }
+
+  follow(plan: GatewayPlan): void {
+    this.plan = plan
+    this.proxy.plan = proxyOf(plan)
+    for (const name of this.services.keys()) if (!Object.hasOwn(plan.callees, name)) this.services.delete(name)
+    for (const [name, callee] of Object.entries(plan.callees)) {
+      const known = this.services.get(name)
+      if (known) known.plan = callee
+      else this.services.set(name, new Service(callee, this.context.containers, this.context.systemd))
+    }
+  }
+
+  isOutside(address: string): boolean {
+    return !within(address, this.plan.subnet)
+  }
+}

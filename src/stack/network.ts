@@ -1,0 +1,149 @@
+// Who has which address and may reach what: the stack's settings, turned into the gateway's plan.
+import { join } from 'node:path'
+import { MACHINE_NAMES, isLoopbackRule } from './egress.js'
+import type { Callee, Caller, GatewayPlan } from './gateway-plan.js'
+import { isCaller, isJob, linkedServices, linkPorts, ownPorts, publicRoutes, publishesBySystemd } from './graph.js'
+import type { Layout } from './layout.js'
+import type { Service, Stack } from './model.js'
+import { servicePaths } from './sockets.js'
+import { type Addresses, assignAddresses, machineOf } from './subnet.js'
+
+/** What the machine adds to the stack file. */
+export interface NetworkFacts {
+  kept?: Addresses
+  /** The machine's routes, and other stacks' subnets. */
+  taken: string[]
+  ip: boolean
+  nft: boolean
+}
+
+export interface Network {
+  addresses: Addresses
+  /** With no `ip` to set it, or in a namespace that is not its own, a service has none. */
+  addressOf(service: Service): string | undefined
+  plan: GatewayPlan
+  needsGateway: boolean
+}
+
+export const hostNameOf = ({ hostname, name }: Service): string => hostname ?? name.slice(0, 63)
+
+export const ownNamesOf = (service: Service): string[] => [
+  ...new Set([hostNameOf(service), service.name, service.group]),
+]
+
+/** The unit that keeps a service with `idle` awake for the gateway. */
+export const awakeUnit = (layout: Layout, service: Service): string =>
+  `${servicePaths(layout, service).name}-awake.service`
+
+/** The public roots and the stack's own, for callers of a name with `tls: internal`. */
+export const trustFile = ({ proxyDir }: Layout): string => join(proxyDir, 'trusted.pem')
+
+/** For every caller alike, so that one more link restarts none. */
+export const trustsOwnCa = ({ proxy, services }: Stack): boolean =>
+  services.some(isCaller) && services.some(({ routes }) => routes.some(({ tls = proxy.tls }) => tls === 'internal'))
+
+export const hasOwnNamespace = ({ network }: Service): boolean => !/^(host$|container:|ns:)/.test(network ?? '')
+
+/** Any address in 127.0.0.0/8 works with no set-up, so these need neither ip nor nft. */
+const onLoopback = (address: string) => address.replace(/^\d+\.\d+/, '127.1')
+
+function callerOf(stack: Stack, layout: Layout, service: Service, addresses: Addresses, facts: NetworkFacts): Caller {
+  const { name, pidFile } = servicePaths(layout, service)
+  const redirects = facts.ip && facts.nft && hasOwnNamespace(service)
+  const egress = service.egress ?? []
+  const linked = linkedServices(stack.services, service).map((other) => {
+    const address = addresses.services[other.name] ?? ''
+    const aliases = service.links.flatMap((link) => (link.service === other.name && !link.mount ? link.alias : []))
+    return { other, names: [...new Set([other.name, ...aliases])], address: redirects ? address : onLoopback(address) }
+  })
+  const names = [...new Set(egress.flatMap(({ kind, target }) => (kind === 'name' ? target : [])))]
+  const standIns = redirects
+    ? names.filter((each) => MACHINE_NAMES.includes(each)).map((each) => [each, machineOf(addresses.subnet)] as const)
+    : names.map((each, i) => [each, `127.2.${Math.floor(i / 250)}.${(i % 250) + 1}`] as const)
+  const doors = [
+    ...egress.flatMap((rule) => {
+      const single = rule.kind === 'range' && !rule.target.includes('/')
+      return rule.port && (redirects ? isLoopbackRule(rule) : single) ? { address: rule.target, port: rule.port } : []
+    }),
+    ...(redirects ? [] : linked).flatMap(({ other, address }) => linkPorts(other).map((port) => ({ address, port }))),
+    ...(redirects ? [] : standIns).flatMap(([each, address]) =>
+      egress.flatMap(({ target, port }) => (target === each && port ? { address, port } : [])),
+    ),
+  ]
+  return {
+    name: service.name,
+    group: service.group,
+    unit: `${name}.service`,
+    pidFile,
+    address: facts.ip ? addresses.services[service.name] : undefined,
+    catches: !redirects ? 'nothing' : service.network ? 'subnet' : 'all',
+    doors: [...new Map(doors.map((door) => [`${door.address} ${door.port}`, door])).values()],
+    ownNames: ownNamesOf(service),
+    links: linked.map(({ other, names, address }) => ({ service: other.name, names, address })),
+    publicNames: [...new Set(publicRoutes(stack.services, service).flatMap((route) => route.host))],
+    egress,
+    standIns: Object.fromEntries(standIns),
+  }
+}
+
+function calleeOf(stack: Stack, layout: Layout, first: Service, addressOf: Network['addressOf']): Callee {
+  const replicas = stack.services.filter(({ group }) => group === first.name)
+  return {
+    replicas: replicas.map((service) => {
+      const { name, pidFile, readyFile, own } = servicePaths(layout, service)
+      const unit = `${name}.service`
+      return {
+        unit,
+        pidFile,
+        // A job is never ready, since it has ended by then.
+        readyFile: isJob(stack.services, service) ? pidFile : readyFile,
+        address: addressOf(service),
+        socket: service.socket && own,
+        wakeUnit: service.idle ? awakeUnit(layout, service) : isJob(stack.services, service) ? undefined : unit,
+      }
+    }),
+    ports: ownPorts(first),
+    localClients: first.local_clients,
+    startTimeout: first.start_timeout,
+    idle: first.idle,
+  }
+}
+
+export function networkOf(stack: Stack, layout: Layout, facts: NetworkFacts): Network {
+  const { services, proxy } = stack
+  const addresses = assignAddresses(stack, facts.kept, facts.taken)
+  const addressOf = (service: Service) =>
+    facts.ip && hasOwnNamespace(service) ? addresses.services[service.name] : undefined
+  // On the host's network it has no loopback of its own for the gateway to listen on.
+  const callers = services
+    .filter((each) => isCaller(each) && each.network !== 'host')
+    .map((service) => callerOf(stack, layout, service, addresses, facts))
+  const published = services
+    .filter((service) => !publishesBySystemd(service))
+    .flatMap(({ name, publish }) =>
+      publish.flatMap(({ listener, port, udp }) => (udp ? [] : { listener, service: name, port })),
+    )
+  const called = new Set([...callers.flatMap((caller) => caller.links), ...published].map(({ service }) => service))
+  const ports = (listeners: typeof proxy.http, ...usual: number[]) => [
+    ...new Set([...listeners.flatMap((listener) => ('port' in listener ? listener.port : [])), ...usual]),
+  ]
+  const plan: GatewayPlan = {
+    format: 1,
+    stack: stack.name,
+    subnet: addresses.subnet,
+    callers,
+    callees: Object.fromEntries(
+      services.flatMap((each) =>
+        called.has(each.name) ? [[each.name, calleeOf(stack, layout, each, addressOf)]] : [],
+      ),
+    ),
+    published,
+    proxy: {
+      unit: `${stack.name}-proxy.service`,
+      pidFile: layout.proxyPidFile,
+      http: ports(proxy.http, 80),
+      https: proxy.https.length > 0 ? ports(proxy.https, proxy.https_port ?? 443, 443) : [],
+    },
+  }
+  return { addresses, addressOf, plan, needsGateway: callers.length + published.length > 0 }
+}
