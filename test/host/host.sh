@@ -9,7 +9,7 @@ Usage: host.sh COMMAND
   create               build the cached tree and the test images, if they are out of date
   boot                 start a fresh instance, replacing one of the same name
   reboot               shut the instance down cleanly and start it again, keeping its files
-  install              pack this checkout and put socket-gen on the instance's PATH
+  install [COMMIT]     pack this checkout, or a commit of it, and put socket-gen on the instance's PATH
   run [--root] CMD...  run a command as the user "tester", or as root
   shell [--root]       open a shell
   running              exit 0 if the instance is running
@@ -276,9 +276,33 @@ purge() {
       select_instance "$(basename "$directory")"
       remove
     done
-    rm -rf --one-file-system "$cache"/{trees,instances,dependencies,base.log,lock}
+    rm -rf --one-file-system "$cache"/{trees,instances,dependencies,commits,base.log,lock}
   } 9>"$cache/lock"
   rmdir --ignore-fail-on-non-empty "$cache"
+}
+
+# Usage: logged CMD...
+logged() { "$@" >"$work/log" 2>&1 || { cat "$work/log" >&2; die "$* failed."; }; }
+
+# Builds a commit with its own dependencies, once, and copies its tarball to $work.
+pack_commit() {
+  local commit tarball
+  commit=$(git -c safe.directory="$PWD" rev-parse --quiet --verify "$1^{commit}") ||
+    die "This checkout has no commit $1. If it is a shallow clone, run: git fetch --unshallow"
+  tarball=$cache/commits/$commit.tgz
+  mkdir -p "$cache/commits" "$work/source"
+  {
+    flock 9
+    if [[ ! -e $tarball ]]; then
+      say "building commit $1"
+      git -c safe.directory="$PWD" archive "$commit" | tar -C "$work/source" -x
+      cd "$work/source"
+      logged npm ci --ignore-scripts --prefer-offline --no-audit --no-fund
+      logged npm pack
+      mv ./*.tgz "$tarball"
+    fi
+  } 9>"$tarball.lock"
+  cp "$tarball" "$work/"
 }
 
 # npm runs outside, as the instance has no network. Dependencies are cached by the tarball's manifest.
@@ -287,7 +311,7 @@ install_package() (
   work=$(mktemp -d "$instance/pack.XXXXXX")
   trap 'rm -rf "$work"' EXIT
   cd "$here/../.."
-  npm pack --pack-destination "$work" >"$work/log" 2>&1 || { cat "$work/log" >&2; die 'npm pack failed.'; }
+  if (($#)); then pack_commit "$1"; else logged npm pack --pack-destination "$work"; fi
   tar -C "$work" --no-same-owner -xf "$work"/*.tgz
 
   prefix=$cache/dependencies/$(digest <"$work/package/package.json")
@@ -344,7 +368,7 @@ main() {
   select_instance "${SOCKET_GEN_HOST:-default}"
   case $command in
     reboot) stop; start ;;
-    install) install_package ;;
+    install) install_package "$@" ;;
     run) enter "$@" ;;
     shell) enter "$@" bash --login ;;
     path) echo "$root" ;;
