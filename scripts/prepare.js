@@ -3,7 +3,9 @@
 // For `npm install --global GIT_URL`, npm first runs `npm install` in the clone and leaves --global on. That installs
 // no dev dependencies, and turns the package's global directory into a link to the clone, which is about to be deleted.
 // Whatever had been unpacked there is lost. So package.json bundles one small dependency: npm unpacks a package that
-// has a bundle before it starts on the other dependencies.
+// has a bundle before it starts on the other dependencies. In a global install it then takes every dependency of such
+// a package for required, unless package.json itself calls it optional. That is why it lists cpu-features, which comes
+// with dockerode and cannot be built without a compiler.
 import { spawnSync } from 'node:child_process'
 import { existsSync, lstatSync, mkdirSync, realpathSync, unlinkSync } from 'node:fs'
 import { basename, join } from 'node:path'

@@ -3,19 +3,61 @@ import { execFile } from 'node:child_process'
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { promisify } from 'node:util'
-import { expect, it, onTestFinished } from 'vitest'
+import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest'
 import { eventually, host, root, user } from './harness.js'
 import { app, stackOf } from './stacks.js'
 
-const sh = async (script, cwd) => (await promisify(execFile)('sh', ['-ec', script], { cwd })).stdout
+const scratch = mkdtempSync(`${tmpdir()}/socket-gen-git-`)
+const url = `git+file://${scratch}/repository`
 
-it('installs from a git URL, and renders a new stack', async () => {
-  const dir = mkdtempSync(`${tmpdir()}/socket-gen-git-`)
-  onTestFinished(() => rmSync(dir, { recursive: true }))
-  await sh(`echo {} >package.json; npm install --prefer-offline 'git+file://${process.cwd()}'`, dir)
+// What `npm run` put in the environment would lend an install this checkout's tools and settings.
+const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^npm_(?!config_registry)/.test(name)))
+const sh = async (script, cwd) => (await promisify(execFile)('sh', ['-ec', script], { cwd, env })).stdout
+
+/** As on a machine with no compiler and no python. git's own scripts need the last few. */
+const TOOLS = 'node npm git sh basename sed uname'
+const npm = (args, cwd) => sh(`umask 022; PATH=${scratch}/tools; npm --prefer-offline ${args}`, cwd)
+
+beforeAll(async () => {
+  // The working tree as it is, committed or not.
+  await sh(`git init --quiet ${scratch}/repository
+    export GIT_DIR=${scratch}/repository/.git GIT_WORK_TREE="$PWD"
+    git add --all
+    git -c user.name=test -c user.email=test@example.com -c commit.gpgsign=false commit --quiet --message test
+    mkdir ${scratch}/tools ${scratch}/project
+    for tool in ${TOOLS}; do ln -s "$(command -v $tool)" ${scratch}/tools/; done`)
+})
+afterAll(() => rmSync(scratch, { recursive: true }))
+
+it('installs from a git URL into a project, and renders a new stack', async () => {
+  const dir = `${scratch}/project`
+  await sh('echo {} >package.json', dir)
+  await npm(`install ${url}`, dir)
   await sh('npx --no socket-gen init home; npx --no -- socket-gen render -f home/socket-gen.yml --out out', dir)
   expect(readFileSync(`${dir}/out/home-hello.container`, 'utf8')).toContain('Network=none')
-})
+}, 400_000)
+
+it('installs globally from a git URL, serves a page, and routes to a dropped socket', async () => {
+  const stack = stackOf(user, 'fresh')
+  onTestFinished(async () => {
+    await user.systemctl('stop', 'dropped')
+    await host(['install'])
+    await stack.remove()
+  })
+  await root.sh('rm -r /usr/local/lib/node_modules/socket-gen /usr/local/bin/socket-gen')
+  // npm runs outside, as the host has no network.
+  await npm(`install --global --prefix '${(await host(['path'])).stdout.trim()}/usr/local' ${url}`, scratch)
+
+  await user.sh('socket-gen init fresh && cd fresh && socket-gen up')
+  expect(await user.get('hello.localhost')).toMatchObject({
+    status: 200,
+    body: readFileSync('templates/init/hello/public/index.html', 'utf8'),
+  })
+
+  await user.sh(`mkdir ${stack.socketsDir}/dropped.test
+    systemd-run --user --collect --unit dropped node -e "require('http').createServer((_, r) => r.end('dropped')).listen('${stack.socketsDir}/dropped.test/http.sock')"`)
+  await eventually(async () => expect((await user.get('dropped.test')).body).toBe('dropped'))
+}, 400_000)
 
 it('keeps a stack working while the installed package is replaced by a later one', async () => {
   const stack = stackOf(user, 'upgrade')
