@@ -3,10 +3,14 @@
 #
 # To add an image, add a directory with a recipe.sh. It runs in the image's root, which already has
 # busybox and a copy of the directory's files/. It sets $tag, and adds Containerfile instructions to $config.
+#
+# Usage: build.sh OUT [NAME...]
 set -euo pipefail
 
 images=$(dirname "$(realpath "$0")")
 out=$1
+shift
+(($#)) || set -- "$images"/*/
 
 add_files() { cp -a --parents "$@" .; }
 
@@ -43,9 +47,9 @@ link_applets() {
   done
 }
 
-for recipe in "$images"/*/recipe.sh; do (
-  directory=$(dirname "$recipe")
-  image=$out/$(basename "$directory")
+for name in "${@%/}"; do (
+  directory=$images/${name##*/}
+  image=$out/${name##*/}
   mkdir -p "$image"
   cd "$image"
   skeleton
@@ -53,7 +57,7 @@ for recipe in "$images"/*/recipe.sh; do (
   tag=
   config=('ENV PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin')
   # shellcheck source=/dev/null
-  source "$recipe"
+  source "$directory/recipe.sh"
   link_applets
   chmod -R go+rX .
   tar --numeric-owner -cf "$image.tar" .

@@ -5,8 +5,8 @@ config+=(
   'ENV PGDATA=/var/lib/postgresql/data' 'ENV LANG=C.UTF-8' 'VOLUME /var/lib/postgresql/data'
 )
 
-programs=(/usr/lib/postgresql/*/bin/{postgres,initdb,pg_ctl,pg_isready,psql})
-add_programs "${programs[@]}" /usr/lib/postgresql/*/lib/{plpgsql,dict_snowball}.so /usr/bin/{setpriv,locale}
+programs=(/usr/lib/postgresql/*/bin/{postgres,initdb,pg_ctl,pg_isready,psql,pg_dump,pg_dumpall,pg_restore})
+add_programs "${programs[@]}" /usr/lib/postgresql/*/lib/{plpgsql,dict_snowball,hstore,pgcrypto}.so /usr/bin/{setpriv,locale}
 add_files /usr/share/{postgresql,zoneinfo} /usr/lib/locale/C.utf8
 ln -s "${programs[@]}" usr/local/bin/
 add_user postgres 999 /var/lib/postgresql

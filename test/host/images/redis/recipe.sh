@@ -2,6 +2,6 @@
 tag=docker.io/library/redis:latest
 config+=('ENTRYPOINT ["docker-entrypoint.sh"]' 'CMD ["redis-server"]' 'EXPOSE 6379' 'VOLUME /data' 'WORKDIR /data')
 
-add_programs /usr/bin/{redis-server,redis-cli,setpriv}
+add_programs /usr/bin/{redis-server,redis-cli,redis-benchmark,setpriv}
 add_user redis 999 /data
 install -d -o 999 -g 999 data
