@@ -3,23 +3,18 @@ import { existsSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { isRemote } from '../stack/load.js'
 import { imagesOf, type Stack } from '../stack/model.js'
-import { build, imageIds, pull } from '../system/podman.js'
-import type { Survey } from './survey.js'
+import { build, pull } from '../system/podman.js'
+import { refreshImages, type Survey } from './survey.js'
 
-async function pullImages(images: string[], say: (text: string) => void): Promise<Map<string, string>> {
+async function pullImages(images: string[], say: (text: string) => void): Promise<void> {
   for (const image of images) {
     say(`Pulling ${image}`)
     await pull(image)
   }
-  return images.length > 0 ? imageIds(images) : new Map()
 }
 
 /** Builds every time, so that an edit of the source is never missed. podman's cache makes that quick. */
-async function buildImages(
-  { services, source }: Stack,
-  pull: boolean,
-  say: (text: string) => void,
-): Promise<Map<string, string>> {
+async function buildImages({ services, source }: Stack, pull: boolean, say: (text: string) => void): Promise<void> {
   const built = services.filter((service) => service.build && service.replica === 1)
   for (const { name, image, build: recipe } of built) {
     if (!recipe) continue
@@ -33,7 +28,6 @@ async function buildImages(
     const file = dockerfile && (isRemote(context) ? dockerfile : resolve(context, dockerfile))
     await build(image, { context, file, inline, target, args }, pull)
   }
-  return built.length > 0 ? imageIds(built.map((service) => service.image)) : new Map()
 }
 
 export interface Fetched {
@@ -42,16 +36,18 @@ export interface Fetched {
   built: string[]
 }
 
-/** Adds the id of each fetched image to the survey. A dry run only says what it would fetch. */
+/** Brings the survey up to date with what it fetched. A dry run only says what it would fetch. */
 export async function fetchImages(
-  { stack, images, before }: Survey,
+  survey: Survey,
   { dryRun, pull, say }: { dryRun: boolean; pull: boolean; say: (text: string) => void },
 ): Promise<Fetched> {
+  const { stack, images, before } = survey
   const built = [...new Set(stack.services.flatMap(({ build, image }) => (build ? image : [])))]
   const isWanted = (image: string) => !images.has(image) || (pull && !image.startsWith('localhost/'))
   const pulled = imagesOf(stack).filter((image) => !built.includes(image) && isWanted(image))
   if (dryRun) return { pulled, built }
-  for (const [image, id] of await pullImages(pulled, say)) images.set(image, id)
-  for (const [image, id] of await buildImages(stack, pull, say)) images.set(image, id)
-  return { pulled, built: built.filter((image) => images.get(image) !== before.state.images[image]) }
+  await pullImages(pulled, say)
+  await buildImages(stack, pull, say)
+  if (pulled.length + built.length > 0) await refreshImages(survey)
+  return { pulled, built: built.filter((image) => survey.images.get(image) !== before.state.images[image]) }
 }

@@ -1,12 +1,13 @@
 // What `up` finds on the machine, before it changes anything.
-import { networkFacts } from '../doctor/network.js'
 import { machineFacts } from '../discovery/nginx.js'
 import { installedFiles, readState } from '../doctor/installation.js'
-import { selfCommand } from '../package.js'
+import { machineFor } from '../doctor/target.js'
+import type { Machine } from '../quadlet/deployment.js'
 import { type Deployment, renderStack } from '../quadlet/render.js'
 import { type Layout, layoutOf } from '../stack/layout.js'
 import { imagesOf, type Stack } from '../stack/model.js'
-import { imageIds, podmanVersion } from '../system/podman.js'
+import { type Image, inspectImages, podmanVersion } from '../system/podman.js'
+import type { Version } from '../system/podman-version.js'
 import { requireSystemd, Systemd } from '../system/systemd.js'
 import { lockStack } from './lock.js'
 import { Secrets } from './secrets.js'
@@ -16,6 +17,8 @@ export interface Survey {
   stack: Stack
   layout: Layout
   systemd: Systemd
+  /** What the units were rendered for. */
+  machine: Machine
   /** What the stack file asks for. */
   deployment: Deployment
   /** What is installed. */
@@ -25,9 +28,21 @@ export interface Survey {
   /** The last version that was installed whole, which a rollback returns to. */
   settled: Snapshot
   runs: (unit: string) => boolean
-  /** The id of each image that is here. Fetching adds to it. */
+  /** The id of each image that is here. */
   images: Map<string, string>
   secrets: Secrets
+}
+
+async function renderWith(stack: Stack, podman: Version, images: Map<string, Image>) {
+  const machine = await machineFor(stack, podman, images)
+  const ids = new Map([...images].map(([name, { id }]) => [name, id]))
+  return { machine, deployment: renderStack(stack, machine), images: ids }
+}
+
+/** Units depend on what their images say, so a pull or a build may change them. */
+export async function refreshImages(survey: Survey): Promise<void> {
+  const { stack, machine } = survey
+  Object.assign(survey, await renderWith(stack, machine.podman, await inspectImages(imagesOf(stack))))
 }
 
 /** Unless it is a dry run, this also takes the stack's lock, so that what it finds stays true. */
@@ -36,18 +51,12 @@ export async function surveyMachine(stack: Stack, dryRun: boolean, say: (text: s
   const systemd = new Systemd(layout.scope)
   const [podman] = await Promise.all([podmanVersion(), requireSystemd(layout)])
   if (!dryRun) lockStack(layout, say)
-  // The units are rendered while systemd and podman answer.
-  const [runs, images, deployment] = await Promise.all([
-    systemd.activity(stack.name),
-    imageIds(imagesOf(stack)),
-    Promise.resolve().then(() =>
-      renderStack(stack, { layout, podman, self: selfCommand(), facts: networkFacts(layout) }),
-    ),
-  ])
+  const [runs, images] = await Promise.all([systemd.activity(stack.name), inspectImages(imagesOf(stack))])
+  const rendered = await renderWith(stack, podman, images)
   const before = { state: readState(layout), files: installedFiles(layout), nginx: machineFacts(layout).nginx }
   const saved = readSnapshot(layout)
   const settled = saved ?? before
   const hadSecrets = [...before.files, ...settled.files].some((file) => /^Secret=/m.test(file.content))
   const secrets = await Secrets.of(stack, hadSecrets)
-  return { stack, layout, systemd, deployment, before, unfinished: saved !== undefined, settled, runs, images, secrets }
+  return { stack, layout, systemd, ...rendered, before, unfinished: saved !== undefined, settled, runs, secrets }
 }

@@ -1,13 +1,14 @@
 // Runs every check that can be run, and changes nothing.
-import { checkGateway, checkNetworkTools, checkSubnet, networkFacts } from './network.js'
+import { checkGateway, checkNetworkTools, checkSubnet } from './network.js'
 import { quote } from 'shlex'
 import { explain } from '../errors.js'
-import { selfCommand } from '../package.js'
 import { type Deployment, renderStack } from '../quadlet/render.js'
 import { type Layout, layoutOf } from '../stack/layout.js'
 import { defaultStackFile, loadStack, loadStackName } from '../stack/load.js'
-import type { Stack } from '../stack/model.js'
+import { imagesOf, type Stack } from '../stack/model.js'
 import type { Version } from '../system/podman-version.js'
+import { inspectImages } from '../system/podman.js'
+import { currentScope } from '../system/scope.js'
 import { Systemd } from '../system/systemd.js'
 import { checkLinger, checkSubIds, checkSystemd, checkUserNamespace } from './account.js'
 import { checkControllers } from './cgroups.js'
@@ -17,6 +18,7 @@ import { checkCurrent, checkHandEdits, checkIsolation, checkPrograms, checkUnits
 import { checkInotify, checkPodman, checkQuadlet, checkSelinux } from './machine.js'
 import { checkLowPorts, checkNames, checkNeededPrograms, checkPorts } from './preflight.js'
 import { checkSocketPaths, hostDirectories, SOCKET_PATHS } from './sockets.js'
+import { machineFor } from './target.js'
 
 export interface Diagnosis {
   stack?: string
@@ -33,7 +35,7 @@ interface Subject {
   deployment?: Deployment
 }
 
-function readSubject(file: string | undefined, podman: Version = [5, 0]): Subject {
+async function readSubject(file: string | undefined, live: boolean, podman: Version = [5, 0]): Promise<Subject> {
   const check = 'stack file'
   if (file === undefined && !defaultStackFile())
     return { finding: ok(check, 'There is none here, so only the machine is checked. Name one with -f.') }
@@ -41,8 +43,8 @@ function readSubject(file: string | undefined, podman: Version = [5, 0]): Subjec
   let stack
   try {
     stack = loadStack(file)
-    const layout = layoutOf(stack.name)
-    const deployment = renderStack(stack, { layout, podman, self: selfCommand(), facts: networkFacts(layout) })
+    const images = await inspectImages(live ? imagesOf(stack) : [])
+    const deployment = renderStack(stack, await machineFor(stack, podman, images))
     return { finding: ok(check, stack.file), name, stack, deployment }
   } catch (error) {
     const message = explain(error)
@@ -102,15 +104,15 @@ async function checkStack(layout: Layout, file: string | undefined, deployment: 
 
 export async function diagnose(file?: string): Promise<Diagnosis> {
   const podman = await checkPodman()
-  const { finding, name, stack, deployment } = readSubject(file, podman.version)
-  const layout = layoutOf(name ?? 'home')
-  const { scope } = layout
+  const scope = currentScope()
   const systemd = await checkSystemd(scope)
   let subIds = await attempt('sub-uids', () => checkSubIds(scope))
   // Run without its session or its ids, podman would remember the wrong ones.
   const canRun = () => [podman.finding, systemd, ...subIds].every(({ status }) => status !== 'problem')
   const namespace = canRun() && scope === 'user' ? await checkUserNamespace() : []
   if (namespace.length > 0) subIds = namespace
+  const { finding, name, stack, deployment } = await readSubject(file, canRun(), podman.version)
+  const layout = layoutOf(name ?? 'home')
   const hosts = name ? hostDirectories([layout.socketsDir, ...(stack?.discovery.paths ?? [])]) : []
 
   const checks = [

@@ -12,6 +12,8 @@ export interface Machine {
   self: string[]
   /** By default: a new machine that has ip and nft. */
   facts?: NetworkFacts
+  /** What is known of the images that are there, by name. */
+  images?: Map<string, { user: string; healthcheck: boolean }>
 }
 
 /** The same, with the stack's addresses chosen. */

@@ -23,17 +23,30 @@ export function quadletGenerator(): string {
   return found
 }
 
-/** The id of each image that is here. */
-export async function imageIds(images: string[]): Promise<Map<string, string>> {
-  const inspect = (names: string[]) => run(['podman', 'image', 'inspect', '--format={{.Id}}', '--', ...names])
-  const all = await inspect(images)
-  const ids = all.stdout.trim().split('\n')
-  if (all.status === 0) return new Map(images.map((image, i) => [image, ids[i] ?? '']))
-  // The answer does not say which are missing.
-  const found = new Map<string, string>()
-  for (const image of images) {
-    const { status, stdout } = await inspect([image])
-    if (status === 0) found.set(image, stdout.trim())
+export interface Image {
+  id: string
+  /** Its USER, as written. Empty if it has none. */
+  user: string
+  healthcheck: boolean
+}
+
+interface InspectedImage {
+  Id: string
+  User?: string
+  Healthcheck?: { Test?: string[] | null }
+}
+
+/** Each image that is here, by the name that it was asked for. */
+export async function inspectImages(names: string[]): Promise<Map<string, Image>> {
+  if (names.length === 0) return new Map()
+  const { status, stdout } = await run(['podman', 'image', 'inspect', '--', ...names])
+  const found = new Map<string, Image>()
+  if (status === 0) {
+    for (const [i, { Id, User = '', Healthcheck }] of (JSON.parse(stdout) as InspectedImage[]).entries())
+      found.set(names[i] ?? '', { id: Id, user: User, healthcheck: (Healthcheck?.Test?.[0] ?? 'NONE') !== 'NONE' })
+  } else if (names.length > 1) {
+    // The answer does not say which are missing.
+    for (const name of names) for (const entry of await inspectImages([name])) found.set(...entry)
   }
   return found
 }
