@@ -1,5 +1,6 @@
 // How `egress` shows the record of calls.
 import { setTimeout as sleep } from 'node:timers/promises'
+import { stringify } from 'yaml'
 import type { Call } from '../stack/gateway-plan.js'
 import { type Calls, placeOf, type Suggestion } from '../status/calls.js'
 import { table } from './style.js'
@@ -28,7 +29,7 @@ export const callLine = (call: Call): string => `${time(call.last)}  ${call.serv
 /** As it goes into the stack file. */
 export function suggestionsAsYaml(suggestions: Suggestion[]): string {
   const lines = suggestions.flatMap(({ service, egress, links, refused }) => [
-    `  ${JSON.stringify(service).replace(/^"([a-z][\w-]*)"$/, '$1')}:`,
+    `  ${stringify(service).trim()}:`,
     ...links.map((name) => `    # It looked for the service ${name}. To allow that, add it to "links".`),
     `    egress:${egress.length === 0 ? ' []' : ''}`,
     ...egress.map((entry) => `      - ${JSON.stringify(entry)}${refused.includes(entry) ? ' # was refused' : ''}`),

@@ -29,6 +29,9 @@ export async function respond(packet: Buffer, resolve: Resolve, datagram: boolea
     const query = dns.decode(packet)
     const [question] = query.questions ?? []
     if (!question) return undefined
+    // The reply repeats the question. Bytes that are not text, or a pointer, would come back as something else.
+    const asked = dns.encode({ questions: [question] }).subarray(HEADER)
+    if (!asked.equals(packet.subarray(HEADER, HEADER + asked.length))) return undefined
     const { rcode, answers: found } = await resolve(question).catch((): Reply => ({ rcode: RCODE.failure }))
     const options = query.additionals?.find((record) => record.type === 'OPT')
     const reply = {

@@ -5,10 +5,15 @@ import { readIfExists, writeAtomically } from '../system/files.js'
 
 const MOST_ADDRESSES = 8192
 const MOST_NAMES = 16
+const MOST_UNCLAIMED = 256
+/** A connection that comes later than this after a lookup is not taken to be its reason. */
+const CLAIM_MS = 2000
 
 export class Grants {
   /** The names of an address, the latest first. The address that was used longest ago comes first. */
   private readonly names = new Map<string, string[]>()
+  /** The lookups that no connection has followed yet, the latest last. */
+  private unclaimed: { address: string; name: string; at: number }[] = []
   private lines = 0
 
   /** What the file holds counts only if it is from the same `life` of the container. */
@@ -31,7 +36,15 @@ export class Grants {
     return [...this.names].flatMap(([address, names]) => (names.includes(name) ? address : [])).reverse()
   }
 
+  /** The name that a new connection is most likely for. Names often share an address, and each has to be recorded. */
+  claim(address: string): string | undefined {
+    const index = this.unclaimed.findLastIndex((each) => each.address === address && Date.now() - each.at < CLAIM_MS)
+    return index < 0 ? this.namesOf(address)[0] : this.unclaimed.splice(index, 1)[0]?.name
+  }
+
   add(address: string, name: string): void {
+    const others = this.unclaimed.filter((each) => each.address !== address || each.name !== name)
+    this.unclaimed = [...others.slice(-MOST_UNCLAIMED), { address, name, at: Date.now() }]
     const known = this.namesOf(address).includes(name)
     this.remember(address, name)
     if (known) return

@@ -25,6 +25,7 @@ export class Outlet {
   private readonly listeners = new Map<string, () => void>()
   private dns?: DnsServer
   private rules?: string
+  private closed = false
 
   constructor(
     private readonly stack: ServedStack,
@@ -46,7 +47,7 @@ export class Outlet {
     if (rules && rules !== this.rules) await redirect(namespace, caller, this.stack.plan.subnet, ipv6)
     if (!rules) await addDoors(namespace, caller)
     this.rules = rules
-    if (this.running.gone) return
+    if (this.running.gone || this.closed) return
     if (caller.catches === 'all') this.dns ??= this.serveDns()
     const places = [
       ...(rules ? [] : caller.doors),
@@ -64,6 +65,7 @@ export class Outlet {
   }
 
   close(cut: boolean): void {
+    this.closed = true
     this.dns?.close()
     this.lane.close(cut)
   }
@@ -99,14 +101,14 @@ export class Outlet {
     const verdictNow = () => judge(this.stack.plan, this.caller, { address, port, names }, this.own)
     const verdict = verdictNow()
     const allowed = () => JSON.stringify(verdictNow()) === JSON.stringify(verdict)
-    const opened = this.passageFor(verdict, destination, names)
+    const opened = this.passageFor(verdict, destination)
     return opened && { ...opened, allowed }
   }
 
-  private passageFor(verdict: Verdict, { address, port }: Endpoint, names: string[]) {
+  private passageFor(verdict: Verdict, { address, port }: Endpoint) {
     const { lane, stack } = this
     const source = this.caller.address
-    const [name] = names
+    const name = this.grants.claim(address)
     switch (verdict.to) {
       case 'link': {
         this.note({ via: 'link', to: verdict.service, port, refused: false })

@@ -1,7 +1,7 @@
 // May this service reach that name, address and port? Everything here is a pure function of its arguments.
 import { type EgressRule, MACHINE_NAMES } from '../stack/egress.js'
 import type { Caller, GatewayPlan } from '../stack/gateway-plan.js'
-import { classOf, endsAt, isAll, within } from '../stack/ranges.js'
+import { canonical, classOf, endsAt, isAll, within } from '../stack/ranges.js'
 import { matchesName } from '../stack/route.js'
 import { frontOf, machineOf } from '../stack/subnet.js'
 
@@ -19,7 +19,9 @@ const coversName = ({ kind, target }: EgressRule, name: string) =>
   (kind === 'name' || kind === 'wildcard') && matchesName(target, name)
 
 /** `own` holds the ranges that are this machine's. */
-export function allows(rules: EgressRule[], { address, port, names }: Destination, own: string[]): boolean {
+export function allows(rules: EgressRule[], to: Destination, own: string[]): boolean {
+  const { port, names } = to
+  const address = canonical(to.address)
   const kind = classOf(address)
   if (kind === 'unusable') return false
   const onLink = kind === 'loopback' || kind === 'link-local'

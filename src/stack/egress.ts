@@ -42,7 +42,9 @@ function parseTarget(text: string): Omit<EgressRule, 'port'> | undefined {
 }
 
 export function parseEgress(value: string): EgressRule {
-  const [, bracketed, plain, digits] = /^(?:\[(.*:.*)\]|([^:]*))(?::([1-9]\d{0,4}))?$/.exec(value) ?? []
+  // An IPv6 address needs brackets before a port, unless its prefix length stands between them.
+  const text = value.replace(/^\[(.*:.*)\](\/\d+)/, '$1$2')
+  const [, bracketed, plain, digits] = /^(?:\[(.*:.*)\]|([^:]*|.*\/\d+))(?::([1-9]\d{0,4}))?$/.exec(text) ?? []
   const rule = parseTarget(bracketed ?? plain ?? value)
   const port = digits === undefined ? undefined : Number(digits)
   if (value.includes('://')) throw new Error('must have no scheme or path. Write the name and port: example.com:443.')

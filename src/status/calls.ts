@@ -1,10 +1,12 @@
 // What services have called and were refused, and the settings that would allow just that.
 import { isIP } from 'node:net'
+import { readGatewayPlan } from '../gateway/plans.js'
 import { readCalls } from '../gateway/record.js'
 import { formatEgress, parseEgress } from '../stack/egress.js'
 import { noSuchService } from '../stack/errors.js'
 import { type Call, callFiles } from '../stack/gateway-plan.js'
 import type { Layout } from '../stack/layout.js'
+import { within } from '../stack/ranges.js'
 import { described } from './installed.js'
 
 export interface Suggestion {
@@ -35,12 +37,14 @@ function meansItself(call: Call): boolean {
   }
 }
 
-export function suggestionFor(service: string, all: Call[], neighbours: string[]): Suggestion {
+export function suggestionFor(service: string, all: Call[], neighbours: string[], subnet?: string): Suggestion {
   const calls = all.filter((call) => call.service === service && call.via === 'egress')
   const isNeighbour = (name: string) => calls.some(({ to }) => to === name.toLowerCase())
   const links = neighbours.filter(isNeighbour)
   const outside = calls
     .filter((call) => meansItself(call) && !links.some((name) => name.toLowerCase() === call.to))
+    // Only a link leads to a service's address.
+    .filter(({ to }) => !(subnet && isIP(to) && within(to, subnet)))
     // Any port of a name allows its lookups too.
     .filter(({ to, port }) => port !== undefined || !calls.some((other) => other.to === to && other.port !== undefined))
   const places = (some: Call[]) => [...new Set(some.map(placeOf))].sort()
@@ -57,10 +61,11 @@ export function callsOf(layout: Layout, wanted?: string): Calls {
   const calls = readCalls(callFiles(layout))
     .filter(({ service }) => shown.some(({ name }) => name === service))
     .sort((a, b) => a.service.localeCompare(b.service) || Number(b.refused) - Number(a.refused) || b.count - a.count)
+  const subnet = readGatewayPlan(layout)?.subnet
   return {
     stack: layout.name,
     calls,
-    suggestions: shown.flatMap(({ name, caller }) => (caller ? suggestionFor(name, calls, groups) : [])),
+    suggestions: shown.flatMap(({ name, caller }) => (caller ? suggestionFor(name, calls, groups, subnet) : [])),
     unrecorded: shown.flatMap(({ name, caller }) => (caller ? [] : name)),
   }
 }

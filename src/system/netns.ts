@@ -29,6 +29,7 @@ export const leaveContainers = (): void => nowhere?.enter()
 export class Namespace {
   private readonly fd: number
   readonly inode: number
+  private closed = false
 
   /** The one that this process is in. */
   constructor(pid: number) {
@@ -42,6 +43,8 @@ export class Namespace {
 
   enter(): void {
     if (current === this) return
+    // Its descriptor's number may be another container's by now.
+    if (this.closed) throw new Error('The container has exited.')
     checked('setns', setns(this.fd, NETWORK))
     // eslint-disable-next-line @typescript-eslint/no-this-alias
     current = this
@@ -60,6 +63,7 @@ export class Namespace {
 
   close(): void {
     if (current === this) leaveContainers()
+    this.closed = true
     closeSync(this.fd)
   }
 }

@@ -10,7 +10,10 @@ import { readIfExists } from './files.js'
 import { close } from './libc.js'
 import { connect, openHostSocket } from './sockets.js'
 
+const PORT = 53
 const TIMEOUT = 2500
+/** NOERROR and NXDOMAIN. After any other code, the next server may do better. */
+const FINAL_CODES = [0, 3]
 
 const wordsAfter = (keyword: string) =>
   [...(readIfExists('/etc/resolv.conf') ?? '').matchAll(new RegExp(`^(?:${keyword})[ \\t]+([^#;\\n]*)`, 'gm'))].flatMap(
@@ -40,9 +43,25 @@ export async function addressesOf(name: string): Promise<string[]> {
   }
 }
 
-async function connected(address: string, type: 'stream' | 'datagram'): Promise<number> {
-  const server = { address, port: 53 }
-  const fd = await openHostSocket(server, type)
+async function overUdp(address: string, query: dns.Packet): Promise<DecodedPacket> {
+  const fd = await openHostSocket({ address, port: PORT }, 'datagram')
+  const socket = createSocket(isIPv6(address) ? 'udp6' : 'udp4').bind({ fd })
+  const signal = AbortSignal.timeout(TIMEOUT)
+  try {
+    // Node cannot send on a socket that was connected before it was handed over.
+    socket.connect(PORT, address)
+    await once(socket, 'connect', { signal })
+    socket.send(dns.encode(query))
+    const [reply] = (await once(socket, 'message', { signal })) as [Buffer]
+    return dns.decode(reply)
+  } finally {
+    socket.close()
+  }
+}
+
+async function connecting(address: string): Promise<number> {
+  const server = { address, port: PORT }
+  const fd = await openHostSocket(server)
   try {
     connect(fd, server)
     return fd
@@ -52,19 +71,8 @@ async function connected(address: string, type: 'stream' | 'datagram'): Promise<
   }
 }
 
-async function overUdp(server: string, query: dns.Packet): Promise<DecodedPacket> {
-  const socket = createSocket(isIPv6(server) ? 'udp6' : 'udp4').bind({ fd: await connected(server, 'datagram') })
-  try {
-    socket.send(dns.encode(query), 53, server)
-    const [reply] = (await once(socket, 'message', { signal: AbortSignal.timeout(TIMEOUT) })) as [Buffer]
-    return dns.decode(reply)
-  } finally {
-    socket.close()
-  }
-}
-
 async function overTcp(server: string, query: dns.Packet): Promise<DecodedPacket> {
-  const socket = new Socket({ fd: await connected(server, 'stream'), signal: AbortSignal.timeout(TIMEOUT) })
+  const socket = new Socket({ fd: await connecting(server), signal: AbortSignal.timeout(TIMEOUT) })
   socket.write(dns.streamEncode(query))
   let reply = Buffer.alloc(0)
   for await (const chunk of socket) {
@@ -83,7 +91,7 @@ export async function askNameServers(question: Question): Promise<DecodedPacket>
     try {
       const short = await overUdp(server, query)
       const reply = short.flag_tc ? await overTcp(server, query) : short
-      if (reply.id === query.id) return reply
+      if (reply.id === query.id && FINAL_CODES.includes((reply.flags ?? 0) & 15)) return reply
     } catch (error) {
       failure = error
     }

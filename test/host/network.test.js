@@ -75,7 +75,9 @@ describe.each([
 
   it('leaves no helper process after down', async () => {
     await stack.json('down')
-    expect((await account.run(['pgrep', '-af', 'systemd-socket-(proxyd|activate)'])).stdout).toBe('')
+    expect(
+      (await account.run(['pgrep', '-af', 'systemd-socket-(proxyd|activate)|gateway (user|system)$'])).stdout,
+    ).toBe('')
   })
 })
 
@@ -153,9 +155,10 @@ describe('links, egress and published ports', () => {
   })
 
   it('lets no service reach one that it is not linked to', async () => {
-    const address = (await stack.exec('a', `awk '$2 == "b" { print $1 }' /etc/hosts`)).trim()
+    const address = (await stack.exec('b', 'hostname -i')).trim()
+    expect(await fetchFrom('a', `http://${address}/`)).toBe('b')
     await expect(fetchFrom('out', 'http://b/')).rejects.toThrow('bad address')
-    await expect(fetchFrom('out', `http://${address}/`)).rejects.toThrow('refused')
+    await expect(fetchFrom('out', `http://${address}/`)).rejects.toThrow('reset')
   })
 
   it('reaches an egress name with TLS end to end', async () => {
@@ -166,9 +169,10 @@ describe('links, egress and published ports', () => {
   it('reaches a listed address and the host, and nothing else', async () => {
     for (const host of ['192.0.2.7', '[::1]', 'host.containers.internal']) {
       expect(await fetchFrom('out', `http://${host}:4080/`)).toBe('outside')
-      await expect(fetchFrom('out', `http://${host}:4081/`)).rejects.toThrow('refused')
+      // The container's own loopback refuses, and the gateway resets.
+      await expect(fetchFrom('out', `http://${host}:4081/`)).rejects.toThrow(host === '[::1]' ? 'refused' : 'reset')
     }
-    await expect(fetchFrom('a', 'http://192.0.2.7:4080/')).rejects.toThrow('unreachable')
+    await expect(fetchFrom('a', 'http://192.0.2.7:4080/')).rejects.toThrow('reset')
   })
 
   it('publishes a raw port', async () => {
@@ -190,19 +194,21 @@ describe('links, egress and published ports', () => {
   })
 
   it.each(['KILL', 'TERM'])('heals when helpers get SIG%s', async (signal) => {
-    await fetchFrom('a', 'http://b/')
-    await user.systemctl('kill', `--signal=${signal}`, 'net-a-link-b-80.service', 'net-b-bridge-80.service')
+    await user.get('b.test')
+    await user.sh(`systemctl --user kill --signal=${signal} socket-gen-gateway.service net-b-bridge-80.service`)
     await eventually(async () => expect(await fetchFrom('a', 'http://b/')).toBe('b'))
+    await eventually(async () => expect((await user.get('b.test')).status).toBe(200))
   })
 
   it('runs its helpers with hardly a capability', async () => {
-    await fetchFrom('a', 'http://b/')
+    await user.get('b.test')
     const status = (unit) => user.sh(`cat /proc/$(systemctl --user show -P MainPID ${unit})/status`)
     expect(await status('net-b-bridge-80')).toMatch(/CapEff:\t0+\n.*NoNewPrivs:\t1\nSeccomp:\t2/s)
-    expect(await status('net-a-link-b-80')).toMatch(/CapEff:\t0+400\n/)
+    // dac_override, net_bind_service, net_admin, sys_ptrace and sys_admin, in podman's user namespace.
+    expect(await status('socket-gen-gateway')).toMatch(/CapEff:\t0+281402\n.*NoNewPrivs:\t1\n/s)
   })
 
-  it('carries 2,000 open connections through one bridge', async () => {
+  it('carries 2,000 open connections through one published port', async () => {
     const script = `
       const open = () => new Promise((resolve, reject) => {
         const socket = require('net').connect(2280, '127.0.0.1').on('error', reject)
