@@ -4,10 +4,11 @@ import { cpus } from 'node:os'
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { parseArgs } from 'node:util'
+import { INTERNET, serveOutside, startOutside } from '../test/host/outside.js'
 import { discoveryRows } from './discovery.js'
 import { run } from './measure.js'
 
-const ON_HOST = ['throughput', 'waking', 'discovery', 'up']
+const ON_HOST = ['throughput', 'waking', 'discovery', 'up', 'gateway']
 const { values } = parseArgs({
   options: { peer: { type: 'string' }, template: { type: 'string' }, only: { type: 'string' } },
 })
@@ -30,19 +31,33 @@ function print({ what, against, unit, ours, baseline, most, least }) {
   console.log(`| ${[...cells, target && ratio && !met ? `${target}, missed` : target].join(' | ')} |`)
 }
 
-function hostRows(names) {
-  const script = fileURLToPath(new URL('../test/host/host.sh', import.meta.url))
-  const host = (args, input) => run([script, ...args], { input, env: { ...process.env, SOCKET_GEN_HOST: 'bench' } })
+const script = fileURLToPath(new URL('../test/host/host.sh', import.meta.url))
+const host = (args, input) => run([script, ...args], { input })
+const rowsOf = (...argv) =>
+  host(['run', 'node', ...argv])
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line))
+
+// The outside is there for these rows only: the others' podman network has the addresses of its LAN.
+async function gatewayRows() {
+  await startOutside()
+  host(['run', '--root', 'sh', '-c', 'mkdir /run/files && truncate --size=512M /run/files/large'])
+  await serveOutside(8001, ['busybox', 'httpd', '-f', '-p', '8001', '-h', '/run/files'])
+  return rowsOf('gateway.js', `http://${INTERNET}:8001/large`)
+}
+
+async function* hostRows(names) {
+  process.env.SOCKET_GEN_HOST = 'bench'
   try {
     host(['boot'])
     host(['install'])
-    for (const file of ['measure.js', 'stack.js'])
+    for (const file of ['measure.js', 'stack.js', 'gateway.js'])
       host(['run', 'tee', file], readFileSync(new URL(file, import.meta.url)))
     host(['run', 'tee', 'package.json'], '{ "type": "module" }')
-    return host(['run', 'node', 'stack.js', ...names])
-      .trim()
-      .split('\n')
-      .map((line) => JSON.parse(line))
+    const ofStack = names.filter((name) => name !== 'gateway')
+    if (ofStack.length > 0) yield* rowsOf('stack.js', ...ofStack)
+    if (names.includes('gateway')) yield* await gatewayRows()
   } finally {
     host(['remove'])
   }
@@ -55,4 +70,4 @@ if (parts.includes('node'))
 const onHost = ON_HOST.filter((part) => parts.includes(part))
 if (onHost.length > 0 && process.getuid() !== 0)
   console.log('\nThe other rows use the disposable host, which needs root.')
-else if (onHost.length > 0) hostRows(onHost).forEach(print)
+else if (onHost.length > 0) for await (const row of hostRows(onHost)) print(row)
