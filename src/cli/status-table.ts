@@ -11,6 +11,7 @@ const COLOURS = new Map<string, Colour>([
   ['stopped', 'yellow'],
   ['down', 'red'],
   ['failed', 'red'],
+  ['unhealthy', 'red'],
   ['left out', 'red'],
 ])
 

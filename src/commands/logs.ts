@@ -9,7 +9,7 @@ import { logsOf, readable } from '../status/logs.js'
 
 export default class Logs extends BaseCommand {
   static override enableJsonFlag = false
-  static override summary = "Show services' logs, merged with those of their bridges and links."
+  static override summary = "Show services' logs, merged with those of their bridges."
   static override examples = [
     '<%= config.bin %> logs blog --follow',
     '<%= config.bin %> logs proxy --since "1 hour ago"',

@@ -8,7 +8,7 @@ import { loadStack, loadStackName } from '../stack/load.js'
 import { planOf } from '../stack/plan.js'
 import { type Edge, edgesOf, graphAsMermaid, graphAsText } from '../status/graph.js'
 import { describedIfUp } from '../status/installed.js'
-import { type Row, statusOf } from '../status/status.js'
+import { isWell, type Row, statusOf } from '../status/status.js'
 
 /** Of what is installed, or else of what the file would install. */
 function graphOf(layout: Layout, file?: string): Edge[] {
@@ -28,6 +28,10 @@ export default class Status extends BaseCommand {
   static override flags = {
     file: fileFlag,
     graph: Flags.boolean({ summary: 'Show who can reach whom, and what can reach the outside.' }),
+    check: Flags.boolean({
+      summary: 'Exit with 1 if a service has failed, is unhealthy or is stopped, or the gateway is down.',
+      exclusive: ['graph', 'mermaid'],
+    }),
     mermaid: Flags.boolean({ summary: 'Show that graph as a Mermaid diagram.' }),
   }
 
@@ -41,6 +45,7 @@ export default class Status extends BaseCommand {
     }
     const rows = await statusOf(layout)
     this.log(statusTable(rows))
+    if (flags.check && !(await isWell(layout, rows))) process.exitCode = 1
     return { stack: layout.name, rows }
   }
 }

@@ -1,5 +1,6 @@
 import { Flags } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
+import { durationFlag } from '../cli/duration.js'
 import { say } from '../cli/style.js'
 import { printUp } from '../cli/up.js'
 import type { UpResult } from '../deploy/result.js'
@@ -20,6 +21,11 @@ export default class Up extends BaseCommand {
     file: fileFlag,
     'dry-run': Flags.boolean({ summary: 'Show what would change, and change nothing.', default: false }),
     pull: Flags.boolean({ summary: 'Look for newer images too.', default: false }),
+    wait: Flags.string({
+      summary:
+        'How long to wait for services to start. Default 10m. A first start or a job that takes longer is left to go on.',
+      helpValue: 'TIME',
+    }),
     rollback: Flags.boolean({
       summary: 'Put the previous version back if the new one fails. On by default.',
       default: true,
@@ -30,7 +36,13 @@ export default class Up extends BaseCommand {
   async run(): Promise<UpResult> {
     const { flags } = await this.parse(Up)
     const { file, 'dry-run': dryRun, pull, rollback } = flags
-    const result = await up(loadStack(file), { dryRun, pull, rollback, say })
+    const result = await up(loadStack(file), {
+      dryRun,
+      pull,
+      rollback,
+      patience: durationFlag('wait', flags.wait),
+      say,
+    })
     printUp(result, dryRun, (line) => this.log(line))
     return result
   }

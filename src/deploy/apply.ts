@@ -1,80 +1,22 @@
 // Takes the machine from one set of a stack's files to another. An update and its rollback are both this.
+import type { FileChange } from '../quadlet/deployment.js'
+import { callersFirst, names, type Startable } from '../quadlet/startable.js'
 import { gatewayPlanFile } from '../stack/gateway-plan.js'
-import { tellGateway } from './gateway.js'
-import { basename, join } from 'node:path'
-import { isRunnable } from '../doctor/installation.js'
-import { type FileChange, fileChanges, type PlannedFile } from '../quadlet/deployment.js'
-import { callersFirst, names, startable, type Startable, withoutOrder } from '../quadlet/startable.js'
 import type { Layout } from '../stack/layout.js'
+import { marksOf } from '../stack/marks.js'
 import { makeDirectory } from '../system/files.js'
-import type { Systemd } from '../system/systemd.js'
+import { tellGateway } from './gateway.js'
 import { applyChanges, enable, removeHalfWritten, removeRuntimeFiles } from './install.js'
 import { startUnits, type Work } from './start.js'
+import { type Transition, unitsAmong } from './transition.js'
+import { forgetVersions, writeVersions } from './versions.js'
+import type { Starter } from './waiting.js'
 
-export interface Transition extends Work {
-  changes: FileChange[]
-  files: PlannedFile[]
-  gone: Startable[]
-  /** Those of `wanted` that were not running. */
-  stopped: Startable[]
-}
-
-export const unitsAmong = (layout: Layout, files: PlannedFile[]): Startable[] =>
-  files
-    .filter(({ path }) => !path.startsWith(`${layout.filesDir}/`) && isRunnable(basename(path)))
-    .map((file) => startable(layout.name, file))
-
-const needsRestart = ({ before, after }: FileChange) =>
-  before?.mode !== after?.mode || withoutOrder(before?.content ?? '') !== withoutOrder(after?.content ?? '')
-
-/** A bridge that hands its published ports to the gateway. systemd closes those at a reload, and keeps the rest open. */
-const onlyLosesPorts = ({ path, before, after }: FileChange) =>
-  /-bridge-\d+\.socket$/.test(path) &&
-  before?.content.replace(/^(ListenStream=[\d[].*|BindIPv6Only=both|FreeBind=true|NoDelay=true)\n/gm, '') ===
-    after?.content
-
-export function transition(
-  layout: Layout,
-  before: PlannedFile[],
-  files: PlannedFile[],
-  /** Whether a unit must be started anew even if its file stays as it is. */
-  isStale: (unit: string) => boolean,
-  runs: (unit: string) => boolean,
-): Transition {
-  const changes = fileChanges(before, files)
-  const units = unitsAmong(layout, files)
-  const previous = unitsAmong(layout, before)
-  const rewritten = new Set(
-    unitsAmong(
-      layout,
-      changes.flatMap((change) => (change.after && needsRestart(change) ? change.after : [])),
-    ).map((unit) => unit.name),
-  )
-  const unported = new Set(changes.filter(onlyLosesPorts).map(({ path }) => basename(path)))
-  const changed = units.filter(({ name }) => (rewritten.has(name) || isStale(name)) && !unported.has(name))
-  const stopped = units.filter((unit) => unit.atBoot && !runs(unit.name))
-  // A service goes down with its socket.
-  const displaced = new Set([...changed, ...stopped].flatMap((unit) => unit.triggers ?? []))
-  const affected = new Set([...changed, ...stopped, ...units.filter(({ name }) => displaced.has(name))])
-  const existed = new Set(previous.map((unit) => unit.name))
-  const remains = new Set(units.map((unit) => unit.name))
-  return {
-    changes,
-    files,
-    changed,
-    stopped,
-    runs,
-    wanted: units.filter((unit) => affected.has(unit) && (unit.atBoot || (unit.container && runs(unit.name)))),
-    onTrial: changed.filter((unit) => unit.container && !unit.atBoot && !runs(unit.name) && existed.has(unit.name)),
-    gone: previous.filter(({ name }) => !remains.has(name)),
-  }
-}
-
-/** Installs and starts what is new or changed. What is to go stays until `clearAway`. Resolves to the units that failed. */
-export async function apply(layout: Layout, systemd: Systemd, step: Transition): Promise<string[]> {
+async function install({ layout, systemd }: Starter, step: Transition): Promise<void> {
   const written = step.changes.filter(({ after }) => after)
   const isUnit = ({ path }: FileChange) => !path.startsWith(`${layout.filesDir}/`)
   removeHalfWritten(layout)
+  forgetVersions(layout)
   applyChanges(
     layout,
     written.filter((change) => !isUnit(change)),
@@ -85,16 +27,62 @@ export async function apply(layout: Layout, systemd: Systemd, step: Transition):
   for (const file of step.files) enable(layout, file)
   makeDirectory(layout.proxyDir, 0o755)
   await systemd.reload()
-  if (step.wanted.some((unit) => unit.holdsPort))
-    await systemd.attempt(
-      'stop',
-      step.gone.flatMap(({ name, holdsPort, triggers = name }) => (holdsPort ? [name, triggers] : [])),
-    )
-  return startUnits(systemd, step)
+  writeVersions(layout, unitsAmong(layout, step.files), step.versions)
+}
+
+/** The jobs of an update, with all that they wait for. They go first, while the old versions of the rest still serve. */
+function jobsAhead(layout: Layout, step: Transition): (unit: Startable) => boolean {
+  const units = new Map(unitsAmong(layout, step.files).map((unit) => [unit.name, unit]))
+  const serving = step.wanted.some(({ container, job, name }) => container && !job && step.runs(name))
+  const ahead = new Set(serving && step.takers.length === 0 ? names(step.wanted.filter(({ job }) => job)) : [])
+  for (const name of ahead) for (const other of units.get(name)?.after ?? []) ahead.add(other)
+  return ({ name }) => ahead.has(name)
+}
+
+const partOf = (step: Transition, isIn: (unit: Startable) => boolean): Work => ({
+  ...step,
+  changed: step.changed.filter(isIn),
+  wanted: step.wanted.filter(isIn),
+  onTrial: step.onTrial.filter(isIn),
+})
+
+/** Sockets that are to go, and cannot wait: their port is needed, or they would be handed to a service that stays. */
+function socketsInTheWay({ gone, wanted }: Transition): string[] {
+  const portsNeeded = wanted.some((unit) => unit.holdsPort)
+  const goes = new Set(names(gone))
+  return gone.flatMap(({ name, holdsPort, triggers }) => {
+    if (!triggers) return []
+    return !goes.has(triggers) ? [name] : holdsPort && portsNeeded ? [name, triggers] : []
+  })
+}
+
+/** Installs and starts what is new or changed. What is to go stays until `clearAway`. Resolves to the units that failed. */
+export async function apply(starter: Starter, step: Transition): Promise<string[]> {
+  const { layout, systemd } = starter
+  const releaseTakers = await systemd.holdBack(names(step.takers))
+  await install(starter, step)
+  const isAhead = jobsAhead(layout, step)
+  const failed = step.wanted.some(isAhead) ? await startUnits(starter, partOf(step, isAhead)) : []
+  if (failed.length > 0) return failed
+
+  // Until its service is restarting, a new standby would hand requests to the old version, which may not know them.
+  const renewed = [...step.changed, ...step.wanted].filter((unit) => !isAhead(unit))
+  const standbys = renewed.flatMap(({ name }) => {
+    const [, service, port = ''] = /^(.*)-(?:standby|bridge)(-\d+)?\.(?:socket|service)$/.exec(name) ?? []
+    return service && step.runs(`${layout.name}-proxy.service`) ? `${service}-standby${port}.service` : []
+  })
+  const releaseStandbys = await systemd.holdBack([...new Set(standbys)])
+  const release = () => Promise.all([releaseTakers(), releaseStandbys()])
+  await systemd.attempt('stop', socketsInTheWay(step))
+  return startUnits(
+    starter,
+    partOf(step, (unit) => !isAhead(unit)),
+    release,
+  ).finally(release)
 }
 
 /** Stops and removes what is no longer wanted. Resolves to what the gateway cannot do. */
-export async function clearAway(layout: Layout, systemd: Systemd, step: Transition): Promise<string[]> {
+export async function clearAway({ layout, systemd }: Starter, step: Transition): Promise<string[]> {
   const gone = names(callersFirst(step.gone))
   await systemd.attempt('stop', gone)
   const removed = step.changes.filter(({ after }) => !after)
@@ -107,12 +95,10 @@ export async function clearAway(layout: Layout, systemd: Systemd, step: Transiti
   await systemd.attempt('stop', gone)
   await systemd.attempt('reset-failed', gone)
   // Ahead of their units, without which a later run would not know of them.
-  const services = step.gone
-    .filter((unit) => unit.container)
-    .map(({ name }) => name.slice(layout.name.length + 1, -'.service'.length))
+  const marks = step.gone.filter((unit) => unit.container).map(({ stem }) => marksOf(layout, stem))
   await removeRuntimeFiles(
     layout,
-    services.map((service) => join(layout.privateDir, service)),
+    marks.flatMap(({ dir, started, awake, done }) => [dir, started, awake, done(true)]),
   )
   applyChanges(layout, removed)
   if (removed.some(({ path }) => !path.startsWith(`${layout.filesDir}/`))) await systemd.reload()

@@ -1,23 +1,59 @@
 // The difference between what is installed and what should be.
+import { existsSync, readFileSync, statSync } from 'node:fs'
+import type { Service, Stack } from '../stack/model.js'
 import { digest } from '../digest.js'
 import type { FileChange, PlannedFile } from '../quadlet/deployment.js'
 import type { Deployment } from '../quadlet/render.js'
 import { dependenciesFirst, withoutOrder } from '../quadlet/startable.js'
 
+/** A larger file is data, and is known by its size and time. */
+const LARGEST_CONFIG = 16 * 2 ** 20
+
+/** The files that are mounted read-only, and that the service cannot write to by another mount. */
+export function configFilesOf({ volumes }: Service): string[] {
+  const binds = volumes.flatMap(({ type, source, options }) =>
+    type === 'bind' && source ? { source, ro: options.includes('ro') } : [],
+  )
+  const written = (path: string) => binds.some(({ source, ro }) => !ro && `${path}/`.startsWith(`${source}/`))
+  const isFile = (path: string) => !/^\/(proc|sys|dev)\//.test(path) && existsSync(path) && statSync(path).isFile()
+  return binds.map(({ source }) => source).filter((path) => !written(path) && isFile(path))
+}
+
+function contentOf(path: string): string {
+  const { size, mtimeMs } = statSync(path)
+  try {
+    if (size <= LARGEST_CONFIG) return digest(readFileSync(path))
+  } catch {
+    // It may belong to the container's user.
+  }
+  return `${size} ${mtimeMs}`
+}
+
+/** What a job with `start: once` does. Its unit's text is no part of that, since a newer socket-gen may word it anew. */
+const workOf = ({ command, entrypoint, environment, fileEnvironment, volumes, user, working_dir }: Service) => [
+  ...[command, entrypoint, user, working_dir],
+  ...[environment, fileEnvironment].map((values) => Object.entries(values).sort()),
+  volumes.map(({ source, target }) => [source, target]),
+]
+
 /** Identifies all that a running unit was started with. */
 export function fingerprints(
+  { name: stack, services }: Stack,
   { units }: Deployment,
   images: Map<string, string>,
   secrets: Map<string, string>,
 ): Record<string, string> {
   const known = new Map<string, string>()
   for (const unit of dependenciesFirst(units.map((each) => ({ ...each, after: each.jobs ?? [] })))) {
+    const service = services.find(({ name }) => unit.file === `${stack}-${name}.container`)
+    const once = service?.start === 'once' ? service : undefined
     const inputs = [
-      withoutOrder(unit.text.content),
-      unit.reads?.map((file) => file.content),
+      once ? workOf(once) : withoutOrder(unit.text.content),
+      once ? [] : unit.reads?.map((file) => file.content),
       unit.image && images.get(unit.image),
       unit.secrets?.map((name) => secrets.get(name)),
-      unit.jobs?.map((name) => known.get(name)),
+      once ? [] : unit.jobs?.map((name) => known.get(name)),
+      ...(service ? configFilesOf(service).map(contentOf) : []),
     ]
     known.set(unit.name, digest(JSON.stringify(inputs)))
   }

@@ -2,9 +2,10 @@
 import { requirePrograms, requireRoom } from '../doctor/preflight.js'
 import { fileChanges } from '../quadlet/deployment.js'
 import { names } from '../quadlet/startable.js'
-import { unitsAmong } from './apply.js'
+import { unitsAmong } from './transition.js'
 import { requireExternalVolumes } from './supplies.js'
 import type { Survey } from './survey.js'
+import { isDone } from './versions.js'
 import type { Update } from './update.js'
 
 /** They bring the template engine along, which an unchanged stack can do without. */
@@ -13,7 +14,9 @@ const verifiers = () => import('./verify.js')
 /** Throws if the machine has no room for the stack, or refuses its units. A running, unchanged stack is not checked. */
 export async function checkMachine({ stack, layout, systemd, deployment, before, runs }: Survey): Promise<void> {
   const edited = fileChanges(before.files, deployment.files).length > 0
-  const stopped = unitsAmong(layout, deployment.files).some((unit) => unit.atBoot && !runs(unit.name))
+  const stopped = unitsAmong(layout, deployment.files).some(
+    (unit) => unit.atBoot && !runs(unit.name) && !isDone(layout, unit),
+  )
   if (!edited && !stopped) return
   const openSockets = names(unitsAmong(layout, before.files)).filter((name) => name.endsWith('.socket') && runs(name))
   requirePrograms(deployment)

@@ -1,6 +1,6 @@
 import { callersFirst, names } from '../quadlet/startable.js'
 import { callFiles, gatewayPlanFile } from '../stack/gateway-plan.js'
-import { unitsAmong } from './apply.js'
+import { unitsAmong } from './transition.js'
 import { tellGateway } from './gateway.js'
 import { existsSync, rmSync } from 'node:fs'
 import { basename, join } from 'node:path'
@@ -8,6 +8,7 @@ import { installedDropIns, removeDropIn, unitOfDropIn } from '../discovery/drop-
 import { installedFiles, installedUnitFiles, readState, runnableUnits } from '../doctor/installation.js'
 import { fileChanges } from '../quadlet/deployment.js'
 import { layoutOf } from '../stack/layout.js'
+import { startedDir, versionsFile } from '../stack/marks.js'
 import { STACK_LABEL } from '../stack/names.js'
 import { stateFile } from '../stack/state.js'
 import { removeIfEmpty } from '../system/files.js'
@@ -66,7 +67,14 @@ export async function down(name: string, say: (text: string) => void): Promise<D
   for (const file of dropIns) removeDropIn(layout, file)
   if (changes.length > 0) applyChanges(layout, changes)
   await systemd.reload()
-  for (const path of [layout.filesDir, layout.proxyDir, stateFile(layout), ...callFiles(layout)])
+  for (const path of [
+    layout.filesDir,
+    layout.proxyDir,
+    stateFile(layout),
+    versionsFile(layout),
+    startedDir(layout),
+    ...callFiles(layout),
+  ])
     rmSync(path, { recursive: true, force: true })
   removeIfEmpty(layout.stateDir)
   if (existsSync(layout.runtimeDir)) await removeRuntimeFiles(layout, [layout.runtimeDir])

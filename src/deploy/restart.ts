@@ -4,7 +4,8 @@ import type { Startable } from '../quadlet/startable.js'
 import { noSuchService, notUp } from '../stack/errors.js'
 import { type Layout, layoutOf } from '../stack/layout.js'
 import { requireSystemd, Systemd } from '../system/systemd.js'
-import { unitsAmong } from './apply.js'
+import { unitsAmong } from './transition.js'
+import { disown } from './versions.js'
 import { lockStack } from './lock.js'
 import { failureReport, restartInTurn } from './start.js'
 
@@ -31,11 +32,14 @@ export async function restart(
   lockStack(layout, say)
   const runs = await systemd.activity(stack)
   // One that is asleep starts afresh anyway.
-  const units = unitsOfServices(layout, services).filter(({ atBoot, name }) => atBoot || runs(name))
+  const awake = unitsOfServices(layout, services).filter(({ atBoot, name }) => atBoot || runs(name))
+  // A job that runs once has to be asked for by name.
+  const units = awake.filter(({ job }) => job !== 'once' || services.length > 0)
+  for (const unit of units) disown(layout, unit)
   const restarted = units.map((unit) => unit.name)
   if (units.length > 0) say(`Restarting ${[...new Set(units.map((unit) => unit.owner))].join(', ')}`)
   const began = new Date()
-  const failed = await restartInTurn(systemd, units, runs)
+  const failed = await restartInTurn({ layout, systemd, say }, units, { runs, versions: {} })
   if (failed.length > 0) throw new UserError(await failureReport(systemd, failed, began))
   return { restarted }
 }

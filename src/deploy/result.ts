@@ -57,8 +57,8 @@ async function warningsOf(
 }
 
 export async function describeUpdate(survey: Survey, update: Update, { pulled, built }: Fetched): Promise<UpResult> {
-  const { stack, deployment, runs } = survey
-  const { changes, changed, touched } = update
+  const { stack, deployment } = survey
+  const { changes, changed, touched, runs } = update
   return {
     stack: stack.name,
     written: changes.filter((change) => change.after).map((change) => change.path),

@@ -2,7 +2,10 @@ import { recordVersion } from '../discovery/nginx.js'
 import { installedFiles, writeState } from '../doctor/installation.js'
 import { names } from '../quadlet/startable.js'
 import { tagImage } from '../system/podman.js'
-import { apply, clearAway, transition, type Transition, unitsAmong } from './apply.js'
+import { apply, clearAway } from './apply.js'
+import { configFilesOf } from './changes.js'
+import { transition, type Transition, unitsAmong } from './transition.js'
+import { countAsDone } from './versions.js'
 import { dropSnapshot } from './snapshot.js'
 import type { Survey } from './survey.js'
 
@@ -15,8 +18,8 @@ export function canRollBack({ layout, settled }: Survey, update: Transition, fai
 }
 
 /** Resolves to what it has to say. */
-export async function rollBack(survey: Survey, update: Transition, say: (text: string) => void): Promise<string> {
-  const { layout, systemd, settled: before, images, secrets } = survey
+export async function rollBack(survey: Survey, update: Transition): Promise<string> {
+  const { stack, layout, systemd, say, settled: before, images, secrets } = survey
   say('Putting the previous version back')
   const notes: string[] = []
   for (const [image, id] of Object.entries(before.state.images)) {
@@ -31,13 +34,25 @@ export async function rollBack(survey: Survey, update: Transition, say: (text: s
   }
   await secrets.restore(before.secrets)
   if (before.nginx) recordVersion(layout, before.nginx)
+  const touched = new Set(names(update.changed))
+  const versions = before.state.units
+  for (const job of unitsAmong(layout, before.files).filter((unit) => unit.job && touched.has(unit.name))) {
+    const version = versions[job.name]
+    if (version) countAsDone(layout, job, version)
+    await systemd.attempt('reset-failed', [job.name])
+  }
   const runs = await systemd.activity(layout.name)
-  const touched = new Set(update.changed.map((unit) => unit.name))
-  const back = transition(layout, installedFiles(layout), before.files, (unit) => touched.has(unit), runs)
-  // What the new version added may hold the data that the old one needs.
-  await systemd.attempt('stop', names(back.gone.filter((unit) => unit.container)))
-  const failed = await apply(layout, systemd, back)
-  notes.push(...(await clearAway(layout, systemd, back)))
+  const back = transition(layout, installedFiles(layout), before.files, (unit) => touched.has(unit), runs, versions)
+  // What the new version has added may not stop by itself.
+  const added = back.gone.filter(({ container, name }) => container && !runs(name))
+  await systemd.attempt('stop', names(added))
+  const failed = await apply(survey, back)
+  notes.push(...(await clearAway(survey, back)))
+  const configs = stack.services
+    .filter(({ name }) => failed.includes(`${stack.name}-${name}.service`))
+    .flatMap(configFilesOf)
+  if (configs.length > 0)
+    notes.push(`Mounted files are yours, and are not put back: ${[...new Set(configs)].join(', ')}.`)
   const units = Object.entries(before.state.units).filter(([name]) => !failed.includes(name))
   writeState(layout, { ...before.state, units: Object.fromEntries(units) })
   dropSnapshot(layout)

@@ -1,23 +1,35 @@
-// Gets the right units running, and finds out which of them did not.
+// Gets the right units running, in an order that loses no request.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { callersFirst, dependenciesFirst, names, type Startable } from '../quadlet/startable.js'
 import { lastLines } from '../system/journal.js'
-import type { Systemd } from '../system/systemd.js'
+import type { Release, Systemd } from '../system/systemd.js'
+import { allowOneTry, hasVersion, type Versions } from './versions.js'
+import { notRunning, type Starter, untilStarted, watchForCrashes } from './waiting.js'
+
+export interface Work {
+  /** Restarted, if they run. */
+  changed: Startable[]
+  /** Started, whether or not they run. */
+  wanted: Startable[]
+  /** Asleep, but started once to see that their new version works. */
+  onTrial: Startable[]
+  /** Stopped before any other starts, which is to have their data. */
+  givers: Startable[]
+  /** Whether a unit was active beforehand. */
+  runs: (unit: string) => boolean
+  /** A container that has started with its version already is left to go on. */
+  versions: Versions
+  /** For how many milliseconds a unit is watched once it has started, if not for the usual second. */
+  settleTimes?: Map<string, number>
+}
+
+const SETTLE_MS = 1000
+
+/** How long nginx's old workers go on taking requests after a reload. */
+const RELOAD_MS = 300
 
 const isSocket = (unit: Startable) => unit.name.endsWith('.socket')
 const isWatcher = (unit: Startable) => unit.owner === 'watch'
-
-/** A container counts as started as soon as it runs, so one that crashes at once needs a moment to show it. */
-const SETTLE_MS = 1000
-
-async function notRunning(systemd: Systemd, units: string[]): Promise<string[]> {
-  const states = await systemd.show(units, 'ActiveState', 'Result', 'NRestarts', 'ExecMainStartTimestampMonotonic')
-  return units.filter((name) => {
-    const { ActiveState, Result, NRestarts = '0', ExecMainStartTimestampMonotonic: ranAt } = states.get(name) ?? {}
-    const finished = /^(inactive|deactivating)$/.test(ActiveState ?? '') && Result === 'success' && Number(ranAt) > 0
-    return !finished && (ActiveState !== 'active' || NRestarts !== '0')
-  })
-}
 
 /**
  * systemctl queues one job at a time, and each begins unless it has to wait for an earlier one. So what runs is queued
@@ -34,58 +46,67 @@ function restartOrder(units: Startable[], runs: Work['runs']): Startable[] {
   return [...early, ...callersFirst(running), ...late]
 }
 
-/** One replica of each service at a time, and no further once one has failed. Resolves to those that did. */
-export async function restartInTurn(systemd: Systemd, units: Startable[], runs: Work['runs']): Promise<string[]> {
+async function startTogether(starter: Starter, units: Startable[], work: Turns, queued?: Release): Promise<string[]> {
+  const { layout, systemd } = starter
+  const stale = units.filter((unit) => !hasVersion(layout, unit, work.versions[unit.name]))
+  for (const unit of stale) if (unit.job) allowOneTry(layout, unit)
+  // Earlier crashes would count against this start.
+  await systemd.attempt('reset-failed', names(units))
+  await systemd.attempt('restart', names(restartOrder(stale, work.runs)), '--no-block')
+  const letSleep = await systemd.want(names(units.filter((unit) => unit.container && !unit.atBoot)))
+  await queued?.()
+  const failed = await untilStarted(starter, units)
+  const times = units.map(({ name, job }) => (job ? 0 : (work.settleTimes?.get(name) ?? SETTLE_MS)))
+  const crashed = await watchForCrashes(starter, units, failed.length > 0 ? SETTLE_MS : Math.max(...times))
+  await letSleep()
+  return [...new Set([...failed, ...crashed])]
+}
+
+type Turns = Pick<Work, 'runs' | 'versions' | 'settleTimes'>
+
+/**
+ * One replica of each service at a time, and no further once one has failed. Resolves to those that did.
+ * `queued` is called as soon as the first are on their way.
+ */
+export async function restartInTurn(
+  starter: Starter,
+  units: Startable[],
+  work: Turns,
+  queued?: Release,
+): Promise<string[]> {
   for (const replica of [...new Set(units.map((unit) => unit.replica))].sort((a, b) => a - b)) {
-    const turn = names(
-      restartOrder(
-        units.filter((unit) => unit.replica === replica),
-        runs,
-      ),
-    )
-    // Earlier crashes would count against this start.
-    await systemd.attempt('reset-failed', turn)
-    await systemd.attempt('restart', turn)
-    await sleep(SETTLE_MS)
-    const failed = await notRunning(systemd, turn)
+    const turn = units.filter((unit) => unit.replica === replica)
+    const failed = await startTogether(starter, turn, work, queued)
     if (failed.length > 0) return failed
   }
   return []
 }
 
-export interface Work {
-  /** Restarted, if they run. */
-  changed: Startable[]
-  /** Started, whether or not they run. */
-  wanted: Startable[]
-  /** Asleep, but started once to see that their new version works. */
-  onTrial: Startable[]
-  /** Whether a unit was active beforehand. */
-  runs: (unit: string) => boolean
-}
-
-/** Resolves to the units that failed. */
-export async function startUnits(systemd: Systemd, { changed, wanted, onTrial, runs }: Work): Promise<string[]> {
+/** Resolves to the units that failed. `queued` is called once each service that is to restart is on its way. */
+export async function startUnits(starter: Starter, work: Work, queued?: Release): Promise<string[]> {
+  const { systemd } = starter
+  const { changed, wanted, onTrial, givers, runs } = work
   const sockets = wanted.filter(isSocket)
   // A socket cannot be opened while its service runs. Services with the same socket keep it open, and lose nothing.
   await systemd.attempt('stop', [...names(sockets), ...sockets.flatMap((socket) => socket.triggers ?? [])])
   // The watcher writes the config that the proxy starts with, and should find the services' sockets open.
-  const [late, early] = [true, false].map((proxy) =>
+  const [late = [], early = []] = [true, false].map((proxy) =>
     names(sockets.filter(({ owner }) => (owner === 'proxy') === proxy)),
   )
-  await systemd.attempt('start', early ?? [])
-  const watcher = names(wanted.filter(isWatcher))
-  await systemd.attempt('restart', watcher)
-  await systemd.attempt('start', late ?? [])
+  await systemd.attempt('start', early)
+  const watcher = wanted.filter(isWatcher)
+  await systemd.attempt('restart', names(watcher))
+  await systemd.attempt('start', late)
+  // Or a request could still be sent to a service that has just lost its route.
+  if (watcher.some(({ name }) => runs(name))) await sleep(RELOAD_MS)
 
+  // The rest are bridges and the like, which the next connection starts again.
+  const others = changed.filter((unit) => !wanted.includes(unit) && !onTrial.includes(unit) && !unit.container)
+  await systemd.attempt('stop', names(callersFirst([...others, ...givers])))
   const services = [...wanted.filter((unit) => !isSocket(unit) && !isWatcher(unit)), ...onTrial]
-  await systemd.attempt(
-    'try-restart',
-    names(changed.filter((unit) => !wanted.includes(unit) && !onTrial.includes(unit))),
-  )
-  const failed = await restartInTurn(systemd, services, runs)
+  const failed = await restartInTurn(starter, services, work, queued)
   await systemd.attempt('stop', names(onTrial))
-  return [...(await notRunning(systemd, [...watcher, ...names(sockets)])), ...failed]
+  return [...(await notRunning(starter, [...watcher, ...sockets])), ...failed]
 }
 
 export async function failureReport(systemd: Systemd, units: string[], since: Date): Promise<string> {

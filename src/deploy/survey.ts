@@ -4,19 +4,18 @@ import { installedFiles, readState } from '../doctor/installation.js'
 import { machineFor } from '../doctor/target.js'
 import type { Machine } from '../quadlet/deployment.js'
 import { type Deployment, renderStack } from '../quadlet/render.js'
-import { type Layout, layoutOf } from '../stack/layout.js'
+import { layoutOf } from '../stack/layout.js'
 import { imagesOf, type Stack } from '../stack/model.js'
 import { type Image, inspectImages, podmanVersion } from '../system/podman.js'
 import type { Version } from '../system/podman-version.js'
 import { requireSystemd, Systemd } from '../system/systemd.js'
 import { lockStack } from './lock.js'
 import { Secrets } from './secrets.js'
+import type { Starter } from './waiting.js'
 import { readSnapshot, type Snapshot } from './snapshot.js'
 
-export interface Survey {
+export interface Survey extends Starter {
   stack: Stack
-  layout: Layout
-  systemd: Systemd
   /** What the units were rendered for. */
   machine: Machine
   /** What the stack file asks for. */
@@ -46,7 +45,10 @@ export async function refreshImages(survey: Survey): Promise<void> {
 }
 
 /** Unless it is a dry run, this also takes the stack's lock, so that what it finds stays true. */
-export async function surveyMachine(stack: Stack, dryRun: boolean, say: (text: string) => void): Promise<Survey> {
+export async function surveyMachine(
+  stack: Stack,
+  { dryRun, say, patience }: { dryRun: boolean } & Pick<Starter, 'say' | 'patience'>,
+): Promise<Survey> {
   const layout = layoutOf(stack.name)
   const systemd = new Systemd(layout.scope)
   const [podman] = await Promise.all([podmanVersion(), requireSystemd(layout)])
@@ -58,5 +60,17 @@ export async function surveyMachine(stack: Stack, dryRun: boolean, say: (text: s
   const settled = saved ?? before
   const hadSecrets = [...before.files, ...settled.files].some((file) => /^Secret=/m.test(file.content))
   const secrets = await Secrets.of(stack, hadSecrets)
-  return { stack, layout, systemd, ...rendered, before, unfinished: saved !== undefined, settled, runs, secrets }
+  return {
+    stack,
+    layout,
+    systemd,
+    say,
+    patience,
+    ...rendered,
+    before,
+    unfinished: saved !== undefined,
+    settled,
+    runs,
+    secrets,
+  }
 }

@@ -14,13 +14,15 @@ export interface UpOptions {
   /** Look for newer images, and not only missing ones. */
   pull: boolean
   rollback: boolean
+  /** How long to wait for services to start, in milliseconds. */
+  patience?: number
   /** Reports progress. */
   say: (text: string) => void
 }
 
 export async function up(stack: Stack, options: UpOptions): Promise<UpResult> {
   const { dryRun, rollback, say } = options
-  const survey = await surveyMachine(stack, dryRun, say)
+  const survey = await surveyMachine(stack, options)
   await checkMachine(survey)
   const fetched = await fetchImages(survey, options)
   const update = planUpdate(survey)
@@ -30,9 +32,9 @@ export async function up(stack: Stack, options: UpOptions): Promise<UpResult> {
   await checkProxyConfig(survey, update)
   createMountSources(stack, say)
   await supplyTrust(survey)
-  const { failed, report, warnings } = await applyUpdate(survey, update, say)
+  const { failed, report, warnings } = await applyUpdate(survey, update)
   if (rollback && canRollBack(survey, update, failed))
-    throw new UserError(`${report}\n${await rollBack(survey, update, say)}`)
+    throw new UserError(`${report}\n${await rollBack(survey, update)}`)
   const problems = await finishUpdate(survey, update, failed)
   if (failed.length + problems.length > 0) throw new UserError([report, ...problems].join('\n').trim())
   return { ...result, warnings: [...result.warnings, ...warnings] }

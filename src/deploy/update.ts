@@ -1,10 +1,14 @@
 // An update, from its plan to its record on disk.
 import { hasItsGateway } from './gateway.js'
 import { digest } from '../digest.js'
-import { writeState } from '../doctor/installation.js'
+import { editedByHand, writeState } from '../doctor/installation.js'
 import { names } from '../quadlet/startable.js'
 import { makeDirectory } from '../system/files.js'
-import { apply, clearAway, transition, type Transition } from './apply.js'
+import { apply, clearAway } from './apply.js'
+import { transition, type Transition, unitsAmong } from './transition.js'
+import { disown, hasVersion } from './versions.js'
+import { forgetJobsOfLostData, noteDataOfJobs } from './seeded.js'
+import { isGatedOnHealth } from '../quadlet/lifecycle.js'
 import { fingerprints } from './changes.js'
 import { saveHandEdits } from './install.js'
 import { dropSnapshot, saveSnapshot } from './snapshot.js'
@@ -13,7 +17,7 @@ import type { Survey } from './survey.js'
 
 export interface Update extends Transition {
   /** Each unit's fingerprint, once it has been started. */
-  fingerprints: Record<string, string>
+  versions: Record<string, string>
   /** The units that will be started or restarted. */
   touched: string[]
   hasWork: boolean
@@ -26,14 +30,27 @@ export interface Outcome {
   warnings: string[]
 }
 
-export function planUpdate({ layout, deployment, before, images, secrets, runs, unfinished }: Survey): Update {
-  const wanted = fingerprints(deployment, images, secrets.versions)
-  const isStale = (unit: string) => before.state.units[unit] !== wanted[unit]
-  const step = transition(layout, before.files, deployment.files, isStale, runs)
+/** A new version with no health check is watched for longer, since only a crash can tell that it is bad. */
+function settleTimes({ stack, settled }: Survey, { changed }: Transition): Map<string, number> {
+  const renewed = new Set(names(changed).filter((name) => name in settled.state.units))
+  return new Map(
+    stack.services.map((service) => {
+      const unit = `${stack.name}-${service.name}.service`
+      const watched = renewed.has(unit) && !isGatedOnHealth(stack, service)
+      return [unit, watched ? service.settle_time : Math.min(service.settle_time, 1000)]
+    }),
+  )
+}
+
+export function planUpdate(survey: Survey): Update {
+  const { stack, layout, deployment, before, images, secrets, runs, unfinished } = survey
+  const versions = fingerprints(stack, deployment, images, secrets.versions)
+  const isStale = (unit: string) => before.state.units[unit] !== versions[unit]
+  const step = transition(layout, before.files, deployment.files, isStale, runs, versions)
   const touched = names([...step.changed, ...step.wanted])
   const hasWork =
     unfinished || step.changes.length + touched.length + secrets.changed.length > 0 || !hasItsGateway(layout)
-  return { ...step, fingerprints: wanted, touched, hasWork }
+  return { ...step, versions, settleTimes: settleTimes(survey, step), touched, hasWork }
 }
 
 /** Saves what the next run needs in order to finish this update or undo it, should this run be killed. */
@@ -52,16 +69,21 @@ async function markUnfinished(
 }
 
 /** Installs the files and secrets, and starts the units. */
-export async function applyUpdate(survey: Survey, update: Update, say: (text: string) => void): Promise<Outcome> {
-  const { layout, systemd, before, secrets } = survey
+export async function applyUpdate(survey: Survey, update: Update): Promise<Outcome> {
+  const { layout, systemd, before, secrets, say } = survey
   if (!update.hasWork) return { failed: [], report: '', warnings: [] }
   const began = new Date()
   const warnings = saveHandEdits(layout, before.state, update.changes)
+  const edited = update.changes.flatMap((change) =>
+    change.before && editedByHand(before.state, change.before) ? change.before : [],
+  )
+  for (const unit of unitsAmong(layout, edited)) if (!unit.job) disown(layout, unit)
+  if (before.files.length === 0) await forgetJobsOfLostData(survey)
   await markUnfinished(survey, update)
   await secrets.store()
   const owners = new Set([...update.wanted, ...update.onTrial].flatMap((unit) => unit.owner ?? []))
   if (owners.size > 0) say(`Starting ${[...owners].join(', ')}`)
-  const failed = await apply(layout, systemd, update)
+  const failed = await apply(survey, update)
   return { failed, report: await failureReport(systemd, failed, began), warnings }
 }
 
@@ -69,17 +91,18 @@ export async function applyUpdate(survey: Survey, update: Update, say: (text: st
  * Removes what is gone, and records what now runs. A unit that failed is left out, so that the next run starts it again.
  * Resolves to what the gateway cannot do.
  */
-export async function finishUpdate(
-  { stack, layout, systemd, deployment, images, secrets }: Survey,
-  update: Update,
-  failed: string[],
-): Promise<string[]> {
-  const problems = update.hasWork ? await clearAway(layout, systemd, update) : []
+export async function finishUpdate(survey: Survey, update: Update, failed: string[]): Promise<string[]> {
+  const { stack, layout, deployment, images, secrets } = survey
+  const problems = update.hasWork ? await clearAway(survey, update) : []
   await secrets.removeUnused()
-  const units = { ...update.fingerprints }
-  // Later replicas were not reached if an earlier one failed.
-  if (failed.length > 0)
-    for (const name of [...failed, ...names(update.changed.filter((unit) => unit.replica > 1))]) delete units[name]
+  if (update.hasWork) await noteDataOfJobs(survey)
+  const units = { ...update.versions }
+  const jobFailed = update.wanted.some(({ job, name }) => job && failed.includes(name))
+  // What comes after a job or a replica that has failed was not reached.
+  const unreached = update.wanted.filter(
+    (unit) => !hasVersion(layout, unit, units[unit.name]) && (jobFailed || unit.replica > 1),
+  )
+  if (failed.length > 0) for (const name of [...failed, ...names(unreached)]) delete units[name]
   const files = Object.fromEntries(deployment.units.map(({ text }) => [text.path, digest(text.content)]))
   writeState(layout, { format: 1, stackFile: stack.file, units, files, images: Object.fromEntries(images) })
   dropSnapshot(layout)

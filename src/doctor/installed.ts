@@ -1,4 +1,5 @@
 // Whether what `up` installed is still as it left it.
+import { CONDITION_KEYS, conditionOf } from '../discovery/condition.js'
 import { existsSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { split as words } from 'shlex'
@@ -68,11 +69,18 @@ export function checkCurrent({ layout, files, command }: Installed, deployment: 
 }
 
 export async function checkUnits({ layout, files, command }: Installed, systemd: Systemd): Promise<Finding[]> {
-  const states = await systemd.states(`${layout.name}-*`)
-  const findings = runnableUnits(files).flatMap((unit) => {
-    const state = states.get(unit)
-    if (state?.active !== 'failed' && state?.sub !== 'auto-restart') return []
-    return problem('units', `${unit} has failed.`, `See why with "${command('logs')}", and then run: ${command('up')}`)
+  const units = await systemd.show(runnableUnits(files), ...CONDITION_KEYS)
+  const findings = [...units].flatMap(([unit, facts]) => {
+    const { state, crashLoop } = conditionOf(
+      layout,
+      unit.slice(layout.name.length + 1).replace(/\.service$/, ''),
+      facts,
+      true,
+    )
+    const why = `See why with "${command('logs')}"`
+    if (state === 'unhealthy') return problem('units', `${unit} is unhealthy.`, `${why}.`)
+    if (state !== 'failed') return []
+    return problem('units', `${unit} has failed. ${crashLoop ?? ''}`.trim(), `${why}, and then run: ${command('up')}`)
   })
   return orOk(findings, 'units', 'None has failed.')
 }

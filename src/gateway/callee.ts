@@ -2,7 +2,7 @@
 import { closeSync, constants, fstatSync, openSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { codeOf } from '../errors.js'
-import type { Callee, Replica } from '../stack/gateway-plan.js'
+import { type Callee, type Replica, unhealthyFile } from '../stack/gateway-plan.js'
 import { SOCKET_PORT } from '../stack/graph.js'
 import { O_PATH } from '../system/files.js'
 import { listeningIn } from '../system/kernel.js'
@@ -140,9 +140,20 @@ export class Service {
     })
   }
 
+  /** Those that are unhealthy are left out, unless no other is ready. */
+  private get inService(): Replica[] {
+    const { replicas } = this.plan
+    const well =
+      replicas.length > 1
+        ? replicas.filter((each) => stampOf(unhealthyFile(each)) === undefined && this.ready(each))
+        : []
+    return well.length > 0 ? well : replicas
+  }
+
   /** One try of each replica that is ready. */
   private async attempt(knock: Knock): Promise<number | undefined> {
-    const { replicas, idle } = this.plan
+    const { idle } = this.plan
+    const replicas = this.inService
     const first = this.turn++
     for (let i = 0; i < replicas.length; i++) {
       const replica = replicas[(first + i) % replicas.length]
@@ -162,7 +173,7 @@ export class Service {
     const from = source && !localClients && !namespace.isHost && (await running.answersAnyone(address)) && source
     if (this.plan.neverLocal && !from) throw new Error('It would take the caller for a local client.')
     // What listens on loopback alone, on a port that is not listed, is the service's own business.
-    const loopback = listed || (!namespace.isHost && (localClients || !address)) ? ['127.0.0.1', '::1'] : []
+    const loopback = listed || (!namespace.isHost && !address) ? ['127.0.0.1', '::1'] : []
     const own = address ? [address] : []
     for (const to of localClients ? [...loopback, ...own] : [...own, ...loopback]) {
       const place: Place = { address: to, port }

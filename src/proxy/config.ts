@@ -7,7 +7,7 @@ import type { Plan } from '../stack/plan.js'
 import type { Route } from '../stack/route.js'
 import { compileHandlebars } from '../template/handlebars.js'
 import { commonHeaders, forwardedMaps, requestSettings, type Setting } from './headers.js'
-import { type Attach, type Location, locationOf } from './location.js'
+import { type Attach, type Location, locationsOf } from './location.js'
 
 /** One `server` block. */
 interface Site {
@@ -92,7 +92,9 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
     const locations = routes
       .filter((route) => !(ownRoot && route.path === '/'))
       .sort((a, b) => (a.path < b.path ? -1 : 1))
-      .map((route) => locationOf({ ...route, deny: [...strangers(route), ...(route.deny ?? [])] }, headers, attach))
+      .flatMap((route) =>
+        locationsOf({ ...route, deny: [...strangers(route), ...(route.deny ?? [])] }, headers, attach),
+      )
     if (!ownRoot && !routes.some((route) => route.path === '/')) locations.push(...answer(404))
     const outer = name === plan.defaultHost ? http.map((address) => `${address} default_server`) : http
     const plain = called ? [...outer, ...innerHttp] : outer

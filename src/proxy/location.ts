@@ -30,6 +30,8 @@ export interface Location {
   /** FastCGI's script for a path that names none. */
   index?: { variable: string; script: string }
   raw?: string
+  /** The proxy answers 200 itself while this file is missing. */
+  awakeFile?: string
 }
 
 const FAMILIES = {
@@ -75,7 +77,7 @@ function gateOf(route: Route, headers: [string, string][]): Location['gate'] {
   }
 }
 
-export function locationOf(route: Route, headers: [string, string][], attach: Attach): Location {
+function locationOf(route: Route, headers: [string, string][], attach: Attach): Location {
   const { path, backend, protocol = 'http', rate_limit: limit, allow, deny = [] } = route
   const matches = path === '/' ? ['/'] : [`= "${path}"`, `"${path}/"`]
   const responseHeaders = Object.entries(route.headers ?? {}).map(([name, value]) => ({ name, value: literal(value) }))
@@ -128,4 +130,19 @@ export function locationOf(route: Route, headers: [string, string][], attach: At
     index,
     raw: route.nginx,
   }
+}
+
+/** A route's own location, after those of the paths that monitors ask for. */
+export function locationsOf(route: Route, headers: [string, string][], attach: Attach): Location[] {
+  const usual = locationOf(route, headers, attach)
+  if (!route.monitored) return [usual]
+  const { paths, awakeFile, backend } = route.monitored
+  const matches = paths.map((path) => `= "${path}"`)
+  const quiet = locationOf({ ...route, backend }, headers, attach)
+  // The usual location brings the block that asks the gatekeeper, and there can be only one.
+  const gate = quiet.gate && { ...quiet.gate, uri: `${quiet.gate.uri}-quiet` }
+  return [
+    { ...quiet, matches, awakeFile, gate },
+    { ...usual, matches: usual.matches.filter((match) => !matches.includes(match)) },
+  ]
 }

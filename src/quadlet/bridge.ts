@@ -1,5 +1,5 @@
 // A bridge is a socket of systemd's, and the systemd-socket-proxyd that carries its connections into a container.
-import { publishesBySystemd, sleeps } from '../stack/graph.js'
+import { connectionWait, publishesBySystemd, sleeps } from '../stack/graph.js'
 import { formatListener } from '../addresses.js'
 import type { Service } from '../stack/model.js'
 import { type Endpoint, endpointOf, lentSocket, servicePaths } from '../stack/sockets.js'
@@ -52,7 +52,7 @@ function carrier(
   stem: string,
   about: string,
   settings: Directive[],
-  after: string[] = [],
+  { after = [], wakes = true }: { after?: string[]; wakes?: boolean } = {},
 ): PlannedUnit {
   return {
     file: `${stem}.service`,
@@ -61,7 +61,11 @@ function carrier(
       Unit: [
         ['Description', about],
         ['Requires', `${stem}.socket`],
-        ['Wants', container, 'Not BindsTo=: if the start fails, this still runs, to turn waiting connections away.'],
+        [
+          'Wants',
+          wakes ? container : undefined,
+          'Not BindsTo=: if the start fails, this still runs, to turn waiting connections away.',
+        ],
         ['After', [`${stem}.socket`, container, ...after]],
         ['StopPropagatedFrom', container],
         NO_START_LIMIT,
@@ -78,7 +82,10 @@ function carrier(
 function enter({ layout }: Target, service: Service, { port }: Endpoint, idle?: number): Directive[] {
   const { pidFile, own } = servicePaths(layout, service)
   return [
-    ['ExecStart', script(layout, 'bridge', pidFile, port ?? own, wholeSeconds(service.start_timeout), ...proxyd(idle))],
+    [
+      'ExecStart',
+      script(layout, 'bridge', pidFile, port ?? own, wholeSeconds(connectionWait(service)), ...proxyd(idle)),
+    ],
     ...(port === undefined ? proxydSettings([], '@mount') : proxydSettings(INTERNET)),
   ]
 }
@@ -152,12 +159,16 @@ function mainBridge(target: Target, service: Service, endpoint: Endpoint): Plann
 const STANDBY_IDLE_MS = 2000
 
 function standbyBridge(target: Target, service: Service, endpoint: Endpoint): PlannedUnit[] {
-  const { name } = servicePaths(target.layout, service)
+  const { name, pidFile } = servicePaths(target.layout, service)
   const stem = `${name}-standby${endpoint.suffix}`
   const socket = socketUnit(service.name, stem, `Holds requests until ${name} is ready`, unixListener(endpoint.standby))
   // Through the main bridge where there is one, since that has to see all traffic to know when there is none.
   const settings: Directive[] = endpoint.bridged
-    ? [['ExecStart', [...proxyd(STANDBY_IDLE_MS), endpoint.socket]], ...proxydSettings([])]
+    ? [
+        ['ExecStartPre', script(target.layout, 'outlast', pidFile)],
+        ['ExecStart', [...proxyd(STANDBY_IDLE_MS), endpoint.socket]],
+        ...proxydSettings([]),
+      ]
     : enter(target, service, endpoint, STANDBY_IDLE_MS)
   return [
     endpoint.bridged || service.socket === 'activated' ? socket : customSocket(socket, service),
@@ -168,12 +179,27 @@ function standbyBridge(target: Target, service: Service, endpoint: Endpoint): Pl
       `Hands held requests to ${name}`,
       [...settings, drain(target, service, endpoint.standby)],
       // Or it would hand requests to the bridge that is being drained.
-      when(endpoint.bridged, `${name}-bridge${endpoint.suffix}.service`),
+      { after: when(endpoint.bridged, `${name}-bridge${endpoint.suffix}.service`) },
     ),
+  ]
+}
+
+function quietBridge(target: Target, service: Service, endpoint: Endpoint): PlannedUnit[] {
+  const { name } = servicePaths(target.layout, service)
+  const stem = `${name}-quiet${endpoint.suffix}`
+  const about = `Carries monitors' requests to ${name}, and lets it sleep`
+  return [
+    socketUnit(service.name, stem, about, unixListener(endpoint.quiet)),
+    carrier(service, `${name}.service`, stem, about, enter(target, service, endpoint, STANDBY_IDLE_MS), {
+      wakes: false,
+    }),
   ]
 }
 
 export const bridgeUnits = (target: Target, service: Service, endpoint: Endpoint): PlannedUnit[] => [
   ...(endpoint.bridged ? mainBridge(target, service, endpoint) : []),
   ...(endpoint.routed ? standbyBridge(target, service, endpoint) : []),
+  ...(endpoint.routed && service.monitor_paths.length > 0 && service.replica === 1
+    ? quietBridge(target, service, endpoint)
+    : []),
 ]

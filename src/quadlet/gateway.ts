@@ -14,7 +14,8 @@ export function gatewayUnit({ layout, self }: Pick<Machine, 'layout' | 'self'>):
   const rootless = layout.scope === 'user'
   const command = [
     // Only from podman's user namespace can a container's be entered. podman itself then exits.
-    ...when(rootless, 'podman', 'unshare'),
+    // The lock is the one by which services, too, wait for the first podman after a boot.
+    ...when(rootless, 'flock', '--close', dirname(dirname(layout.runtimeDir)), 'podman', 'unshare'),
     ...['setsid', '--fork', 'setpriv', '--no-new-privs', `--bounding-set=-all,+${CAPABILITIES.join(',+')}`],
     ...[...self, 'gateway', layout.scope],
   ]

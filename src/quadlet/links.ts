@@ -3,12 +3,12 @@ import { join } from 'node:path'
 import { type Caller, CATCH_PORT, DNS_ADDRESS, GATEWAY_UNIT, gatewayPaths } from '../stack/gateway-plan.js'
 import { linkedServices, linkPorts, ownPorts, pathBetween } from '../stack/graph.js'
 import type { Service, Stack } from '../stack/model.js'
-import { awakeUnit, hasOwnNamespace, ownNamesOf, trustFile, trustsOwnCa } from '../stack/network.js'
+import { hasOwnNamespace, ownNamesOf, trustFile, trustsOwnCa } from '../stack/network.js'
 import { isAll } from '../stack/ranges.js'
 import { servicePaths } from '../stack/sockets.js'
 import { frontOf } from '../stack/subnet.js'
 import { mount } from './container.js'
-import { hook, NO_START_LIMIT, type PlannedFile, type PlannedUnit, script, type Target } from './deployment.js'
+import { hook, type PlannedFile, script, type Target } from './deployment.js'
 import { option } from './keys.js'
 import { type Directive, when } from './unit.js'
 
@@ -156,27 +156,4 @@ export function linksFor(target: Target, stack: Stack, service: Service): Links 
       ['install', '-d', '-m', '0755', ...lent.map(({ dir }) => dir)],
     ]),
   }
-}
-
-/** A service with `idle` stops when no unit wants it. The gateway keeps this one active while it has connections. */
-export function awakeUnits({ layout, network }: Target, service: Service): PlannedUnit[] {
-  const container = `${servicePaths(layout, service).name}.service`
-  return when(service.idle !== undefined && Object.hasOwn(network.plan.callees, service.group), {
-    file: awakeUnit(layout, service),
-    owner: service.name,
-    sections: {
-      Unit: [
-        ['Description', `Keeps ${container} awake for links and published ports`],
-        ['Wants', container],
-        ['After', container],
-        ['StopPropagatedFrom', container],
-        NO_START_LIMIT,
-      ],
-      Service: [
-        ['Type', 'oneshot'],
-        ['RemainAfterExit', true],
-        ['ExecStart', ['true']],
-      ],
-    },
-  })
 }

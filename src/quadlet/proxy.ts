@@ -8,7 +8,7 @@ import { customContainer, customSocket, limits } from './custom.js'
 import { hook, NO_START_LIMIT, type PlannedUnit, script, startsAtBoot, type Target } from './deployment.js'
 import { option, quadletSection } from './keys.js'
 import { isolated } from './service.js'
-import { type Directive, timespan, wholeSeconds } from './unit.js'
+import { type Directive, timespan, when, wholeSeconds } from './unit.js'
 
 /** nginx takes over the descriptors that this variable lists. systemd numbers them from 3. */
 export const inheritedSockets = (count: number): Directive => [
@@ -102,6 +102,7 @@ export function proxyUnits(target: Target, plan: Plan, settings: Stack['proxy'])
           ['TimeoutStopSec', timespan(settings.stop_grace_period + 30_000)],
           ['ExecStartPre', ['install', '-d', '-m', '0700', layout.runtimeDir]],
           ['ExecStartPre', ['install', '-d', '-m', '0755', layout.routedDir, layout.socketsDir]],
+          ...when<Directive>(layout.scope === 'user', ['ExecStartPre', script(layout, 'first-podman')]),
           ['ExecStopPost', ['rm', '-f', layout.proxyPidFile]],
         ],
         Install: startsAtBoot(layout),

@@ -16,6 +16,7 @@ import { endpointsOf, servicePaths } from '../stack/sockets.js'
 import { withSlice } from './custom.js'
 import { type PlannedFile, type PlannedUnit, jsonFile, type Machine, scriptPath, type Target } from './deployment.js'
 import { lostVariables } from './environment.js'
+import { publishedPortsFile } from './lifecycle.js'
 import { proxyUnits } from './proxy.js'
 import { renewalUnits } from './renewal.js'
 import { serialise } from './serialise.js'
@@ -95,6 +96,7 @@ export function renderStack(stack: Stack, machine: Machine): Deployment {
     files: [
       ...scripts(layout),
       ...read.values(),
+      ...stack.services.flatMap((service) => publishedPortsFile(target, service)),
       jsonFile(summaryFile(layout), summarise(stack, units)),
       jsonFile(addressesFile(layout), network.addresses),
       ...when(network.needsGateway, jsonFile(gatewayPlanFile(layout), network.plan)),

@@ -9,6 +9,16 @@ export interface Startable {
   /** "watch", "proxy", or for a container its service in the stack file. */
   owner?: string
   container: boolean
+  /** Its name without the stack's: for a container, that of its service or replica. */
+  stem: string
+  /** A job runs at each boot, or once. */
+  job?: 'boot' | 'once'
+  /** What makes a container ready: `port:80`, `socket:PATH` and `healthy`. */
+  awaits: string[]
+  /** In milliseconds, if its start has a limit. */
+  timeLimit?: number
+  /** The volumes that it writes to, and whatever else of the machine only one container can have. */
+  exclusive: string[]
   /** The others are started by a connection, a hook or a timer. */
   atBoot: boolean
   /** The unit that a socket starts. */
@@ -22,15 +32,29 @@ export interface Startable {
 
 export const names = (units: Startable[]): string[] => [...new Set(units.map((unit) => unit.name))]
 
+const EXCLUSIVE =
+  /^(?:Volume=|PodmanArgs="?--volume=)([^:\n]+):[^:\n]+(?::(?!.*\bro\b).*)?$|^(?:Network=host|AddDevice=.*|PublishPort=.*)$/gm
+
 export function startable(stack: string, { path, content }: PlannedFile): Startable {
   const name = unitName(basename(path))
   const stem = name.replace(/\.\w+$/, '').slice(stack.length + 1)
   const labelled = new RegExp(`^Label=.* ${SERVICE_LABEL}=(\\S+)$`, 'm').exec(content)?.[1]
   const owner = labelled ?? (stem === 'watch' || stem === 'proxy' ? stem : undefined)
+  const [, limit, unit] = /^TimeoutStartSec=(\d+)(m?s)$/m.exec(content) ?? []
   return {
     name,
     owner,
     container: path.endsWith('.container'),
+    stem,
+    job:
+      /^Image=/m.test(content) && /^Type=oneshot$/m.test(content)
+        ? /^ExecCondition=.* once$/m.test(content)
+          ? 'once'
+          : 'boot'
+        : undefined,
+    awaits: /^ExecStartPost=.*\/wait\.sh.*/m.exec(content)?.[0].match(/(?<= "?)(port:\d+|socket:|healthy$)/g) ?? [],
+    timeLimit: limit ? Number(limit) * (unit === 's' ? 1000 : 1) : undefined,
+    exclusive: [...content.matchAll(EXCLUSIVE)].map(([line, source]) => source ?? line),
     atBoot: /^WantedBy=/m.test(content),
     triggers: name.endsWith('.socket') ? name.replace(/socket$/, 'service') : undefined,
     holdsPort: /^ListenStream=[\d[]/m.test(content),

@@ -11,6 +11,7 @@ import {
   NO_START_LIMIT,
   NO_TRIGGER_LIMIT,
   type PlannedUnit,
+  script,
   startsAtBoot,
   type Target,
 } from './deployment.js'
@@ -39,6 +40,11 @@ export function watcherUnits({ layout, self }: Target, plan: Plan): PlannedUnit[
         Service: [
           ['Type', 'notify'],
           ['NotifyAccess', 'all'],
+          // "+" lifts the sandbox. Its first pass may have podman test the config.
+          ...when<Directive>(layout.scope === 'user', [
+            'ExecStartPre',
+            script(layout, 'first-podman').with(0, '+/bin/sh'),
+          ]),
           ['ExecStart', [...self, 'watch', '--plan', layout.planFile]],
           ['SyslogIdentifier', `${layout.name}-watch`],
           ['TimeoutStartSec', '10min', 'Its first pass may have thousands of certificates to issue.'],

@@ -1,7 +1,8 @@
 import { formatListener, type Listener, overlap } from '../addresses.js'
 import { didYouMean } from '../suggest.js'
 import type { Path, Problem } from '../input/yaml.js'
-import { linkPorts, ownPorts } from './graph.js'
+import { linkPorts, ownPorts, sleeps } from './graph.js'
+import { coversPath } from './route.js'
 import type { ServiceSettings, StackSettings } from './schema.js'
 
 function* checkWaysOut(name: string, service: ServiceSettings, stack: StackSettings): Generator<Problem> {
@@ -64,8 +65,19 @@ function* checkWaysIn(service: ServiceSettings, linked: boolean): Generator<Prob
   const asleep = 'leaves nothing to start the service. Add "port" or "socket".'
   if (service.idle !== undefined && !reachable && !linked) yield { path: ['idle'], message: asleep }
   if (service.start === 'on-demand' && !reachable && !linked) yield { path: ['start'], message: asleep }
-  if (service.idle !== undefined && service.start === 'boot') {
-    yield { path: ['start'], message: 'cannot be "boot" for a service with "idle", which runs only when it is used.' }
+  if (service.idle !== undefined && (service.start === 'boot' || service.start === 'once')) {
+    const message = `cannot be "${service.start}" for a service with "idle", which runs only when it is used.`
+    yield { path: ['start'], message }
+  }
+  if (service.start === 'once' && (service.routes.length > 0 || service.socket || service.replicas > 1))
+    yield { path: ['start'], message: 'is "once", but a job has no routes, socket or replicas. Remove those.' }
+  if (service.keep_awake && (service.idle === undefined || service.keep_awake.length === 0))
+    yield { path: ['keep_awake'], message: 'needs a command, and a service that has "idle".' }
+  for (const [i, path] of service.monitor_paths.entries()) {
+    if (!sleeps(service))
+      yield { path: ['monitor_paths', i], message: 'is only for a service that sleeps. Add "idle".' }
+    else if (!service.routes.some((route) => coversPath(route.path ?? '/', path)))
+      yield { path: ['monitor_paths', i], message: "lies under none of the service's routes. Write the whole path." }
   }
   if (Object.keys(service.systemd.socket).length > 0 && !reachable) {
     yield { path: ['systemd', 'socket'], message: 'has no socket to apply to. Add "port" or "socket".' }

@@ -213,6 +213,7 @@ export const healthcheck = settings({
     .describe(
       'How long after the start failed checks do not count towards `retries`. It does not extend `start_timeout`.',
     ),
+  restart_after: duration.optional().describe('Restart the service once it has been unhealthy for this long.'),
   disable: flag.optional().describe("With `true`, no check runs, not even the image's own."),
 }).transform((check) => ({ ...check, disable: check.disable === true || check.test?.[0] === 'NONE' }))
 

@@ -42,6 +42,9 @@ export interface Caller extends Container {
 /** A container's hook leaves this beside the pid file: its address or "-", how clients appear, and what is caught. */
 export const joinedFile = ({ pidFile }: { pidFile: string }): string => `${pidFile}.joined`
 
+/** It exists while the container fails its health check. */
+export const unhealthyFile = ({ pidFile }: Container): string => `${pidFile}.unhealthy`
+
 export interface Replica extends Container {
   /** It exists while the service takes connections. */
   readyFile: string

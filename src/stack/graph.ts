@@ -25,9 +25,9 @@ export const sleeps = (service: ServiceSettings): boolean => service.idle !== un
 export const awaitedAs = (services: Service[], { name }: Service, condition: string): boolean =>
   services.some((other) => other.depends_on[name]?.condition === condition)
 
-/** One that another service waits for until it has finished. */
+/** One that runs to its end: once, or because another service waits for that. */
 export const isJob = (services: Service[], service: Service): boolean =>
-  awaitedAs(services, service, 'service_completed_successfully')
+  service.start === 'once' || awaitedAs(services, service, 'service_completed_successfully')
 
 /** Socket directives may restrict who connects, and act only on a socket that systemd holds. */
 export const publishesBySystemd = ({ systemd }: ServiceSettings): boolean => Object.keys(systemd.socket).length > 0
@@ -53,3 +53,6 @@ export function pathBetween(from: string, to: string, next: (name: string) => st
   }
   return undefined
 }
+
+/** How long a connection waits for a port that does not open, in milliseconds. */
+export const connectionWait = ({ start_timeout }: ServiceSettings): number => start_timeout ?? 90_000

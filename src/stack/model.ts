@@ -11,6 +11,7 @@ export interface Service extends ServiceSettings {
   image: string
   /** Its name in the stack file. */
   group: string
+  settle_time: number
   /** From 1. */
   replica: number
   routes: (RouteSettings & Pick<Route, 'htpasswd' | 'clientCa'>)[]

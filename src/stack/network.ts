@@ -2,7 +2,16 @@
 import { join } from 'node:path'
 import { MACHINE_NAMES, isLoopbackRule } from './egress.js'
 import type { Callee, Caller, GatewayPlan } from './gateway-plan.js'
-import { isCaller, isJob, linkedServices, linkPorts, ownPorts, publicRoutes, publishesBySystemd } from './graph.js'
+import {
+  connectionWait,
+  isCaller,
+  isJob,
+  linkedServices,
+  linkPorts,
+  ownPorts,
+  publicRoutes,
+  publishesBySystemd,
+} from './graph.js'
 import type { Layout } from './layout.js'
 import type { Service, Stack } from './model.js'
 import { servicePaths } from './sockets.js'
@@ -104,7 +113,7 @@ function calleeOf(stack: Stack, layout: Layout, first: Service, addressOf: Netwo
     }),
     ports: ownPorts(first),
     localClients: first.local_clients,
-    startTimeout: first.start_timeout,
+    startTimeout: connectionWait(first),
     idle: first.idle,
   }
 }

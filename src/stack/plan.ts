@@ -6,8 +6,9 @@ import type { Listener } from '../addresses.js'
 import { digest } from '../digest.js'
 import { packageVersion } from '../package.js'
 import type { Layout } from './layout.js'
-import type { Stack } from './model.js'
-import type { Backend, Route } from './route.js'
+import { marksOf } from './marks.js'
+import type { Service, Stack } from './model.js'
+import { type Backend, coversPath, type Route } from './route.js'
 import { endpointOf, portOfRoute } from './sockets.js'
 
 /**
@@ -67,14 +68,22 @@ export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layou
     return first?.routed ? { name: `service+${unique}${first.port ? `+${first.port}` : ''}`, ...sockets } : undefined
   }
 
+  function monitored(service: Service, path: string, asked?: number): Route['monitored'] {
+    const paths = service.monitor_paths.filter((each) => coversPath(path, each))
+    const { quiet } = endpointOf(layout, service, portOfRoute(service, asked))
+    const backend = { name: `${backendOf(service.name, asked)?.name}+quiet`, sockets: [quiet], standby: [] }
+    return paths.length > 0 ? { paths, awakeFile: marksOf(layout, service.name).awake, backend } : undefined
+  }
+
   const firsts = services.filter((service) => service.name === service.group)
-  const planned = firsts.flatMap(({ name, routes }) =>
-    routes.map(({ host, port, ...options }) => ({
+  const planned = firsts.flatMap((service) =>
+    service.routes.map(({ host, port, ...options }) => ({
       ...options,
-      service: name,
+      service: service.name,
       names: host,
       path: options.path ?? '/',
-      backend: backendOf(name, port),
+      backend: backendOf(service.name, port),
+      monitored: monitored(service, options.path ?? '/', port),
       gatekeeper: options.forward_auth && backendOf(options.forward_auth.service),
     })),
   )

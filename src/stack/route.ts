@@ -23,6 +23,8 @@ export interface Route extends RouteOptions {
   /** Ports to serve it on, beside the proxy's own. */
   ports?: number[]
   overrides?: Snippet[]
+  /** Paths that the proxy answers itself unless `awakeFile` exists, and otherwise sends to a backend of their own. */
+  monitored?: { paths: string[]; awakeFile: string; backend: Backend }
 }
 
 /** They belong to a host name, so routes that share one must agree on them. */

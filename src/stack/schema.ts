@@ -35,6 +35,10 @@ const resources = settings({
 
 export type Resources = z.output<typeof resources>
 
+const settleTime = duration.describe(
+  'How long `up` watches a new version that has no health check, and rolls back if it crashes. Default 5s.',
+)
+
 const service = settings({
   image: image.optional().describe('The image to run, or the name to give to the one that is built.'),
   build: compose.build.optional().describe('Have `up` build the image.'),
@@ -62,9 +66,27 @@ const service = settings({
     .refine((ms) => ms >= 1000, 'must be at least 1s.')
     .optional()
     .describe('Stop after this long with no connection. The next one starts it.'),
-  start: z.enum(['boot', 'on-demand']).optional().describe('`on-demand` waits for the first connection.'),
+  start: z
+    .enum(['boot', 'on-demand', 'once'])
+    .optional()
+    .describe('`on-demand` waits for the first connection. `once` is a job that runs again only when it changes.'),
+  keep_awake: compose.command
+    .optional()
+    .describe(
+      'With `idle`: a command that is run in the container before it sleeps. While it succeeds, the service stays awake.',
+    ),
+  monitor_paths: oneOrMany(matching(/^\/[\w./~@+=,:-]{0,254}$/, 'a path such as /health'))
+    .default([])
+    .describe(
+      'Paths that neither wake the service nor keep it awake. While it sleeps, the proxy answers them with 200.',
+    ),
   resources: resources.optional().describe('Limits for this service.'),
-  start_timeout: duration.default(90_000).describe('How long the service may take to become ready. Default 90s.'),
+  start_timeout: duration
+    .optional()
+    .describe(
+      'How long the service may take to become ready. By default a first start has no limit, and others have 10m.',
+    ),
+  settle_time: settleTime.optional(),
 
   command: compose.command.optional().describe("Replaces the image's command."),
   entrypoint: compose.command.optional().describe("Replaces the image's entrypoint."),
@@ -153,6 +175,7 @@ export const stackSchema = settings({
   discovery: section(discovery).describe('Routes for sockets that appear on disk.'),
   services: section(z.record(compose.nameKey, service)).describe('The containers, by name.'),
   resources: resources.optional().describe('Limits for the whole stack.'),
+  settle_time: settleTime.default(5000),
   volumes: section(z.record(compose.nameKey, section(volume))).describe('Named volumes that need settings.'),
   secrets: section(z.record(compose.nameKey, secret)).describe('Where secrets come from.'),
 })

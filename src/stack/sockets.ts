@@ -47,6 +47,8 @@ export interface Endpoint {
   direct: string
   /** The proxy's second choice: a socket of systemd's, which holds requests until then. */
   standby: string
+  /** For monitors: a way in that neither wakes the service nor counts as its use. */
+  quiet: string
 }
 
 export const portOfRoute = (service: Service, asked?: number): number | undefined =>
@@ -71,6 +73,7 @@ export function endpointOf(layout: Layout, service: Service, port: number | unde
       (service.gatekeeper && portOfRoute(service) === port),
     direct: `${routedAs}.sock`,
     standby: `${routedAs}+standby.sock`,
+    quiet: `${routedAs}+quiet.sock`,
   }
 }
 

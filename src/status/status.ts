@@ -1,5 +1,7 @@
 import { readCalls } from '../gateway/record.js'
-import { callFiles } from '../stack/gateway-plan.js'
+import { existsSync } from 'node:fs'
+import { callFiles, GATEWAY_UNIT, gatewayPlanFile } from '../stack/gateway-plan.js'
+import { CONDITION_KEYS, conditionOf, type State } from '../discovery/condition.js'
 import { readReport } from '../discovery/report.js'
 import type { Layout } from '../stack/layout.js'
 import { type Plan, urlOf } from '../stack/plan.js'
@@ -8,8 +10,6 @@ import { containerMemory } from '../system/engine.js'
 import { requireSystemd, Systemd } from '../system/systemd.js'
 import { readFailures } from '../tls/ledger.js'
 import { described } from './installed.js'
-
-export type State = 'running' | 'asleep' | 'starting' | 'stopping' | 'stopped' | 'finished' | 'failed'
 
 export interface Row {
   name: string
@@ -21,22 +21,11 @@ export interface Row {
   /** In bytes. */
   memory?: number
   restarts?: number
+  /** The status or signal of its last failure. */
+  lastExit?: string
   /** The first of its certificates to run out. */
   certificateExpires?: string
   notes: string[]
-}
-
-const KEYS = ['ActiveState', 'SubState', 'Result', 'NRestarts', 'MemoryCurrent'] as const
-
-function stateOf(
-  { ActiveState, SubState, Result }: Partial<Record<(typeof KEYS)[number], string>>,
-  sleeps: boolean,
-): State {
-  if (ActiveState === 'failed' || (SubState?.startsWith('auto-restart') && Result !== 'success')) return 'failed'
-  if (ActiveState === 'active') return SubState === 'exited' ? 'finished' : 'running'
-  if (ActiveState === 'activating') return 'starting'
-  if (ActiveState === 'deactivating') return 'stopping'
-  return sleeps ? 'asleep' : 'stopped'
 }
 
 function addresses(plan: Plan, report: Report, routes: { names: string[]; path?: string }[]) {
@@ -73,7 +62,8 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
   const [units, memory] = await Promise.all([
     new Systemd(layout.scope).show(
       containers.map((name) => `${name}.service`),
-      ...KEYS,
+      ...CONDITION_KEYS,
+      'MemoryCurrent',
     ),
     containerMemory(containers, layout.scope),
   ])
@@ -81,7 +71,7 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
   const serviceRow = ({ name, group, kind, sleeps }: (typeof services)[number]): Row => {
     const unit = units.get(`${layout.name}-${name}.service`) ?? {}
     const routes = plan.routes.filter((route) => route.service === group)
-    const state = stateOf(unit, sleeps)
+    const { state, restarts, lastExit, crashLoop } = conditionOf(layout, name, unit, sleeps)
     return {
       name,
       type: 'service',
@@ -89,9 +79,11 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
       ...addresses(plan, report, routes),
       socket: kind || undefined,
       memory: memory?.get(`${layout.name}-${name}`) || Number(unit.MemoryCurrent) || undefined,
-      restarts: Number(unit.NRestarts ?? 0),
+      restarts,
+      lastExit,
       notes: [
-        ...(state === 'failed' ? [`See "socket-gen logs ${group}".`] : []),
+        ...(crashLoop ? [crashLoop] : []),
+        ...(state === 'failed' || state === 'unhealthy' ? [`See "socket-gen logs ${group}".`] : []),
         ...refusalNotes(group),
         ...acmeNotes(routes.flatMap((route) => route.names)),
       ],
@@ -108,4 +100,10 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
     notes: [...(host.warnings ?? []), ...acmeNotes(host.names)],
   })
   return [...services.map(serviceRow), ...report.hosts.toSorted((a, b) => (a.host < b.host ? -1 : 1)).map(hostRow)]
+}
+
+/** A discovered host is someone else's, and does not count. */
+export async function isWell(layout: Layout, rows: Row[]): Promise<boolean> {
+  if (rows.some(({ type, state }) => type === 'service' && /^(failed|unhealthy|stopped)$/.test(state))) return false
+  return !existsSync(gatewayPlanFile(layout)) || (await new Systemd(layout.scope).activity('socket-gen'))(GATEWAY_UNIT)
 }

@@ -32,7 +32,9 @@ export async function* journal(scope: Scope, units: string[], flags: string[]): 
   let said = ''
   child.stderr.on('data', (text) => (said += String(text)))
   const closed = once(child, 'close')
-  process.once('exit', () => child.kill())
+  const end = () => child.kill()
+  process.once('exit', end)
+  child.once('close', () => process.off('exit', end))
   for await (const line of createInterface({ input: child.stdout })) {
     const entry = JSON.parse(line) as Entry
     const message = Buffer.from(entry.MESSAGE ?? '')
@@ -58,4 +60,16 @@ export async function lastLines(scope: Scope, unit: string, since: Date): Promis
     lines.add(error.message)
   }
   return [...lines].slice(-20).join('\n')
+}
+
+/** The last thing that a unit's own program has said. */
+export async function latestLine(scope: Scope, unit: string, since: Date): Promise<string | undefined> {
+  let last
+  try {
+    for await (const { message } of journal(scope, [unit], ['--lines=20', `--since=@${since.getTime() / 1000 - 1}`]))
+      if (!message.includes(unit)) last = message.split('\n').at(-1)
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error
+  }
+  return last
 }

@@ -173,3 +173,12 @@ export async function readSecret(name: string): Promise<Buffer> {
   ])
   return Buffer.from(hex.trim(), 'hex')
 }
+
+/** When each volume was made, by its name. */
+export async function volumeBirths(): Promise<Map<string, string>> {
+  const volumes = JSON.parse(await output(['podman', 'volume', 'ls', '--format=json'])) as {
+    Name: string
+    CreatedAt: string
+  }[]
+  return new Map(volumes.map(({ Name, CreatedAt }) => [Name, String(Date.parse(CreatedAt))]))
+}

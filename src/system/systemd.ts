@@ -1,8 +1,11 @@
+import { randomUUID } from 'node:crypto'
 import { existsSync } from 'node:fs'
 import { UserError } from '../errors.js'
 import { account } from './account.js'
 import { output, type Result, run } from './process.js'
 import type { Scope } from './scope.js'
+
+export type Release = () => Promise<unknown>
 
 export class Systemd {
   /** Selects the manager for systemctl and its kin. */
@@ -49,9 +52,30 @@ export class Systemd {
 
   /** Starts a unit, and keeps it wanted for as long as this process lives. */
   async keepAwake(unit: string): Promise<void> {
-    const wanting = ['Wants', 'After'].map((key) => `--property=${key}=${unit}`)
-    const untilWeEnd = ['tail', `--pid=${process.pid}`, '-f', '/dev/null']
-    await output(['systemd-run', this.flag, '--quiet', '--collect', ...wanting, ...untilWeEnd])
+    await this.untilWeEnd([`--property=Wants=${unit}`, `--property=After=${unit}`])
+  }
+
+  /** The same for several, without waiting for them. Resolves to the function that ends it sooner. */
+  want(units: string[]): Promise<Release> {
+    return this.transient(units, `--property=Wants=${units.join(' ')}`)
+  }
+
+  /** Makes any start of these units wait, until the returned function is called or this process ends. */
+  holdBack(units: string[]): Promise<Release> {
+    return this.transient(units, `--property=Before=${units.join(' ')}`, '--service-type=oneshot')
+  }
+
+  private async transient(units: string[], ...flags: string[]): Promise<Release> {
+    if (units.length === 0) return () => Promise.resolve()
+    const name = `socket-gen_${randomUUID()}.service`
+    await this.untilWeEnd(['--no-block', `--unit=${name}`, '--property=SuccessExitStatus=SIGTERM', ...flags])
+    let stopped: Promise<unknown> | undefined
+    return () => (stopped ??= this.attempt('stop', [name]))
+  }
+
+  private async untilWeEnd(flags: string[]): Promise<void> {
+    const tail = ['tail', `--pid=${process.pid}`, '-f', '/dev/null']
+    await output(['systemd-run', this.flag, '--quiet', '--collect', ...flags, ...tail])
   }
 
   /** Has systemd run a program, so that it is outside this process's sandbox. */

@@ -12,6 +12,7 @@ turn_away() {
   exec "$@" "$pid_file.nowhere"
 }
 
+outlast_killed "$pid_file"
 find_container "$pid_file" || turn_away 'the service is not running' "$@"
 find_podman
 
@@ -29,7 +30,8 @@ start_clock
 until find_listener "$target"; do
   [ -d "/proc/$pid" ] || turn_away 'the service has exited' "$@"
   within "$limit" || turn_away "the service did not listen on port $target within $limit s" "$@"
-  sleep 0.02
+  pace 1
+  sleep "$pause"
 done
 inside="${as_podman:-nsenter} --net=/proc/$pid/ns/net"
 

@@ -77,3 +77,41 @@ within() {
   IFS=. read -r now _ </proc/uptime
   [ $((now - started)) -le "$1" ]
 }
+
+# Sets $pause to a part of the time since start_clock, up to $1 seconds, so that a long wait costs almost nothing.
+pace() {
+  within 0 && pause=0.02 && return
+  tenths=$((now - started))
+  [ "$tenths" -lt $(($1 * 10)) ] || tenths=$(($1 * 10))
+  pause=$((tenths / 10)).$((tenths % 10))
+}
+
+state_dir=${0%/*}/../..
+
+# Sets $version to the fingerprint that `up` has installed for the service $1. It is empty in the midst of an install.
+find_version() {
+  {
+    while read -r key version; do [ "$key" != "$1" ] || return 0; done <"$state_dir/versions"
+  } 2>/dev/null || :
+  version=
+}
+
+# Whether the job $1 has left its installed version in the file $2, as it does when it succeeds.
+job_is_done() {
+  find_version "$1"
+  { read -r done_version <"$2"; } 2>/dev/null && [ "$done_version" = "${version:-$done_version}" ]
+}
+
+# After a boot, several podmans would race to make the user's namespace, and most would fail. So one goes first.
+first_podman() {
+  [ ! -O / ] || return 0
+  flock --close "$XDG_RUNTIME_DIR" sh -c '
+    { read -r pause <"$XDG_RUNTIME_DIR/libpod/tmp/pause.pid"; } 2>/dev/null
+    [ -d "/proc/${pause:-none}" ] || exec podman unshare true'
+}
+
+# A container that was killed leaves its pid file until systemd has noticed. That stops this unit, and the next one waits.
+outlast_killed() {
+  start_clock
+  while [ -s "$1" ] && ! find_container "$1" && within 10; do sleep 0.05; done
+}

@@ -5,6 +5,8 @@
 as_podman= held=${3:-$1}.offer
 if [ $# -gt 2 ]; then
   find_container "$3" || exit 0
+  # It has been taken out for being unhealthy.
+  [ ! -e "$3.out1" ] || exit 0
   find_podman
 fi
 rm -f "$held"

@@ -1,8 +1,12 @@
 # wait.sh CONTAINER PID_FILE SECONDS CONDITION...
 # Returns when the container is ready. A condition is socket:PATH, port:PORT or healthy.
+# With "default" for SECONDS, the first start may take any time, since it may be restoring data.
 . "${0%/*}/common.sh"
 container=$1 pid_file=$2 limit=$3
 shift 3
+dir=${pid_file%/*}
+has_started=$state_dir/started/${dir##*/}
+[ "$limit" != default ] || if [ -e "$has_started" ]; then limit=600; else limit=999999999; fi
 
 # systemd skips ExecStop= for a unit that never started, and would wait out its timeout if SIGTERM is ignored.
 trap '[ $? = 0 ] || podman stop "$container" >/dev/null 2>&1 || :' EXIT
@@ -18,9 +22,10 @@ is_healthy() {
 
 holds() {
   case $1 in
-    socket:*) wanted="create its socket, ${1##*/}," pause=$brief && [ -S "${1#*:}" ] ;;
-    port:*) wanted="listen on port ${1#*:}" pause=$brief && find_listener "${1#*:}" ;;
-    healthy) wanted='pass its health check' pause=0.25 && is_healthy ;;
+    socket:*) wanted="create its socket, ${1##*/}," && pace 2 && [ -S "${1#*:}" ] ;;
+    port:*) wanted="listen on port ${1#*:}" && pace 2 && find_listener "${1#*:}" ;;
+    # Each try costs as much as a hundred of the others.
+    healthy) wanted='pass its health check' && pace 15 && { within 2 && pause=0.25 || :; } && is_healthy ;;
   esac
 }
 
@@ -31,16 +36,18 @@ give_up() {
 }
 
 start_clock
-# Many servers are ready within moments, and a request is waiting.
-brief=0.003 tries=0
+tries=0
 find_container "$pid_file" || :
 find_address "$pid_file"
 for condition; do
   until holds "$condition"; do
     find_container "$pid_file" || fail "the service exited before it could ${wanted%,}."
     within "$limit" || give_up "$condition"
+    # Many servers are ready within moments, and a request is waiting.
+    [ $((tries += 1)) -gt 20 ] || [ "$condition" = healthy ] || pause=0.003
     sleep "$pause"
-    [ $((tries += 1)) -lt 20 ] || brief=0.02
   done
 done
 : >"$pid_file.ready"
+# A full disk must not keep it from starting.
+[ -e "$has_started" ] || { mkdir -p "${has_started%/*}" && touch "$has_started"; } || :
