@@ -20,8 +20,11 @@ export const KINDS = {
 /** A service that does nothing, to be looked into with `exec`. */
 export const worker = (settings) => ({ image: BUSYBOX, command: ['sleep', '1d'], stop_signal: 'SIGKILL', ...settings })
 
-/** A stack in the directory of its name, in the account's home. Nothing happens until a method is called. */
-export function stackOf(account, name) {
+/**
+ * A stack in the directory of its name, in the account's home. Nothing happens until a method is called.
+ * `defaults` go into every stack file. The usual `settle_time` would add seconds to each update.
+ */
+export function stackOf(account, name, defaults = { settle_time: '1s' }) {
   const dir = `${account.home}/${name}`
   const socketGen = (...args) => ['socket-gen', ...args, '-f', `${dir}/socket-gen.yml`]
 
@@ -31,7 +34,7 @@ export function stackOf(account, name) {
     socketsDir: `${account.runtimeDir}/socket-gen/${name}/sockets`,
 
     /** Writes the stack file from everything in it but the name. */
-    write: (settings) => account.write(`${dir}/socket-gen.yml`, stringify({ name, ...settings })),
+    write: (settings) => account.write(`${dir}/socket-gen.yml`, stringify({ name, ...defaults, ...settings })),
 
     /** Runs a socket-gen command on the stack. Never throws for an exit status. */
     run: (...args) => account.run(socketGen(...args)),

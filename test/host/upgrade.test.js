@@ -61,9 +61,9 @@ describe.each([
   ['rootless', user, '--user', '.config'],
   ['as root', root, '--system', '/etc'],
 ])('a stack that the release brought up, %s', (_, account, manager, config) => {
-  const stack = stackOf(account, 'old')
+  const stack = stackOf(account, 'old', {})
   // It is taken down with no `up` by this checkout.
-  const untouched = stackOf(account, 'left')
+  const untouched = stackOf(account, 'left', {})
   const released = {}
   let ca
 
