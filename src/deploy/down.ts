@@ -15,6 +15,7 @@ import { removeIfEmpty } from '../system/files.js'
 import { listSecrets, removeSecrets, removeWithLabel } from '../system/podman.js'
 import { requireSystemd, Systemd } from '../system/systemd.js'
 import { applyChanges, removeHalfWritten, removeRuntimeFiles, saveHandEdits } from './install.js'
+import { stopKeeping } from './keep.js'
 import { lockStack } from './lock.js'
 import { secretsOf } from './secrets.js'
 import { dropSnapshot } from './snapshot.js'
@@ -58,6 +59,7 @@ export async function down(name: string, say: (text: string) => void): Promise<D
       .filter((unit) => unit.endsWith('.slice')),
   )
   await removeWithLabel(STACK_LABEL, name)
+  await stopKeeping(name)
   await removeSecrets(secretsOf(name, await listSecrets()))
 
   dropSnapshot(layout)

@@ -5,6 +5,7 @@ import { lingerWarning } from '../doctor/preflight.js'
 import { names } from '../quadlet/startable.js'
 import { formatDiff } from './changes.js'
 import type { Fetched } from './images.js'
+import { stopTimeWarnings } from './storage.js'
 import { unnamedVolumeWarnings } from './supplies.js'
 import type { Survey } from './survey.js'
 import type { Update } from './update.js'
@@ -37,10 +38,8 @@ const NO_LONGER_LOCAL =
 const hadLocalClients = ({ files }: Survey['before']) =>
   files.length > 0 && !files.some(({ path }) => path.endsWith('/addresses.json'))
 
-async function warningsOf(
-  { stack, layout, deployment, before, images }: Survey,
-  { changed }: Update,
-): Promise<string[]> {
+async function warningsOf(survey: Survey, { changed, hasWork }: Update): Promise<string[]> {
+  const { stack, layout, deployment, before, images } = survey
   const { stackFile } = before.state
   const moved = stackFile && stackFile !== stack.file
   const renewed = stack.services.filter(
@@ -51,6 +50,7 @@ async function warningsOf(
     controllerWarnings(deployment),
     moved ? `The stack "${stack.name}" last came from ${stackFile}. This file takes its place.` : [],
     await unnamedVolumeWarnings(renewed),
+    await stopTimeWarnings(survey, hasWork),
     networkWarnings(deployment),
     hadLocalClients(before) && stack.services.length > 0 ? NO_LONGER_LOCAL : [],
   ].flat()

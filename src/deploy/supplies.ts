@@ -16,16 +16,20 @@ export async function requireExternalVolumes({ externalVolumes, source }: Stack)
   }
 }
 
-export function createMountSources({ services }: Stack, say: (text: string) => void): void {
+/** Returns the directories that it made. */
+export function createMountSources({ services }: Stack, say: (text: string) => void): string[] {
+  const made: string[] = []
   for (const { type, source } of services.flatMap((service) => service.volumes)) {
     if (type !== 'bind' || !source || existsSync(source)) continue
     try {
       mkdirSync(source, { recursive: true })
+      made.push(source)
       say(`Created the directory ${source}, which a volume names`)
     } catch (error) {
       throw new UserError(`${source} is named by a volume, but is missing and cannot be made: ${messageOf(error)}`)
     }
   }
+  return made
 }
 
 /** Compose keeps an image's own volumes over a restart. Quadlet deletes them with the container. */

@@ -1,8 +1,9 @@
 // What `up` finds on the machine, before it changes anything.
+import { existsSync } from 'node:fs'
 import { machineFacts } from '../discovery/nginx.js'
 import { installedFiles, readState } from '../doctor/installation.js'
-import { machineFor } from '../doctor/target.js'
-import type { Machine } from '../quadlet/deployment.js'
+import { findKeepPod } from '../doctor/kept.js'
+import { type ExaminedMachine, machineFor } from '../doctor/target.js'
 import { type Deployment, renderStack } from '../quadlet/render.js'
 import { layoutOf } from '../stack/layout.js'
 import { imagesOf, type Stack } from '../stack/model.js'
@@ -17,7 +18,7 @@ import { readSnapshot, type Snapshot } from './snapshot.js'
 export interface Survey extends Starter {
   stack: Stack
   /** What the units were rendered for. */
-  machine: Machine
+  machine: ExaminedMachine
   /** What the stack file asks for. */
   deployment: Deployment
   /** What is installed. */
@@ -29,6 +30,8 @@ export interface Survey extends Starter {
   runs: (unit: string) => boolean
   /** The id of each image that is here. */
   images: Map<string, string>
+  /** The containers that keep images and volumes from being pruned. */
+  kept: string[]
   secrets: Secrets
 }
 
@@ -53,7 +56,13 @@ export async function surveyMachine(
   const systemd = new Systemd(layout.scope)
   const [podman] = await Promise.all([podmanVersion(), requireSystemd(layout)])
   if (!dryRun) lockStack(layout, say)
-  const [runs, images] = await Promise.all([systemd.activity(stack.name), inspectImages(imagesOf(stack))])
+  const [runs, images, pod] = await Promise.all([
+    systemd.activity(stack.name),
+    inspectImages(imagesOf(stack)),
+    // Before a first install, these could be the account's first two podman processes, which must not race.
+    existsSync(layout.filesDir) ? findKeepPod(stack.name) : undefined,
+  ])
+  const kept = pod?.containers ?? []
   const rendered = await renderWith(stack, podman, images)
   const before = { state: readState(layout), files: installedFiles(layout), nginx: machineFacts(layout).nginx }
   const saved = readSnapshot(layout)
@@ -71,6 +80,7 @@ export async function surveyMachine(
     unfinished: saved !== undefined,
     settled,
     runs,
+    kept,
     secrets,
   }
 }

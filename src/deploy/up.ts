@@ -3,9 +3,11 @@ import { UserError } from '../errors.js'
 import type { Stack } from '../stack/model.js'
 import { checkMachine, checkProxyConfig } from './checks.js'
 import { fetchImages } from './images.js'
+import { keepPreviousVersion } from './keep.js'
 import { describeUpdate, diffOf, type UpResult } from './result.js'
 import { canRollBack, rollBack } from './rollback.js'
-import { createMountSources, supplyTrust } from './supplies.js'
+import { prepareStorage, settleStorage } from './storage.js'
+import { supplyTrust } from './supplies.js'
 import { surveyMachine } from './survey.js'
 import { applyUpdate, finishUpdate, planUpdate } from './update.js'
 
@@ -30,12 +32,15 @@ export async function up(stack: Stack, options: UpOptions): Promise<UpResult> {
   if (dryRun) return { ...result, diff: await diffOf(update) }
 
   await checkProxyConfig(survey, update)
-  createMountSources(stack, say)
+  const unwritable = await prepareStorage(survey, say)
   await supplyTrust(survey)
   const { failed, report, warnings } = await applyUpdate(survey, update)
-  if (rollback && canRollBack(survey, update, failed))
-    throw new UserError(`${report}\n${await rollBack(survey, update)}`)
+  if (rollback && canRollBack(survey, update, failed)) {
+    const outcome = await rollBack(survey, update)
+    throw new UserError([report, ...unwritable, outcome, ...(await keepPreviousVersion(survey))].join('\n'))
+  }
   const problems = await finishUpdate(survey, update, failed)
-  if (failed.length + problems.length > 0) throw new UserError([report, ...problems].join('\n').trim())
-  return { ...result, warnings: [...result.warnings, ...warnings] }
+  const storage = [...unwritable, ...(await settleStorage(survey))]
+  if (failed.length + problems.length > 0) throw new UserError([report, ...problems, ...storage].join('\n').trim())
+  return { ...result, warnings: [...result.warnings, ...warnings, ...storage] }
 }

@@ -15,10 +15,14 @@ import { checkControllers } from './cgroups.js'
 import { attempt, type Finding, ok, problem, warning } from './finding.js'
 import { installedFiles, runnableUnits } from './installation.js'
 import { checkCurrent, checkHandEdits, checkIsolation, checkPrograms, checkUnits, type Installed } from './installed.js'
+import { checkKept } from './kept.js'
 import { checkInotify, checkPodman, checkQuadlet, checkSelinux } from './machine.js'
+import type { Owners } from './owners.js'
 import { checkLowPorts, checkNames, checkNeededPrograms, checkPorts } from './preflight.js'
 import { checkSocketPaths, hostDirectories, SOCKET_PATHS } from './sockets.js'
+import { checkStopTime } from './stop-time.js'
 import { machineFor } from './target.js'
+import { checkWritable } from './writable.js'
 
 export interface Diagnosis {
   stack?: string
@@ -33,6 +37,7 @@ interface Subject {
   name?: string
   stack?: Stack
   deployment?: Deployment
+  ownership?: Owners
 }
 
 async function readSubject(file: string | undefined, live: boolean, podman: Version = [5, 0]): Promise<Subject> {
@@ -44,8 +49,9 @@ async function readSubject(file: string | undefined, live: boolean, podman: Vers
   try {
     stack = loadStack(file)
     const images = await inspectImages(live ? imagesOf(stack) : [])
-    const deployment = renderStack(stack, await machineFor(stack, podman, images))
-    return { finding: ok(check, stack.file), name, stack, deployment }
+    const machine = await machineFor(stack, podman, images, live)
+    const deployment = renderStack(stack, machine)
+    return { finding: ok(check, stack.file), name, stack, deployment, ownership: machine.ownership }
   } catch (error) {
     const message = explain(error)
     if (message === undefined) throw error
@@ -90,6 +96,7 @@ async function checkStack(layout: Layout, file: string | undefined, deployment: 
     when(isUp, 'hand edits', () => checkHandEdits(installed)),
     when(isUp && live, 'units', () => checkUnits(installed, systemd)),
     when(isUp && live, 'gateway', () => checkGateway(layout, systemd, command('up'))),
+    when(isUp && live, 'prune', () => checkKept(layout.name, command('up'))),
     when(isUp && live, 'isolation', () => checkIsolation(installed)),
     when(!live, 'skipped', () =>
       warning(
@@ -111,7 +118,7 @@ export async function diagnose(file?: string): Promise<Diagnosis> {
   const canRun = () => [podman.finding, systemd, ...subIds].every(({ status }) => status !== 'problem')
   const namespace = canRun() && scope === 'user' ? await checkUserNamespace() : []
   if (namespace.length > 0) subIds = namespace
-  const { finding, name, stack, deployment } = await readSubject(file, canRun(), podman.version)
+  const { finding, name, stack, deployment, ownership } = await readSubject(file, canRun(), podman.version)
   const layout = layoutOf(name ?? 'home')
   const hosts = name ? hostDirectories([layout.socketsDir, ...(stack?.discovery.paths ?? [])]) : []
 
@@ -128,6 +135,8 @@ export async function diagnose(file?: string): Promise<Diagnosis> {
     ...checkNetworkTools(deployment),
     ...(finding.check === SOCKET_PATHS ? [] : checkSocketPaths(layout, hosts)),
     finding,
+    ...(stack ? await checkStopTime(stack, scope) : []),
+    ...(ownership ? await checkWritable(scope, ownership) : []),
     ...(name ? await attempt('installed', () => checkStack(layout, file, deployment, canRun())) : []),
   ]
   return { stack: name, healthy: checks.every(({ status }) => status !== 'problem'), checks }

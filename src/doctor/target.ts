@@ -6,8 +6,22 @@ import type { Stack } from '../stack/model.js'
 import type { Version } from '../system/podman-version.js'
 import type { Image } from '../system/podman.js'
 import { networkFacts } from './network.js'
+import { decideOwners, type Owners } from './owners.js'
 
-export function machineFor(stack: Stack, podman: Version, images: Map<string, Image>): Promise<Machine> {
+export interface ExaminedMachine extends Machine {
+  /** The reasons behind `owners`. */
+  ownership: Owners
+}
+
+/** Unless `live`, podman cannot be run, so no service's files are looked at. */
+export async function machineFor(
+  stack: Stack,
+  podman: Version,
+  images: Map<string, Image>,
+  live = true,
+): Promise<ExaminedMachine> {
   const layout = layoutOf(stack.name)
-  return Promise.resolve({ layout, podman, self: selfCommand(), facts: networkFacts(layout), images })
+  const ownership = await decideOwners(live ? stack : { ...stack, services: [] }, layout, images)
+  const owners = new Map(ownership.writers.flatMap(({ service, ids, mapped }) => (mapped ? [[service.name, ids]] : [])))
+  return { layout, podman, self: selfCommand(), facts: networkFacts(layout), images, owners, ownership }
 }

@@ -80,7 +80,23 @@ function commandLine(podman: Version, { entrypoint, command }: Service): Directi
 const assignments = (key: string, values: [string, string][]) =>
   values.map(([name, value]): Directive => [key, [`${name}=${value}`]])
 
-export function containerSettings({ podman }: Target, service: Service): Directive[] {
+function users({ layout, images, owners }: Target, service: Service): Directive[] {
+  const owner = owners ? owners.get(service.name) : service.owner
+  if (!owner || owner.uid === 0 || layout.scope === 'system') {
+    return [
+      ['User', service.user],
+      ['UserNS', service.userns_mode],
+    ]
+  }
+  return [
+    // With none, keep-id would start an image as the owner when it expects to start as root.
+    ['User', service.user ?? (images?.get(service.image)?.user || '0')],
+    ['UserNS', `keep-id:uid=${owner.uid},gid=${owner.gid}`],
+  ]
+}
+
+export function containerSettings(target: Target, service: Service): Directive[] {
+  const { podman } = target
   const sysctls = {
     ...(service.network === 'host' ? {} : { [LOW_PORTS]: '0', [REUSE_PORTS]: '1' }),
     ...service.sysctls,
@@ -88,8 +104,7 @@ export function containerSettings({ podman }: Target, service: Service): Directi
   return [
     ...capabilities(service),
     ['ReadOnly', service.read_only],
-    ['User', service.user],
-    ['UserNS', service.userns_mode],
+    ...users(target, service),
     ...service.group_add.map((group) => option(podman, 'GroupAdd', group)),
     ['HostName', hasOwnNamespace(service) ? hostNameOf(service) : service.hostname],
     ['RunInit', service.init],

@@ -14,6 +14,8 @@ export interface Machine {
   facts?: NetworkFacts
   /** What is known of the images that are there, by name. */
   images?: Map<string, { user: string; healthcheck: boolean }>
+  /** The container's user that is you, by service. By default: what each one's `owner` says. */
+  owners?: Map<string, { uid: number; gid: number }>
 }
 
 /** The same, with the stack's addresses chosen. */

@@ -28,6 +28,8 @@ function* checkMounts(service: ServiceSettings): Generator<Problem> {
 function* checkService(name: string, service: ServiceSettings, stack: StackSettings): Generator<Problem> {
   const names = Object.keys(stack.services)
   if (RESERVED.includes(name)) yield { path: [], message: `is the name of the stack's own ${name} unit. Rename it.` }
+  if (service.owner && service.userns_mode)
+    yield { path: ['owner'], message: 'cannot be used with "userns_mode", which also maps users. Remove one.' }
   if (!service.image && !service.build) yield { path: ['image'], message: 'is missing. Add it, or "build".' }
   for (const other of Object.keys(service.depends_on)) {
     if (names.includes(other)) continue

@@ -6,6 +6,9 @@ export const STACK_LABEL = 'socket-gen.stack'
 /** The digest of a secret's content, on the ones that `up` made. */
 export const DIGEST_LABEL = 'socket-gen.digest'
 
+/** The stack's name, on the pod that keeps its images and volumes from being pruned. */
+export const KEEP_LABEL = 'socket-gen.keep'
+
 export const SERVICE_LABEL = 'socket-gen.service'
 
 /** The name by which systemd knows a unit file. */

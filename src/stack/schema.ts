@@ -3,7 +3,7 @@ import { posix } from 'node:path'
 import { z } from 'zod'
 import { parseListener } from '../addresses.js'
 import { duration, flag, integer, matching, oneOrMany, port, scalar, size, text } from '../input/fields.js'
-import { settings } from '../input/validate.js'
+import { parsedBy, settings } from '../input/validate.js'
 import * as compose from './compose-fields.js'
 import { directives } from './directives.js'
 import { egress, link, publish, subnet } from './network-fields.js'
@@ -22,6 +22,17 @@ const socket = scalar((value) => {
   }
   return path
 })
+
+const owner = z.union([z.string(), z.number(), z.boolean()]).transform(
+  parsedBy((value) => {
+    if (String(value) === 'false') return false
+    const [, uid, gid = uid] = /^(\d{1,9})(?::(\d{1,9}))?$/.exec(String(value)) ?? []
+    if (!uid) throw new Error('must be UID or UID:GID in numbers, such as 1000:1000, or false.')
+    return { uid: Number(uid), gid: Number(gid) }
+  }),
+)
+
+export const DEFAULT_GRACE = 10_000
 
 const resources = settings({
   memory: size.optional().describe('The most memory, such as 512M.'),
@@ -98,6 +109,11 @@ const service = settings({
   user: matching(/^[\w.-]+(:[\w.-]+)?$/, 'USER or USER:GROUP')
     .optional()
     .describe('The user in the container.'),
+  owner: owner
+    .optional()
+    .describe(
+      "The container's `UID[:GID]` that is you, or `false` for none. Default: its user, if that writes to a bind mount.",
+    ),
   userns_mode: matching(/^[\w:=,@+-]+$/, 'a podman --userns value such as keep-id')
     .optional()
     .describe("podman's user namespace mode, such as `keep-id`."),
@@ -110,7 +126,7 @@ const service = settings({
   stop_signal: matching(/^[A-Z0-9+]+$/, 'a signal such as SIGQUIT')
     .optional()
     .describe('The signal that stops the service.'),
-  stop_grace_period: duration.default(10_000).describe('How long the service may take to stop. Default 10s.'),
+  stop_grace_period: duration.default(DEFAULT_GRACE).describe('How long the service may take to stop. Default 10s.'),
   init: flag.optional().describe('Run a small init as PID 1.'),
   read_only: flag.optional().describe('Make the root file system read-only.'),
   cap_add: compose.capabilities.default([]).describe('More capabilities.'),
@@ -136,7 +152,7 @@ const proxy = settings({
     .describe('Addresses whose `X-Forwarded-*` headers are believed; `unix:` for a socket path.'),
   access_log: flag.default(true).describe('Log each request to the journal. Default true.'),
   stop_grace_period: duration
-    .default(10_000)
+    .default(DEFAULT_GRACE)
     .describe('How long requests may take to finish when it restarts. Default 10s.'),
   nginx: rawText.optional().describe('Raw directives for the `http` block.'),
   tls: tlsMode.optional().describe('The `tls` of a route that sets none. Default `files`.'),

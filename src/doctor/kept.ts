@@ -1,0 +1,39 @@
+// A prune deletes every image and volume that no container uses, and a stopped service has no container. It spares a
+// pod that has never run, though, so a stack keeps one whose containers use them all.
+import { digest } from '../digest.js'
+import type { Stack } from '../stack/model.js'
+import { KEEP_LABEL } from '../stack/names.js'
+import { type Pod, podWithLabel } from '../system/pods.js'
+import { type Finding, ok, warning } from './finding.js'
+
+/** A container of that pod. Its name follows from what it holds. */
+export interface Holder {
+  name: string
+  image: string
+  volumes: string[]
+}
+
+/** Stack names have no "_", so this is no other stack's, and no service's. */
+export const keepPodName = (stack: string): string => `${stack}_keep`
+
+export const findKeepPod = (stack: string): Promise<Pod | undefined> => podWithLabel(KEEP_LABEL, stack)
+
+export function holdersOf({ name, services }: Stack, imageIds: Iterable<string>): Holder[] {
+  const mounts = services.flatMap((service) => service.volumes)
+  const volumes = [...new Set(mounts.flatMap(({ type, source }) => (type === 'volume' && source ? source : [])))].sort()
+  return [...new Set(imageIds)].map((image, i) => {
+    const held = { image, volumes: i === 0 ? volumes : [] }
+    return { name: `${keepPodName(name)}_${digest(JSON.stringify(held)).slice(0, 12)}`, ...held }
+  })
+}
+
+export async function checkKept(stack: string, up: string): Promise<Finding> {
+  const pod = keepPodName(stack)
+  return (await findKeepPod(stack))?.containers.length
+    ? ok('prune', `The pod ${pod} keeps the stack's images and volumes from being pruned.`)
+    : warning(
+        'prune',
+        `The pod ${pod} is missing or empty, so a prune can delete a stopped service's data.`,
+        `Run: ${up}`,
+      )
+}
