@@ -311,7 +311,7 @@ describe('the record of calls', () => {
 
 describe('staying up', () => {
   it('takes up a tighter list, and cuts only what that forbids', async () => {
-    for (const service of ['world', 'picky']) await call(service, 'resolve', 'api.example.com')
+    await get('world', 'http://api.example.com')
     await get('world', 'http://cdn.example.com:8000')
     await expect
       .poll(async () => (await stack.run('egress', 'world', '--suggest')).stdout)
@@ -325,7 +325,8 @@ describe('staying up', () => {
       ['world', INTERNET],
     ]
     for (const [service, host] of held) expect(await call(service, 'hold', host)).toBe('open')
-    const before = [await stack.invocations(), await gatewayPid()]
+    // The watcher is no container, and restarts to learn who may call which route.
+    const before = [{ ...(await stack.invocations()), 'gw-watch.service': expect.any(String) }, await gatewayPid()]
 
     const changed = {
       world: probe('world', { egress: suggested }),
@@ -423,7 +424,11 @@ describe('a machine with no nft and no ip', () => {
   const bare = probed(user, 'bare', 8083)
   const stackWith = (egress) => ({
     proxy: { http: 8083 },
-    services: { back: probe('back', { publish: '28083:3000' }), front: probe('front', { links: ['back'], egress }) },
+    services: {
+      // Only nft lets a link have a port on which the caller listens too.
+      back: KINDS.port('back.test', { port: 4000, publish: '28083:4000', environment: { NAME: 'back', PORT: 4000 } }),
+      front: probe('front', { links: ['back'], egress }),
+    },
   })
   const PROGRAMS = '/usr/sbin/nft /usr/sbin/ip /usr/bin/ip'
   beforeAll(() => root.sh(`for program in ${PROGRAMS}; do mv $program $program.away; done`))
@@ -434,7 +439,7 @@ describe('a machine with no nft and no ip', () => {
 
   it('still carries links, published ports and egress on listed ports', async () => {
     await bare.up(stackWith(['api.example.com:8000']))
-    expect((await bare.get('front', 'http://back:3000')).name).toBe('back')
+    expect((await bare.get('front', 'http://back:4000')).name).toBe('back')
     expect((await fromHost('get', 'http://127.0.0.1:28083')).name).toBe('back')
     expect(await bare.get('front', 'http://api.example.com:8000')).toBe('outside')
     expect(await bare.get('front', 'http://api.example.com')).toBe('ECONNREFUSED')
@@ -451,6 +456,6 @@ describe('a machine with no nft and no ip', () => {
     const { status, stderr } = await bare.run('up')
     expect(status).not.toBe(0)
     expect(stderr).toMatch(/iproute2.*nftables/s)
-    expect((await bare.get('front', 'http://back:3000')).name).toBe('back')
+    expect((await bare.get('front', 'http://back:4000')).name).toBe('back')
   })
 })
