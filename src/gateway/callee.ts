@@ -42,6 +42,8 @@ async function toSocket(lane: Lane, path: string): Promise<number> {
 }
 
 export class Service {
+  /** Ports of its loopback that lead on to its own `egress`, which is not open to its clients. */
+  doorPorts: number[] = []
   private turn = 0
   private users = 0
   /** The lives for which the wake units are active. */
@@ -173,7 +175,8 @@ export class Service {
     const from = source && !localClients && !namespace.isHost && (await running.answersAnyone(address)) && source
     if (this.plan.neverLocal && !from) throw new Error('It would take the caller for a local client.')
     // What listens on loopback alone, on a port that is not listed, is the service's own business.
-    const loopback = listed || (!namespace.isHost && !address) ? ['127.0.0.1', '::1'] : []
+    const open = listed || (!namespace.isHost && !address)
+    const loopback = open && !this.doorPorts.includes(port) ? ['127.0.0.1', '::1'] : []
     const own = address ? [address] : []
     for (const to of localClients ? [...loopback, ...own] : [...own, ...loopback]) {
       const place: Place = { address: to, port }

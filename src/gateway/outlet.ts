@@ -11,12 +11,15 @@ import { Grants } from './grants.js'
 import { Lane, type Passage } from './lane.js'
 import { Lookups } from './lookups.js'
 import { answer } from './names.js'
-import { allows, judge, type Verdict } from './policy.js'
+import { allows, type Destination, judge, type Verdict } from './policy.js'
 import { addDoors, redirect, rulesOf } from './redirect.js'
 import type { ServedStack } from './served.js'
 
 /** A container's connect() always succeeds, so it never tries a name's next address. The gateway does, this many. */
 const MOST_TRIES = 4
+
+/** Hears of each outside address that a connection is led to, and of the name that gave it. */
+type Trying = (address: string, name?: string) => void
 
 export class Outlet {
   private readonly lane: Lane
@@ -97,18 +100,24 @@ export class Outlet {
   private admit(destination?: Endpoint): Passage | undefined {
     if (!destination) return undefined
     const { address, port } = destination
-    const names = this.grants.namesOf(address)
+    const name = this.grants.claim(address)
+    const names = name ? [name, ...this.grants.namesOf(address)] : []
     const verdictNow = () => judge(this.stack.plan, this.caller, { address, port, names }, this.own)
     const verdict = verdictNow()
-    const allowed = () => JSON.stringify(verdictNow()) === JSON.stringify(verdict)
-    const opened = this.passageFor(verdict, destination)
+    // It may have been led to another address than the one that it asked for.
+    let reached: Destination | undefined
+    const allowed = () =>
+      JSON.stringify(verdictNow()) === JSON.stringify(verdict) &&
+      (!reached || allows(this.caller.egress, reached, this.own))
+    const opened = this.passageFor(verdict, destination, name, (each, as) => {
+      reached = { address: each, port, names: as ? [as, ...names] : names }
+    })
     return opened && { ...opened, allowed }
   }
 
-  private passageFor(verdict: Verdict, { address, port }: Endpoint) {
+  private passageFor(verdict: Verdict, { address, port }: Endpoint, name: string | undefined, trying: Trying) {
     const { lane, stack } = this
     const source = this.caller.address
-    const name = this.grants.claim(address)
     switch (verdict.to) {
       case 'link': {
         this.note({ via: 'link', to: verdict.service, port, refused: false })
@@ -122,9 +131,9 @@ export class Outlet {
       }
       case 'address':
         this.note({ via: 'egress', to: name ?? address, port, refused: false })
-        return { open: () => this.toOutside([address], port, name) }
+        return { open: () => this.toOutside([address], port, trying, name) }
       case 'name':
-        return { open: () => this.toName(verdict.name, port) }
+        return { open: () => this.toName(verdict.name, port, trying) }
       case 'nowhere':
         this.note({ via: 'egress', to: name ?? address, port, refused: true })
         return undefined
@@ -135,17 +144,18 @@ export class Outlet {
     return addresses.filter((address) => allows(this.caller.egress, { address, port, names: [name] }, this.own))
   }
 
-  private async toName(name: string, port: number): Promise<number> {
+  private async toName(name: string, port: number, trying: Trying): Promise<number> {
     const addresses = this.sift(await this.lookups.addressesOf(name), port, name)
     this.note({ via: 'egress', to: name, port, refused: addresses.length === 0 })
-    return this.toOutside(addresses, port)
+    return this.toOutside(addresses, port, (address) => trying(address, name))
   }
 
   /** If those fail, the other addresses that DNS gave for `name` are tried. */
-  private async toOutside(addresses: string[], port: number, name?: string): Promise<number> {
+  private async toOutside(addresses: string[], port: number, trying: Trying, name?: string): Promise<number> {
     const queue = [...addresses]
     for (let i = 0, address; i < MOST_TRIES && (address = queue[i]); i++) {
       const place = { address, port }
+      trying(address)
       try {
         const fd = await openHostSocket(place)
         setOptions(fd, 'noDelay', 'keepAlive', 'shortQueue')

@@ -64,8 +64,10 @@ export function judge(plan: GatewayPlan, caller: Caller, to: Required<Destinatio
   const front = address === frontOf(plan.subnet)
   // A port that the user gave to one scheme wins over the other's usual port.
   const secure = plan.proxy.https[0] === port || !plan.proxy.http.includes(port)
+  // Once its name is no longer public to this service, a connection gets another verdict and so is cut.
+  const isPublic = (name: string) => caller.publicNames.some((pattern) => matchesName(pattern, name))
   if (front && caller.publicNames.length > 0 && (!secure || plan.proxy.https.includes(port)))
-    return { to: 'proxy', secure, name: to.names[0] ?? 'proxy' }
+    return { to: 'proxy', secure, name: to.names.find(isPublic) ?? 'proxy' }
   const names = [...(front || address === machineOf(plan.subnet) ? to.names : []), ...standsFor]
   const name = names.find((each) =>
     caller.egress.some(

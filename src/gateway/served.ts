@@ -41,9 +41,11 @@ export class ServedStack {
     this.proxy.plan = proxyOf(plan)
     for (const name of this.services.keys()) if (!Object.hasOwn(plan.callees, name)) this.services.delete(name)
     for (const [name, callee] of Object.entries(plan.callees)) {
-      const known = this.services.get(name)
-      if (known) known.plan = callee
-      else this.services.set(name, new Service(callee, this.context.containers, this.context.systemd))
+      const service = this.services.get(name) ?? new Service(callee, this.context.containers, this.context.systemd)
+      const { doors = [] } = plan.callers.find((caller) => caller.name === name) ?? {}
+      service.plan = callee
+      service.doorPorts = doors.flatMap(({ address, port }) => (['127.0.0.1', '::1'].includes(address) ? port : []))
+      this.services.set(name, service)
     }
   }
 

@@ -65,6 +65,7 @@ describe('judge', () => {
     [['internet'], '10.0.5.7', 80, ['a.test'], nowhere],
     [[], FRONT, 80, [APP], { to: 'proxy', secure: false, name: APP }],
     [[], FRONT, 8443, [APP], { to: 'proxy', secure: true, name: APP }],
+    [[], FRONT, 80, ['unlinked.example.net'], { to: 'proxy', secure: false, name: 'proxy' }],
     [[], FRONT, 22, [APP], nowhere],
     [[`${APP}:22`], FRONT, 22, [APP], { to: 'name', name: APP }],
     [['internet'], FRONT, 22, [APP], { to: 'name', name: APP }],

@@ -61,7 +61,7 @@ const services = {
     ],
   }),
   gateway: probe('gateway', { port: [], routes: [], hostname: 'porter' }),
-  old: probe('old', { local_clients: true, publish: '23100:3000' }),
+  old: probe('old', { local_clients: true, publish: '23100:3000', egress: ['127.0.0.1:7100'] }),
   sleepy: probe('sleepy', { routes: [], idle: '1s' }),
   pair: probe('pair', { routes: [], replicas: 2 }),
   own: KINDS.own('', { routes: [], user: 'app', environment: { NAME: 'own' } }),
@@ -120,6 +120,13 @@ describe('links and published ports', () => {
   it('do not lead to a service that is not linked, even by its address', async () => {
     const [address] = await call('caller', 'resolve', 'gateway')
     expect(await get('homely', `http://${address}:3000`)).toMatch(REFUSED)
+  })
+
+  it("do not pass on the target's own way out", async () => {
+    const server = "require('http').createServer((_, response) => response.end('host')).listen(7100, '127.0.0.1')"
+    await root.sh(`systemd-run --quiet --collect --slice=outside --unit=outside-loopback node -e "${server}"`)
+    await expect.poll(() => get('old', 'http://127.0.0.1:7100')).toBe('host')
+    expect(await get('caller', 'http://old:7100')).toMatch(REFUSED)
   })
 
   it('carry half-close', async () => {

@@ -31,7 +31,7 @@ const DATABASES = {
   db: {
     image: 'docker.io/library/postgres',
     port: 5432,
-    environment: { POSTGRES_PASSWORD: 'secret' },
+    environment: { POSTGRES_HOST_AUTH_METHOD: 'trust' },
     volumes: ['db:/var/lib/postgresql/data'],
     start: 'on-demand',
   },
