@@ -1,9 +1,10 @@
 // A service's Compose-named settings, as [Container] directives.
 import { quote } from 'shlex'
+import type { Problem } from '../input/yaml.js'
 import type { Mount } from '../stack/compose-fields.js'
 import type { Service } from '../stack/model.js'
 import { hasOwnNamespace, hostNameOf } from '../stack/network.js'
-import type { Version } from '../system/podman-version.js'
+import { atLeast, type Version } from '../system/podman-version.js'
 import type { Target } from './deployment.js'
 import { unitVariables } from './environment.js'
 import { option } from './keys.js'
@@ -29,18 +30,26 @@ function capabilities({ cap_add: added, cap_drop: dropped }: Service): Directive
 
 const MOUNT_FIELDS: Record<string, string> = { z: 'relabel=shared', Z: 'relabel=private', ro: 'ro=true', U: 'U=true' }
 
-export function mount(podman: Version, { type, source, target, options }: Mount): Directive {
+export function mount(podman: Version, { type, source, target, options, subpath }: Mount): Directive {
   const paths = source === undefined ? [target] : [source, target]
-  // The short form splits at every colon, and has no way to give options to an anonymous volume.
-  if (paths.some((path) => path.includes(':')) || (type === 'volume' && !source && options.length > 0)) {
+  // The short form splits at every colon, and has no way to give a subpath, or options to an anonymous volume.
+  if (subpath || paths.some((path) => path.includes(':')) || (type === 'volume' && !source && options.length > 0)) {
     const fields = [`type=${type}`, ...when(source, `source=${source}`), `target=${target}`]
-    const more = options.map(
+    // --mount has no "nocopy". A volume in which the subpath exists is not empty, so nothing is copied to it.
+    const more = (subpath ? [...options.filter((name) => name !== 'nocopy'), `subpath=${subpath}`] : options).map(
       (name) => MOUNT_FIELDS[name] ?? name.replace(/^(?=r?(shared|slave|private)$)/, 'bind-propagation='),
     )
     return ['PodmanArgs', [`--mount=${mountFields([...fields, ...more]).replace(/,(size|mode)=/g, ',tmpfs-$1=')}`]]
   }
   const spec = [...paths, ...when(options.length, options.join(','))].join(':')
   return option(podman, type === 'tmpfs' ? 'Tmpfs' : 'Volume', spec)
+}
+
+export function* tooNewMounts(podman: Version, { group, replica, volumes }: Service): Generator<Problem> {
+  if (atLeast(podman, [5, 4]) || replica > 1) return
+  const message = 'has a subpath, which needs podman 5.4. Upgrade podman, or mount the whole volume.'
+  for (const [i, { subpath }] of volumes.entries())
+    if (subpath) yield { path: ['services', group, 'volumes', i], message }
 }
 
 /** podman garbles a JSON list that starts with CMD, and hands a list of one word to a shell, which an image may lack. */

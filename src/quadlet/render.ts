@@ -13,6 +13,7 @@ import type { Stack } from '../stack/model.js'
 import { unitName } from '../stack/names.js'
 import { type Plan, planOf } from '../stack/plan.js'
 import { endpointsOf, servicePaths } from '../stack/sockets.js'
+import { tooNewMounts } from './container.js'
 import { withSlice } from './custom.js'
 import { type PlannedFile, type PlannedUnit, jsonFile, type Machine, scriptPath, type Target } from './deployment.js'
 import { lostVariables } from './environment.js'
@@ -41,6 +42,9 @@ export interface Deployment {
 const unitPath = (layout: Layout, file: string): string =>
   join(file.endsWith('.container') ? layout.quadletDir : layout.unitDir, file)
 
+/** A unit's name and a file's have 255 bytes, and what is added to the stem takes some. */
+const MAX_STEM = 210
+
 function* clashes(stack: Stack, { layout, network }: Target, units: RenderedUnit[]): Generator<Problem> {
   const owners = new Map(network.needsGateway ? [[GATEWAY_UNIT, 'the gateway']] : [])
   for (const { name, owner } of units) {
@@ -50,10 +54,14 @@ function* clashes(stack: Stack, { layout, network }: Target, units: RenderedUnit
     owners.set(name, owner)
   }
   for (const service of stack.services) {
-    const { own } = servicePaths(layout, service)
+    const { name, own } = servicePaths(layout, service)
+    if (name.length > MAX_STEM) {
+      const message = `has a name too long for systemd. Shorten it by ${name.length - MAX_STEM} characters.`
+      yield { path: ['services', service.name], message }
+    }
     const inward = endpointsOf(layout, service).flatMap(({ socket, standby }) => [socket, standby])
     const long = [...when(service.socket, own), ...inward].find((path) => !fitsSocketPath(path))
-    const message = `needs the socket ${long}, which is over ${MAX_SOCKET_PATH} bytes. Shorten a name in it.`
+    const message = `needs the socket ${long}, which is over ${MAX_SOCKET_PATH} bytes. Shorten its file name, or XDG_RUNTIME_DIR.`
     if (long) yield { path: ['services', service.name], message }
   }
 }
@@ -84,7 +92,7 @@ export function renderStack(stack: Stack, machine: Machine): Deployment {
   })
   const problems = [
     ...clashes(stack, target, units),
-    ...stack.services.flatMap((service) => [...lostVariables(service)]),
+    ...stack.services.flatMap((service) => [...lostVariables(service), ...tooNewMounts(machine.podman, service)]),
   ]
   if (problems.length > 0) throw stack.source.error(problems)
   const read = new Map(units.flatMap((unit) => unit.reads ?? []).map((file) => [file.path, file]))

@@ -10,6 +10,11 @@ export const nameKey = z.string().regex(NAME, 'must be a name of letters, digits
 
 export const absolutePath = matching(/^\//, 'an absolute path')
 
+export const device = matching(
+  /^\/|^[a-zA-Z][\w.-]*\/[\w.-]+=[\w.:-]+$/,
+  'an absolute path, or a CDI name such as nvidia.com/gpu=all',
+)
+
 export const command = z.union([
   z.array(text),
   scalar((line) => {
@@ -70,9 +75,11 @@ export interface Mount {
   source?: string
   target: string
   options: string[]
+  /** The part of a volume that is mounted, if not all of it. */
+  subpath?: string
 }
 
-const MOUNT_OPTION = /^(ro|rw|z|Z|U|O|(no)?(copy|exec|suid|dev)|r?(shared|slave|private)|idmap)$/
+export const MOUNT_OPTION = /^(ro|rw|z|Z|U|O|(no)?(copy|exec|suid|dev)|r?(shared|slave|private)|idmap)$/
 
 function parseMount(spec: string): Mount {
   const parts = spec.split(':')
@@ -91,6 +98,8 @@ const mountType = (source?: string) => (source !== undefined && /^[./~]/.test(so
 
 function checkedMount(mount: Mount): Mount {
   if (mount.type === 'bind' && !mount.source) throw new Error('needs a source.')
+  if (mount.subpath && (mount.type !== 'volume' || !mount.source))
+    throw new Error('has a subpath, which only a named volume takes.')
   if (mount.type === 'volume' && mount.source !== undefined && !NAME.test(mount.source)) {
     throw new Error(`has "${mount.source}" as a volume's name. If it is a path, start it with "./".`)
   }
@@ -127,6 +136,9 @@ export const mount = z.union([
       nocopy: flag
         .optional()
         .describe("With `true`, a new volume starts empty instead of with the image's files at `target`."),
+      subpath: matching(/^(?!\/|(.*\/)?\.\.(\/|$))./s, 'a relative path with no ".."')
+        .optional()
+        .describe('Mount only this path of the volume. It has to exist when the service starts. Needs podman 5.4.'),
     })
       .optional()
       .describe('Settings for a mount of type `volume`.'),
@@ -148,7 +160,7 @@ export const mount = z.union([
         tmpfs?.size && `size=${tmpfs.size}`,
         tmpfs?.mode && `mode=${tmpfs.mode}`,
       ].filter((option) => typeof option === 'string')
-      return checkedMount({ type: type ?? mountType(source), source, target, options })
+      return checkedMount({ type: type ?? mountType(source), source, target, options, subpath: volume?.subpath })
     }),
   ),
 ])

@@ -1,5 +1,6 @@
 import { homedir } from 'node:os'
 import { dirname, isAbsolute, join } from 'node:path'
+import { digest } from '../digest.js'
 import { currentScope, type Scope } from '../system/scope.js'
 
 /** Where one stack keeps its files. */
@@ -42,8 +43,11 @@ type Shared = Pick<Layout, 'scope' | 'quadletDir' | 'unitDir' | 'dropInDir'> & {
   stateRoot: string
 }
 
+/** Sockets lie below this, and their addresses are short. No stack's name has a "+". */
+const runtimeName = (name: string) => (name.length > 40 ? `${name.slice(0, 20)}+${digest(name).slice(0, 10)}` : name)
+
 function layoutIn({ runtimeRoot, stateRoot, scope, quadletDir, unitDir, dropInDir }: Shared, name: string): Layout {
-  const runtimeDir = join(runtimeRoot, name)
+  const runtimeDir = join(runtimeRoot, runtimeName(name))
   const stateDir = join(stateRoot, name)
   return {
     name,

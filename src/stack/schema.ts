@@ -131,7 +131,10 @@ const service = settings({
   read_only: flag.optional().describe('Make the root file system read-only.'),
   cap_add: compose.capabilities.default([]).describe('More capabilities.'),
   cap_drop: compose.capabilities.default([]).describe('Fewer capabilities; `ALL` for none.'),
-  devices: z.array(compose.absolutePath).default([]).describe('Host devices, as HOST[:CONTAINER[:MODE]].'),
+  devices: z
+    .array(compose.device)
+    .default([])
+    .describe('Host devices, as HOST[:CONTAINER[:MODE]], or CDI names such as `nvidia.com/gpu=all`.'),
   labels: compose.assignments.default({}).describe('Container labels.'),
   sysctls: compose.assignments.default({}).describe('Kernel settings of the container.'),
   ulimits: compose.ulimits.default({}).describe('Process limits, such as `nofile`.'),
@@ -180,7 +183,7 @@ const secret = settings({
 const section = <Schema extends z.ZodType>(schema: Schema) =>
   schema.nullish().transform((value): z.output<Schema> => value ?? schema.parse({}))
 
-const stackName = matching(/^[a-z0-9][a-z0-9-]{0,39}$/, 'up to 40 lower-case letters, digits and "-"')
+const stackName = matching(/^[a-z0-9][a-z0-9-]{0,99}$/, 'up to 100 lower-case letters, digits and "-"')
 
 export const stackSchema = settings({
   name: stackName.describe('The prefix of every unit and container.'),

@@ -1,5 +1,7 @@
 // Where a service's sockets are. The units that make them and the proxy's config both ask here.
-import { join, posix } from 'node:path'
+import { dirname, join, posix } from 'node:path'
+import { fitsSocketPath } from '../addresses.js'
+import { digest } from '../digest.js'
 import { ownPorts, publishesBySystemd, sleeps } from './graph.js'
 import type { Layout } from './layout.js'
 import type { Service } from './model.js'
@@ -19,17 +21,31 @@ export interface ServicePaths {
   own: string
 }
 
+/** No service's name starts with "+". */
+const shortName = (name: string) => `+${digest(name).slice(0, 10)}`
+
+/** The socket `name` under `root`, or a digest in its place if a socket's address cannot hold that. */
+const socketIn = (root: string, name: string): string =>
+  join(root, fitsSocketPath(join(root, name)) ? name : `${shortName(name)}.sock`)
+
+/** A container names the socket that it makes, so there only the directory can be shortened. */
+function ownSocket({ privateDir }: Layout, { name, socket }: Service): string {
+  if (!socket?.startsWith('/')) return socketIn(privateDir, `${name}/own.sock`)
+  const readable = join(privateDir, name, 'run', posix.basename(socket))
+  return fitsSocketPath(readable) ? readable : join(privateDir, shortName(name), posix.basename(socket))
+}
+
 export function servicePaths(layout: Layout, service: Service): ServicePaths {
   const dir = join(layout.privateDir, service.name)
-  const sharedDir = join(dir, 'run')
+  const own = ownSocket(layout, service)
   return {
     name: `${layout.name}-${service.name}`,
     dir,
     pidFile: join(dir, 'pid'),
     readyFile: join(dir, 'pid.ready'),
     lentDir: join(dir, 'lent'),
-    sharedDir,
-    own: service.socket?.startsWith('/') ? join(sharedDir, posix.basename(service.socket)) : join(dir, 'own.sock'),
+    sharedDir: service.socket?.startsWith('/') ? dirname(own) : join(dir, 'run'),
+    own,
   }
 }
 
@@ -55,9 +71,10 @@ export const portOfRoute = (service: Service, asked?: number): number | undefine
   asked ?? (service.socket ? undefined : service.port[0])
 
 export function endpointOf(layout: Layout, service: Service, port: number | undefined): Endpoint {
-  const { dir, own } = servicePaths(layout, service)
+  const { own } = servicePaths(layout, service)
   const suffix = port === undefined ? '' : `-${port}`
-  const routedAs = join(layout.routedDir, port === undefined ? service.name : `${service.name}+${port}`)
+  const routedAs = (end: string) =>
+    socketIn(layout.routedDir, `${service.name}${port === undefined ? '' : `+${port}`}${end}`)
   // Only a bridge can tell when a service is idle, or wake one whose socket is missing.
   const bridged =
     port !== undefined ||
@@ -67,13 +84,13 @@ export function endpointOf(layout: Layout, service: Service, port: number | unde
     port,
     suffix,
     bridged,
-    socket: bridged ? join(dir, `bridge${suffix}.sock`) : own,
+    socket: bridged ? socketIn(layout.privateDir, `${service.name}/bridge${suffix}.sock`) : own,
     routed:
       service.routes.some((route) => portOfRoute(service, route.port) === port) ||
       (service.gatekeeper && portOfRoute(service) === port),
-    direct: `${routedAs}.sock`,
-    standby: `${routedAs}+standby.sock`,
-    quiet: `${routedAs}+quiet.sock`,
+    direct: routedAs('.sock'),
+    standby: routedAs('+standby.sock'),
+    quiet: routedAs('+quiet.sock'),
   }
 }
 
