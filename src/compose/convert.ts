@@ -124,7 +124,7 @@ export async function convert(
       .toLowerCase()
       .replace(/[^a-z0-9-]/g, '-')
       .replace(/^-+/, '')
-      .slice(0, 40) || 'stack'
+      .slice(0, 100) || 'stack'
   if (name !== project.name)
     notes.push({ path: ['name'], message: `"${project.name}" is not a stack's name, so it was changed.` })
   const others = Object.entries(project.rest).filter(

@@ -4,7 +4,7 @@ import { split } from 'shlex'
 import type { Draft } from './draft.js'
 import { locate } from './paths.js'
 import type { Project } from './project.js'
-import { dict, isDict, list, str } from './values.js'
+import { dict, isDict, isFalse, list, str } from './values.js'
 import { looksSecret, readEnvFile } from './variables.js'
 
 export const envFileOf = (draft: Draft): string => `./socket-gen.${draft.name}.env`
@@ -21,27 +21,35 @@ export const envFileText = (values: Record<string, string>): string =>
     .join('')
 
 function readEnvFiles(draft: Draft, project: Project): unknown[] {
+  const own = new Map(Object.entries(dict(draft.from.environment)))
+  const given = (name: string) => (own.get(name) == null ? undefined : str(own.get(name)))
+  let earlier = new Map<string, string>()
   const variables = {
-    get: (name: string) => project.variables.get(name),
+    get: (name: string) => project.variables.get(name) ?? given(name) ?? earlier.get(name),
     missing: (name: string) => draft.note('env_file', `${name} is not set, so it was left empty.`),
   }
   return list(draft.from.env_file).flatMap((entry): unknown[] => {
-    const { path: given, required, format } = isDict(entry) ? entry : dict({ path: entry })
-    const path = str(given)
+    const { path: named, required, format } = isDict(entry) ? entry : dict({ path: entry })
+    const path = str(named)
     if (!path || !existsSync(locate(path))) {
-      if (required !== false)
+      if (!isFalse(required))
         draft.note('env_file', `${path} does not exist. It is optional now: create it before "up".`)
       return path ? [{ path, required: false }] : []
     }
-    if (format) draft.note('env_file', `"format" has no equivalent: quotes and "$" in ${path} were interpreted.`)
-    const { values, literal } = readEnvFile(locate(path), variables)
+    if (format && format !== 'raw')
+      draft.note('env_file', `The "format" of ${path} is unknown, so it was read as usual.`)
+    const { values, literal } = readEnvFile(locate(path), variables, format === 'raw')
+    earlier = new Map([...earlier, ...values])
     for (const [name, value] of values) {
       draft.environment[name] = value
       if (literal) delete draft.hidden[name]
       else draft.hidden[name] = value
     }
     if (literal) return [path]
-    draft.note('env_file', `${path} uses variables, and values here are literal, so it was filled in and copied.`)
+    draft.note(
+      'env_file',
+      `${path} uses variables or a syntax that only Compose reads, so it was filled in and copied.`,
+    )
     return []
   })
 }

@@ -16,9 +16,11 @@ export function rebaseService(given: Dict, dir: string): Dict {
   const service = { ...given }
   const move = (path: unknown) => rebase(str(path), dir)
   if (isDict(service.build) && service.build.context) {
-    service.build = { ...service.build, context: move(service.build.context) }
+    const context = str(service.build.context).replace(/^(?=github\.com\/)/, 'https://')
+    service.build = { ...service.build, context: move(context) }
   }
   service.env_file &&= list(service.env_file).map((f) => (isDict(f) ? { ...f, path: move(f.path) } : move(f)))
+  service.label_file &&= list(service.label_file).map(move)
   service.volumes &&= list(service.volumes).map((mount) => {
     if (!isDict(mount)) return str(mount).replace(/^\.[^:]*(?=:)/, move)
     return mount.type === 'bind' || str(mount.source).startsWith('.') ? { ...mount, source: move(mount.source) } : mount

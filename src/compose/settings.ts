@@ -1,22 +1,23 @@
 // The keys of a service that need no knowledge of the others.
+import { convertDevices } from './devices.js'
 import type { Draft } from './draft.js'
 import { partsOf, POSTGRES } from './images.js'
-import { compact, type Dict, dict, isDict, isEmpty, isTrue, list, mapValues, str } from './values.js'
+import { locate } from './paths.js'
+import { compact, type Dict, dict, isDict, isEmpty, isTrue, list, mapValues, octal, str } from './values.js'
+import { readEnvFile } from './variables.js'
 
 const SAME = `command entrypoint user userns_mode group_add working_dir hostname healthcheck tmpfs secrets stop_signal
   stop_grace_period init read_only cap_add cap_drop sysctls ulimits shm_size`.split(/\s+/)
 
 const CONVERTED = `image build environment env_file volumes volumes_from configs ports expose depends_on links networks
-  network_mode container_name labels profiles restart deploy scale mem_limit cpus pids_limit devices stdin_open`.split(
-  /\s+/,
-)
+  network_mode container_name labels profiles restart deploy scale mem_limit cpus pids_limit devices stdin_open tty
+  gpus label_file cpu_quota cpu_period`.split(/\s+/)
 
 const ADVICE: Record<string, string> = {
   privileged: 'Give it what it needs with "cap_add" and "devices".',
   logging: 'Logs go to the journal.',
   extra_hosts: 'Use "egress"; host.containers.internal is this machine.',
   dns: 'Names in "egress" are looked up on the host.',
-  tty: 'A program that exits without a terminal needs "quadlet: { PodmanArgs: --tty }".',
   pull_policy: '"up --pull" takes newer images.',
   security_opt: 'no-new-privileges is always on.',
   external_links: 'Publish that port, and reach it with "egress: [host.containers.internal:PORT]".',
@@ -33,19 +34,35 @@ export function noteLeftovers(note: (message: string) => void, prefix: string, l
 
 function convertDeploy({ from, to, note }: Draft): void {
   const { replicas = from.scale, resources, restart_policy: policy, ...deploy } = dict(from.deploy)
-  const { limits, ...others } = dict(resources)
-  const { memory = from.mem_limit, cpus = from.cpus, pids = from.pids_limit, ...more } = dict(limits)
+  const { limits, reservations, ...others } = dict(resources)
+  const quota = Number(from.cpu_quota) > 0 ? Number(from.cpu_quota) / (Number(from.cpu_period) || 100_000) : undefined
+  const { memory = from.mem_limit, cpus = from.cpus ?? quota, pids = from.pids_limit, ...more } = dict(limits)
   const { condition, ...timing } = dict(policy)
-  const leftovers = { 'deploy.': deploy, 'deploy.resources.': { ...others, ...more }, 'deploy.restart_policy.': timing }
+  const leftovers = {
+    'deploy.': deploy,
+    'deploy.resources.': { ...others, ...more },
+    'deploy.resources.reservations.': { ...dict(reservations), devices: undefined },
+    'deploy.restart_policy.': timing,
+  }
   for (const [prefix, keys] of Object.entries(leftovers)) noteLeftovers((message) => note('', message), prefix, keys)
   // Compose writes "no limit" as 0 or -1, and a stack counts cores in hundredths.
   const limit = (value: unknown) => (/^(0|-1)$/.test(str(value)) ? undefined : value)
   const cores = Number(str(cpus)) > 0 ? Math.max(Math.round(Number(str(cpus)) * 100), 1) / 100 : limit(cpus)
   to.resources = compact({ memory: limit(memory), cpus: cores, pids: limit(pids) })
   to.replicas = replicas
-  const restart = from.restart ?? { none: 'no', any: 'always', 'on-failure': 'on-failure' }[str(condition)]
+  const restart = { none: 'no', any: 'always', 'on-failure': 'on-failure' }[str(condition)] ?? from.restart
   to.restart = str(restart).startsWith('on-failure:') ? 'on-failure' : restart
   if (to.restart !== restart) note('restart', `"${str(restart)}" lost its limit on the number of tries.`)
+}
+
+function labelsInFiles({ from, note }: Draft): Dict {
+  const labels = new Map<string, string>()
+  const missing = (name: string) => note('labels', `${name} is not set in label_file, so it was left empty.`)
+  for (const file of list(from.label_file).map(str)) {
+    const { values } = readEnvFile(locate(file), { get: (name) => labels.get(name), missing })
+    for (const [name, value] of values) labels.set(name, value)
+  }
+  return Object.fromEntries(labels)
 }
 
 export function convertSettings(draft: Draft): void {
@@ -58,15 +75,18 @@ export function convertSettings(draft: Draft): void {
     noteLeftovers((message) => note('build', message), 'build.', others)
   }
   for (const key of SAME) if (from[key] !== '' || key === 'entrypoint') to[key] = structuredClone(from[key])
-  to.devices = list(from.devices).map((device) =>
-    isDict(device) ? [device.source, device.target, device.permissions].filter(Boolean).map(str).join(':') : device,
-  )
+  to.secrets = list(to.secrets).map((use) => (isDict(use) ? compact({ ...use, mode: octal(use.mode) }) : use))
+  to.stop_signal &&= str(to.stop_signal).toUpperCase()
+  convertDevices(draft)
+  from.labels = { ...labelsInFiles(draft), ...dict(from.labels) }
   to.labels = mapValues(dict(from.labels), str)
-  // Some development servers exit when their input ends.
-  if (isTrue(from.stdin_open)) to.quadlet = { PodmanArgs: '--interactive' }
+  // Shells and some development servers exit when their input ends, or when they have no terminal.
+  const flags = [isTrue(from.stdin_open) && '--interactive', isTrue(from.tty) && '--tty'].filter(Boolean)
+  if (flags.length > 0) to.quadlet = { PodmanArgs: flags.join(' ') }
   convertDeploy(draft)
   const others = Object.entries(from).filter(([key]) => !SAME.includes(key) && !CONVERTED.includes(key))
-  noteLeftovers((message) => note('', message), '', Object.fromEntries(others))
+  const left = others.filter(([key, value]) => key !== 'runtime' || value !== 'nvidia')
+  noteLeftovers((message) => note('', message), '', Object.fromEntries(left))
 }
 
 /** PostgreSQL's image asks no password from loopback, which is where every bridged connection comes from. */

@@ -1,12 +1,13 @@
 // Volumes, configs and secrets.
 import { existsSync } from 'node:fs'
+import { MOUNT_OPTION } from '../stack/compose-fields.js'
 import type { Draft } from './draft.js'
 import { partsOf, POSTGRES } from './images.js'
 import { targetOf } from './merge.js'
 import { locate } from './paths.js'
 import type { Project } from './project.js'
 import { noteLeftovers } from './settings.js'
-import { compact, type Dict, dict, isDict, isTrue, list, mapValues, str } from './values.js'
+import { compact, type Dict, dict, isDict, isTrue, list, mapValues, octal, str } from './values.js'
 
 /** Files that the stack needs beside it, by path. */
 export type Files = Map<string, { content: string; mode: number }>
@@ -33,7 +34,8 @@ function configMounts({ from, note }: Draft, project: Project, files: Files): st
   return list(from.configs).flatMap((use) => {
     const { source, target = `/${str(source)}`, ...others } = isDict(use) ? use : dict({ source: use })
     noteLeftovers((message) => note('volumes', message), 'configs.', others)
-    const { file, content, environment } = dict(dict(project.rest.configs)[str(source)])
+    const { file, content, environment, ...unused } = dict(dict(project.rest.configs)[str(source)])
+    noteLeftovers((message) => note('volumes', message), `configs.${str(source)}.`, unused)
     const text = content ?? project.variables.get(str(environment))
     const path = file ? str(file) : `./socket-gen.${slug(str(source))}.config`
     if (!file && text === undefined) {
@@ -47,10 +49,36 @@ function configMounts({ from, note }: Draft, project: Project, files: Files): st
   })
 }
 
+/** Leaves out what Compose ignores or `up` does anyway, so that the mount itself is not refused for it. */
+function tidied(mount: unknown, { note }: Draft): unknown {
+  if (isDict(mount)) {
+    const { create_host_path: creates, ...bind } = dict(mount.bind)
+    const tmpfs = compact({ ...dict(mount.tmpfs), mode: octal(dict(mount.tmpfs).mode) })
+    if (creates !== undefined && !isTrue(creates) && !existsSync(locate(str(mount.source))))
+      note('volumes', `"create_host_path: false" has no equivalent. Create ${str(mount.source)} before "up".`)
+    return compact({
+      ...mount,
+      bind,
+      tmpfs,
+      volume: compact({ ...dict(mount.volume), subpath: dict(mount.volume).subpath || null }),
+    })
+  }
+  const [source, target, options, ...more] = str(mount).split(':')
+  if (!options || more.length > 0 || !target?.startsWith('/')) return mount
+  const known = options.split(',').filter((option) => {
+    if (MOUNT_OPTION.test(option)) return true
+    if (!/^(cached|delegated|consistent)$/.test(option))
+      note('volumes', `The unknown option "${option}" of the mount at ${target} was left out.`)
+    return false
+  })
+  return [source, target, known.join(',')].filter((part, i) => part || i === 0).join(':')
+}
+
 export function convertVolumes(draft: Draft, project: Project, files: Files): void {
   const { note } = draft
   const nameFor = (target: string) => `${draft.name}-${slug(target)}`
-  const mounts = list(draft.from.volumes).flatMap((mount): unknown[] => {
+  const mounts = list(draft.from.volumes).flatMap((given): unknown[] => {
+    const mount = tidied(given, draft)
     const [source, target] = [sourceOf(mount), targetOf(mount)]
     if (str(mount).startsWith(':') || (dict(mount).type === 'bind' && !source)) {
       note('volumes', `The mount at ${target} has an empty source, and was left out.`)
@@ -67,9 +95,9 @@ export function convertVolumes(draft: Draft, project: Project, files: Files): vo
     const { device, o } = dict(options)
     if (/\bbind\b/.test(str(o)) && device) {
       note('volumes', `${source} only stood for ${str(device)}, which is now mounted directly.`)
-      return [
-        isDict(mount) ? { ...mount, type: 'bind', source: device } : str(device) + str(mount).slice(source.length),
-      ]
+      if (!isDict(mount)) return [str(device) + str(mount).slice(source.length)]
+      const path = [device, dict(mount.volume).subpath].filter(Boolean).map(str).join('/')
+      return [compact({ ...mount, type: 'bind', source: path, volume: undefined })]
     }
     if (/^[./~]/.test(source) && !existsSync(locate(source))) {
       note('volumes', `${source} does not exist. "up" makes it as a directory, if it may.`)
@@ -95,16 +123,28 @@ export function convertVolumes(draft: Draft, project: Project, files: Files): vo
   draft.to.volumes = mounts
 }
 
-export function shareVolumes({ from, to, note }: Draft, drafts: Draft[]): void {
-  for (const entry of list(from.volumes_from).map(str)) {
-    const [key, mode] = entry.split(':')
-    const owner = drafts.find((draft) => draft.key === key)
-    if (!owner) note('volumes', `"volumes_from: ${entry}" names no service here, and was left out.`)
-    const taken = list(to.volumes).map(targetOf)
-    const shared = list(owner?.to.volumes).filter((mount) => !taken.includes(targetOf(mount)))
-    const readOnly = (mount: unknown) => ({ source: sourceOf(mount), target: targetOf(mount), read_only: true })
-    to.volumes = [...list(to.volumes), ...(mode === 'ro' ? shared.map(readOnly) : structuredClone(shared))]
+function readOnly(mount: unknown): unknown {
+  if (isDict(mount)) return { ...mount, read_only: true }
+  return { source: sourceOf(mount), target: targetOf(mount), read_only: true }
+}
+
+/** Its own mounts, and then those that it takes from others, who may have taken them in turn. */
+function mountsOf(draft: Draft, drafts: Draft[], trail: Draft[]): unknown[] {
+  const mounts = [...list(draft.to.volumes)]
+  for (const entry of list(draft.from.volumes_from).map(str)) {
+    const [key, mode] = entry.replace(/^(container|service):/, '').split(':')
+    const owner = drafts.find((each) => each.key === key || each.from.container_name === key)
+    if (!owner) draft.note('volumes', `"volumes_from: ${entry}" names no service here, and was left out.`)
+    if (!owner || trail.includes(owner)) continue
+    const taken = mounts.map(targetOf)
+    const shared = mountsOf(owner, drafts, [...trail, owner]).filter((mount) => !taken.includes(targetOf(mount)))
+    mounts.push(...structuredClone(mode === 'ro' ? shared.map(readOnly) : shared))
   }
+  return mounts
+}
+
+export function shareVolumes(draft: Draft, drafts: Draft[]): void {
+  draft.to.volumes = mountsOf(draft, drafts, [draft])
 }
 
 function identity({ name, external }: Dict): Dict {
@@ -124,6 +164,10 @@ export function declareVolumes(project: Project, stackName: string, drafts: Draf
   const settings = used.map((key) => {
     const { name, external, driver, ...others } = dict(declared[key])
     noteLeftovers(note, `${key}.`, { ...others, driver: driver === 'local' ? undefined : driver })
+    if (others.driver_opts)
+      note(
+        `${key} starts empty. To use a network share, mount it on this machine and name its path in place of ${key}.`,
+      )
     const own = identity({ name, external })
     if (!own.external && project.name && stackName !== project.name) own.name ??= `${project.name}_${key}`
     return [key, own] as const

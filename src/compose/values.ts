@@ -13,6 +13,16 @@ export const str = (value: unknown): string =>
 
 export const isTrue = (value: unknown): boolean => /^(true|yes|on)$/i.test(str(value))
 
+export const isFalse = (value: unknown): boolean => /^(false|no|off)$/i.test(str(value))
+
+/** A file mode in octal digits. YAML reads a number with no leading zero as decimal, and so does Compose. */
+export const octal = (mode: unknown): unknown =>
+  typeof mode === 'number'
+    ? `0${mode.toString(8).padStart(3, '0')}`.slice(-4)
+    : typeof mode === 'string'
+      ? mode.replace(/^0o/, '0').replace(/^0(?=\d{4})/, '')
+      : mode
+
 export const unique = <Item>(items: Item[]): Item[] => [...new Set(items)]
 
 export const mapValues = <In, Out>(map: Record<string, In>, change: (value: In, key: string) => Out) =>

@@ -1,5 +1,6 @@
+import { isDeepStrictEqual } from 'node:util'
 import { readText } from '../input/text.js'
-import { parseEnvFile } from '../stack/env-file.js'
+import { type EnvEntry, parseEnvFile } from '../stack/env-file.js'
 import { interpolate, type Variables } from './interpolate.js'
 
 export type Values = Map<string, string>
@@ -10,29 +11,32 @@ export const looksSecret = (name: string, value: string): boolean =>
     !/_(file|path|dir)$/i.test(name) &&
     !/^(true|false|yes|no|0|1|)$/i.test(value))
 
-/** An env file as Compose reads it. `literal` says whether a stack would read the same from it. */
-export function readEnvFile(file: string, outer: Variables): { values: Values; literal: boolean } {
-  const original = readText(file)
-  const values: Values = new Map()
-  let text = original
+function isReadAlike(text: string, file: string, values: Values): boolean {
   try {
-    parseEnvFile(text, file)
+    const own = new Map(parseEnvFile(text, file).map(({ name, value }) => [name, value]))
+    return isDeepStrictEqual(own, values)
   } catch {
-    // A name on its own takes its value from the shell.
-    text = text.replace(/^[ \t]*([A-Za-z_]\w*)[ \t]*$/gm, (_, name: string) =>
-      outer.get(name) === undefined ? '' : `${name}=\${${name}}`,
-    )
+    return false
   }
-  let literal = text === original
-  const escaped = parseEnvFile(
-    text.replace(/\\[\\$]/g, (pair) => (pair === '\\$' ? '$$' : pair)),
-    file,
-  )
+}
+
+/** `format: raw` takes all that follows the "=" as it stands. */
+const rawEntries = (text: string): EnvEntry[] =>
+  [...text.matchAll(/^[ \t]*([^\s#=]+)(?:=(.*))?$/gm)].map(([, name = '', value]) => ({
+    name,
+    value: value ?? '',
+    quote: "'",
+    bare: value === undefined,
+  }))
+
+/** An env file as Compose reads it. `literal` says whether a stack would read the same from it. */
+export function readEnvFile(file: string, outer: Variables, raw = false): { values: Values; literal: boolean } {
+  const text = readText(file)
+  const values: Values = new Map()
   const variables = { ...outer, get: (name: string) => outer.get(name) ?? values.get(name) }
-  for (const [i, { name, value, quote }] of parseEnvFile(text, file).entries()) {
-    const final = quote === "'" ? value : interpolate(quote ? (escaped[i]?.value ?? value) : value, variables)
-    literal &&= final === value
-    values.set(name, final)
+  for (const { name, value, quote, bare } of raw ? rawEntries(text) : parseEnvFile(text, file, { asCompose: true })) {
+    const final = bare ? outer.get(name) : quote === "'" ? value : interpolate(value, variables)
+    if (final !== undefined) values.set(name, final)
   }
-  return { values, literal }
+  return { values, literal: isReadAlike(text, file, values) }
 }

@@ -29,6 +29,8 @@ export interface YamlOptions {
   tags?: string[]
   /** A service may have written it. */
   untrusted?: boolean
+  /** It may hold more than one document. */
+  several?: boolean
 }
 
 type Fault = (offset: number | undefined, message: string) => Error
@@ -105,12 +107,12 @@ function settle(document: Document, tags: string[], fault: Fault): void {
   for (const node of seen) if (isMap(node)) checkKeys(node, fault)
 }
 
-export function parseTree(
+export function parseTrees(
   text: string,
   lines: LineCounter,
-  { tags = [], untrusted }: YamlOptions,
+  { tags = [], untrusted, several }: YamlOptions,
   fault: Fault,
-): Document {
+): [Document, ...Document[]] {
   const most = untrusted ? MAX_UNTRUSTED_TOKENS : Infinity
   // The schema is named so that "%YAML 1.1" cannot turn `no` into false, or 2024-01-01 into a date.
   const composer = new Composer({
@@ -120,13 +122,18 @@ export function parseTree(
     uniqueKeys: false,
     logLevel: 'error',
   })
-  const [document, second] = composer.compose(tokens(text, lines, most, fault), true, text.length)
-  if (!document) throw fault(0, 'is not valid YAML.')
-  const [error] = document.errors
-  const fence = error && /^```/m.exec(text)
-  if (fence) throw fault(fence.index, 'is a Markdown code fence. Remove the lines that start with ```.')
-  if (error) throw fault(error.pos[0], `is not valid YAML. ${error.message.replace(/\.$/, '')}.`)
-  if (second) throw fault(second.range[0], 'is not valid YAML. It holds a second document; remove the "---".')
-  settle(document, tags, fault)
-  return document
+  const documents: Document[] = []
+  for (const document of composer.compose(tokens(text, lines, most, fault), true, text.length)) {
+    if (documents.length > 0 && !several)
+      throw fault(document.range[0], 'is not valid YAML. It holds a second document; remove the "---".')
+    const [error] = document.errors
+    const fence = error && /^```/m.exec(text)
+    if (fence) throw fault(fence.index, 'is a Markdown code fence. Remove the lines that start with ```.')
+    if (error) throw fault(error.pos[0], `is not valid YAML. ${error.message.replace(/\.$/, '')}.`)
+    documents.push(document)
+  }
+  const [first, ...others] = documents
+  if (!first) throw fault(0, 'is not valid YAML.')
+  for (const document of documents) settle(document, tags, fault)
+  return [first, ...others]
 }

@@ -1,6 +1,6 @@
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter } from 'yaml'
 import { InputError, messageOf } from '../errors.js'
-import { parseTree, type YamlOptions } from './yaml-tree.js'
+import { parseTrees, type YamlOptions } from './yaml-tree.js'
 
 export type Path = readonly PropertyKey[]
 
@@ -17,7 +17,8 @@ const nameOf = (path: Path): string =>
 export class YamlFile {
   readonly value: unknown
   private readonly lines = new LineCounter()
-  readonly document: Document
+  /** Only with `several` is there more than the one that `value` is of. */
+  readonly documents: [Document, ...Document[]]
 
   constructor(
     text: string,
@@ -26,23 +27,31 @@ export class YamlFile {
   ) {
     const fault = (offset: number | undefined, message: string) =>
       new InputError(`${this.position(offset)}  ${message}`)
-    this.document = parseTree(text, this.lines, options, fault)
+    this.documents = parseTrees(text, this.lines, options, fault)
+    this.value = this.contentOf(this.document)
+  }
+
+  get document(): Document {
+    return this.documents[0]
+  }
+
+  contentOf(document: Document): unknown {
     try {
-      this.value = this.document.toJS()
+      return document.toJS()
     } catch (error) {
-      throw new InputError(`${file}  is not usable YAML. ${messageOf(error)}.`)
+      throw new InputError(`${this.file}  is not usable YAML. ${messageOf(error)}.`)
     }
   }
 
   /** `socket-gen.yml:14:5  services.blog.prot is not a setting.` */
-  describe({ path, message }: Problem): string {
-    return `${this.position(this.offsetOf(path))}  ${nameOf(path)} ${message}`
+  describe({ path, message }: Problem, document = this.document): string {
+    return `${this.position(this.offsetOf(path, document))}  ${nameOf(path)} ${message}`
   }
 
-  error(problems: Problem[]): InputError {
-    const placed = problems.map((problem) => ({ problem, offset: this.offsetOf(problem.path) }))
+  error(problems: Problem[], document = this.document): InputError {
+    const placed = problems.map((problem) => ({ problem, offset: this.offsetOf(problem.path, document) }))
     placed.sort((a, b) => a.offset - b.offset)
-    return new InputError(placed.map(({ problem }) => this.describe(problem)).join('\n'))
+    return new InputError(placed.map(({ problem }) => this.describe(problem, document)).join('\n'))
   }
 
   private position(offset = 0): string {
@@ -51,8 +60,8 @@ export class YamlFile {
   }
 
   /** The place of the deepest part of the path that is written down. */
-  private offsetOf(path: Path): number {
-    let node: unknown = this.document.contents
+  private offsetOf(path: Path, document: Document): number {
+    let node: unknown = document.contents
     let offset = 0
     for (const key of path) {
       let mark: unknown

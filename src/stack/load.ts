@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs'
 import { homedir } from 'node:os'
-import { dirname, resolve } from 'node:path'
+import { basename, dirname, resolve } from 'node:path'
+import { quote } from 'shlex'
 import { InputError, messageOf } from '../errors.js'
 import { parseCertificates } from '../input/pem.js'
 import { readBytes, readText } from '../input/text.js'
@@ -15,13 +16,34 @@ import { type ServiceSettings, stackSchema, type StackSettings } from './schema.
 
 export const isRemote = (context: string): boolean => /^(\w+:\/\/|git@)/.test(context)
 
+/** In the order in which Compose looks for them. The last four are podman-compose's own. */
+export const COMPOSE_FILES = `compose.yaml compose.yml docker-compose.yml docker-compose.yaml
+  podman-compose.yaml podman-compose.yml container-compose.yml container-compose.yaml`.split(/\s+/)
+
 export const defaultStackFile = (): string | undefined =>
   ['socket-gen.yml', 'socket-gen.yaml'].find((name) => existsSync(name))
 
+function importFirst(state: string, command: string): InputError {
+  return new InputError(`${state} To run it here:\n  ${command} > socket-gen.yml && socket-gen up`)
+}
+
 function openStackFile(given?: string): YamlFile {
   const file = given ?? defaultStackFile()
-  if (!file) throw new InputError('There is no socket-gen.yml here. Run "socket-gen init", or name a file with -f.')
-  return new YamlFile(readText(file), file)
+  const source = file === undefined ? undefined : new YamlFile(readText(file), file)
+  if (
+    given &&
+    COMPOSE_FILES.includes(basename(given)) &&
+    !stackSchema.safeParse(withoutExtensions(source?.value)).success
+  )
+    throw importFirst(`${given} is a Compose file, not a stack file.`, `socket-gen import ${quote(given)}`)
+  // An import that failed leaves an empty file.
+  const compose = !given && source?.value == null && COMPOSE_FILES.find((name) => existsSync(name))
+  if (compose) {
+    const state = file ? `${file} is empty` : 'There is no socket-gen.yml here'
+    throw importFirst(`${state}, but there is the Compose file ${compose}.`, 'socket-gen import')
+  }
+  if (!source) throw new InputError('There is no socket-gen.yml here. Run "socket-gen init", or name a file with -f.')
+  return source
 }
 
 /** Only the name, so that a stack can be looked at or removed while its file has mistakes. */
