@@ -1,25 +1,9 @@
 // Updates and churn under load. Every request has to succeed, and a POST is never sent twice.
 import { afterAll, beforeAll, expect, it } from 'vitest'
 import { eventually, user } from './harness.js'
+import { losesNoRequest } from './load.js'
 import { KINDS, stackOf, tcpApp } from './stacks.js'
 
-const LOAD = `
-const { request } = require('http'), { existsSync, writeFileSync } = require('fs')
-const [stop, ...hosts] = process.argv.slice(2), deadline = Date.now() + 150000
-const result = { sent: 0, failed: [] }
-const ask = (host, method, path) => new Promise((resolve) => {
-  const done = (outcome) => (outcome === 200 || result.failed.push(method + ' ' + host + ' ' + outcome), result.sent++, resolve())
-  request({ host: '127.0.0.1', port: 8080, method, path, headers: { host }, agent: false }, (response) =>
-    response.resume().on('close', () => done(response.complete ? response.statusCode : 'cut'))
-  ).on('error', (error) => done(error.code)).end(method === 'POST' ? 'x'.repeat(2000) : undefined)
-})
-const client = async (...args) => {
-  while (!existsSync(stop) && Date.now() < deadline) await ask(...args).then(() => new Promise((r) => setTimeout(r, 20)))
-}
-writeFileSync(stop + '.ready', '')
-Promise.all(hosts.flatMap((host) => [client(host, 'GET', '/'), client(host, 'POST', '/'), client(host, 'POST', '/slow?ms=400')]))
-  .then(() => console.log(JSON.stringify(result)))
-`
 const CHURN = `
 const { mkdirSync, rmSync } = require('fs'), { createServer } = require('http')
 const pause = () => new Promise((resolve) => setTimeout(resolve, 30))
@@ -45,20 +29,12 @@ const version = (VERSION, proxy = {}, broken = {}) => {
 }
 const answer = async (name) => JSON.parse((await user.get(`${name}.test`)).body)
 
-async function underLoad(action, targets = names) {
-  const stop = `${stack.dir}/stop`
-  await user.sh(`rm -f ${stop} ${stop}.ready`)
-  const load = user.sh(`node - ${stop} ${targets.map((name) => `${name}.test`).join(' ')}`, { input: LOAD })
-  await eventually(() => user.sh(`test -e ${stop}.ready`))
-  try {
-    await action()
-  } finally {
-    await user.write(stop, '')
-  }
-  const { sent, failed } = JSON.parse(await load)
-  expect(failed).toEqual([])
-  expect(sent).toBeGreaterThan(targets.length * 3)
-}
+const underLoad = (action, targets = names) =>
+  losesNoRequest(
+    stack,
+    targets.map((name) => `${name}.test`),
+    action,
+  )
 
 beforeAll(() => stack.up(version(1)))
 afterAll(() => stack.remove())
