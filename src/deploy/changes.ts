@@ -44,7 +44,9 @@ export function fingerprints(
   secrets: Map<string, string>,
 ): Record<string, string> {
   const known = new Map<string, string>()
-  for (const unit of dependenciesFirst(units.map((each) => ({ ...each, after: each.jobs ?? [] })))) {
+  for (const unit of dependenciesFirst(
+    units.map((each) => ({ ...each, after: [each.jobs ?? [], each.joins ?? []].flat() })),
+  )) {
     const service = services.find(({ name }) => unit.file === `${stack}-${name}.container`)
     const once = service?.start === 'once' ? service : undefined
     const inputs = [
@@ -53,6 +55,7 @@ export function fingerprints(
       unit.image && images.get(unit.image),
       unit.secrets?.map((name) => secrets.get(name)),
       once ? [] : unit.jobs?.map((name) => known.get(name)),
+      ...(unit.joins && !once ? [known.get(unit.joins)] : []),
       ...(service ? configFilesOf(service).map(contentOf) : []),
     ]
     known.set(unit.name, digest(JSON.stringify(inputs)))

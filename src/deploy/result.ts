@@ -1,4 +1,5 @@
 // What `up` tells its caller.
+import { joinedName } from '../stack/graph.js'
 import { networkWarnings } from '../doctor/network.js'
 import { controllerWarnings } from '../doctor/cgroups.js'
 import { lingerWarning } from '../doctor/preflight.js'
@@ -70,7 +71,9 @@ export async function describeUpdate(survey: Survey, update: Update, { pulled, b
     stopped: names(update.gone),
     asleep: names(changed.filter((unit) => unit.container && !update.wanted.includes(unit))),
     routes: routeUrls(deployment.plan),
-    networked: stack.services.flatMap(({ name, network }) => (network ? { service: name, network } : [])),
+    networked: stack.services.flatMap(({ name, network }) =>
+      network && !joinedName({ network }) ? { service: name, network } : [],
+    ),
     warnings: await warningsOf(survey, update),
   }
 }

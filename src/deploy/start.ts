@@ -4,7 +4,7 @@ import { callersFirst, dependenciesFirst, names, type Startable } from '../quadl
 import { lastLines } from '../system/journal.js'
 import type { Release, Systemd } from '../system/systemd.js'
 import { allowOneTry, hasVersion, type Versions } from './versions.js'
-import { notRunning, type Starter, untilStarted, watchForCrashes } from './waiting.js'
+import { notRunning, type Starter, tellOfExits, untilStarted, watchForCrashes } from './waiting.js'
 
 export interface Work {
   /** Restarted, if they run. */
@@ -58,6 +58,7 @@ async function startTogether(starter: Starter, units: Startable[], work: Turns, 
   const failed = await untilStarted(starter, units)
   const times = units.map(({ name, job }) => (job ? 0 : (work.settleTimes?.get(name) ?? SETTLE_MS)))
   const crashed = await watchForCrashes(starter, units, failed.length > 0 ? SETTLE_MS : Math.max(...times))
+  await tellOfExits(starter, units)
   await letSleep()
   return [...new Set([...failed, ...crashed])]
 }

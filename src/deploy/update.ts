@@ -36,7 +36,7 @@ function settleTimes({ stack, settled }: Survey, { changed }: Transition): Map<s
   return new Map(
     stack.services.map((service) => {
       const unit = `${stack.name}-${service.name}.service`
-      const watched = renewed.has(unit) && !isGatedOnHealth(stack, service)
+      const watched = renewed.has(unit) && service.wait && !isGatedOnHealth(stack, service)
       return [unit, watched ? service.settle_time : Math.min(service.settle_time, 1000)]
     }),
   )

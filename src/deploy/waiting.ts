@@ -24,27 +24,47 @@ const LAST_CHANCE = 10_000
 
 export class StillStarting extends UserError {}
 
-const KEYS = ['Job', 'ActiveState', 'SubState', 'Result', 'NRestarts', 'ExecMainStartTimestampMonotonic'] as const
+const KEYS = [
+  'Job',
+  'ActiveState',
+  'SubState',
+  'Result',
+  'NRestarts',
+  'ExecMainStatus',
+  'ExecMainStartTimestampMonotonic',
+] as const
 
-type Verdict = 'queued' | 'starting' | 'up' | 'failed'
+type Verdict = 'queued' | 'starting' | 'up' | 'exited' | 'failed'
+
+/** podman's own statuses, for a container that it could not run. */
+const NOT_RUN = /^12[567]$/
 
 async function verdicts({ layout, systemd }: Starter, units: Startable[]): Promise<(verdict: Verdict) => Startable[]> {
   const states = await systemd.show(names(units), ...KEYS)
   const verdictOf = (unit: Startable): Verdict => {
-    const { Job, ActiveState = '', SubState = '', Result, NRestarts = '0', ...times } = states.get(unit.name) ?? {}
-    if (NRestarts !== '0' || (SubState.startsWith('auto-restart') && !Job)) return 'failed'
+    const { Job, ActiveState = '', SubState = '', Result, NRestarts = '0', ...main } = states.get(unit.name) ?? {}
+    const ran = Number(main.ExecMainStartTimestampMonotonic) > 0
+    const couldRun = !NOT_RUN.test(main.ExecMainStatus ?? '') && (ran || Result === 'success')
+    const down = unit.mayExit && couldRun ? 'exited' : 'failed'
+    if (NRestarts !== '0' || (SubState.startsWith('auto-restart') && !Job)) return down
     if (Job) return ActiveState === 'activating' ? 'starting' : 'queued'
-    const ran = Number(times.ExecMainStartTimestampMonotonic) > 0
     const ended = /^(inactive|deactivating)$/.test(ActiveState)
     // systemd forgets a unit that has stopped well, and all that it knew of its run.
     const finished = ended && (isDone(layout, unit) || (Result === 'success' && (ran || !unit.atBoot)))
-    return ActiveState === 'active' || finished ? 'up' : 'failed'
+    return ActiveState === 'active' || finished ? 'up' : down
   }
   return (verdict) => units.filter((unit) => verdictOf(unit) === verdict)
 }
 
 export const notRunning = async (starter: Starter, units: Startable[]): Promise<string[]> =>
   names((await verdicts(starter, units))('failed'))
+
+/** Names those whose exit fails nothing, so that it does not go unseen. */
+export async function tellOfExits(starter: Starter, units: Startable[]): Promise<void> {
+  if (!units.some(({ mayExit }) => mayExit)) return
+  for (const { stem, owner = stem } of (await verdicts(starter, units))('exited'))
+    starter.say(`${stem} exited after its start, and is left to its "restart" setting. See "socket-gen logs ${owner}".`)
+}
 
 /** Resolves to those that failed. Throws if one that must not be cut short takes too long. */
 export async function untilStarted(starter: Starter, units: Startable[]): Promise<string[]> {

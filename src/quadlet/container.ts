@@ -2,6 +2,7 @@
 import { quote } from 'shlex'
 import type { Problem } from '../input/yaml.js'
 import type { Mount } from '../stack/compose-fields.js'
+import { joinedName } from '../stack/graph.js'
 import type { Service } from '../stack/model.js'
 import { hasOwnNamespace, hostNameOf } from '../stack/network.js'
 import { atLeast, type Version } from '../system/podman-version.js'
@@ -107,7 +108,7 @@ function users({ layout, images, owners }: Target, service: Service): Directive[
 export function containerSettings(target: Target, service: Service): Directive[] {
   const { podman } = target
   const sysctls = {
-    ...(service.network === 'host' ? {} : { [LOW_PORTS]: '0', [REUSE_PORTS]: '1' }),
+    ...(service.network === 'host' || joinedName(service) ? {} : { [LOW_PORTS]: '0', [REUSE_PORTS]: '1' }),
     ...service.sysctls,
   }
   return [

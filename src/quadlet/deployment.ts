@@ -39,6 +39,8 @@ export interface PlannedUnit extends Unit {
   secrets?: string[]
   /** The jobs that it waits for. Running one again restarts it. */
   jobs?: string[]
+  /** The unit whose network it shares, and with which it restarts. */
+  joins?: string
   /** Programs that it runs, and that not every machine has. */
   needs?: string[]
 }

@@ -47,7 +47,8 @@ function restarts(service: Service): Directive[] {
 
 /** Whether it is ready only once its health check has passed. */
 export const isGatedOnHealth = ({ services }: Stack, service: Service): boolean =>
-  service.healthcheck ? !service.healthcheck.disable : awaitedAs(services, service, 'service_healthy')
+  !service.healthcheck?.disable &&
+  ((service.wait && service.healthcheck !== undefined) || awaitedAs(services, service, 'service_healthy'))
 
 /** The steps between "the container runs" and "it takes requests". */
 function becomingReady(target: Target, stack: Stack, service: Service, routed: Endpoint[]): Directive[] {
@@ -56,8 +57,9 @@ function becomingReady(target: Target, stack: Stack, service: Service, routed: E
   // Each further port is waited for by its own bridge, so that one which is seldom opened holds nothing up.
   const conditions = [
     ...when(service.socket?.startsWith('/'), `socket:${paths.own}`),
-    ...when(!service.socket && service.port.length, `port:${service.port[0]}`),
+    ...when(service.wait && !service.socket && service.port.length, `port:${service.port[0]}`),
     ...when(isGatedOnHealth(stack, service), 'healthy'),
+    ...when(!service.wait && !isGatedOnHealth(stack, service), 'started'),
   ]
   const limit = service.start_timeout === undefined ? 'default' : wholeSeconds(service.start_timeout)
   return [
@@ -82,7 +84,9 @@ function watching(target: Target, stack: Stack, service: Service, routed: Endpoi
   const replicas = stack.services.filter((other) => other.group === service.group && other !== service)
   const others = replicas.map((other) => other.name).join(' ')
   const restartAfter = healthcheck?.restart_after === undefined ? 'never' : wholeSeconds(healthcheck.restart_after)
-  const checked = isGatedOnHealth(stack, service) || (!healthcheck && images?.get(service.image)?.healthcheck)
+  const checked = healthcheck
+    ? !healthcheck.disable
+    : isGatedOnHealth(stack, service) || images?.get(service.image)?.healthcheck
   return [
     ...when<Directive>(routed.length, [
       'ExecStartPost',

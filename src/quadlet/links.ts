@@ -1,9 +1,9 @@
 // What a service's container needs in order to have its address and names, and to call through the gateway.
 import { join } from 'node:path'
 import { type Caller, CATCH_PORT, DNS_ADDRESS, GATEWAY_UNIT, gatewayPaths } from '../stack/gateway-plan.js'
-import { linkedServices, linkPorts, ownPorts, pathBetween } from '../stack/graph.js'
+import { linkedServices, linkPorts, networkHolder, ownPorts, pathBetween, prerequisitesOf } from '../stack/graph.js'
 import type { Service, Stack } from '../stack/model.js'
-import { hasOwnNamespace, ownNamesOf, trustFile, trustsOwnCa } from '../stack/network.js'
+import { hasOwnNamespace, hostNameOf, ownNamesOf, trustFile, trustsOwnCa } from '../stack/network.js'
 import { isAll } from '../stack/ranges.js'
 import { servicePaths } from '../stack/sockets.js'
 import { frontOf } from '../stack/subnet.js'
@@ -25,8 +25,8 @@ export interface Links {
 /** What a service calls starts before it and stops after it, unless the two need each other. */
 function order({ layout }: Target, stack: Stack, service: Service): Directive[] {
   const needs = (name: string) => {
-    const { links = [], depends_on = {} } = stack.services.find((each) => each.name === name) ?? {}
-    return [...links.map((link) => link.service), ...Object.keys(depends_on)]
+    const other = stack.services.find((each) => each.name === name)
+    return other ? [...other.links.map((link) => link.service), ...prerequisitesOf(other)] : []
   }
   return stack.services
     .filter(({ group }) => service.links.some((link) => link.service === group))
@@ -37,6 +37,17 @@ function order({ layout }: Target, stack: Stack, service: Service): Directive[] 
       const bothSleep = service.idle !== undefined && other.idle !== undefined
       return [['After', unit], ...when<Directive>(bothSleep, ['Wants', unit])]
     })
+}
+
+/** A restart makes a new namespace, so a sidecar stops with the service that it has joined, and that starts it again. */
+function sidecars({ layout }: Target, { services }: Stack, service: Service): Directive[] {
+  const unitOf = (each: Service) => `${servicePaths(layout, each).name}.service`
+  const holder = networkHolder(services, service)
+  const joined = services.filter((each) => each !== service && networkHolder(services, each) === service)
+  return [
+    ...when<Directive>(holder !== service, ['BindsTo', unitOf(holder)], ['After', unitOf(holder)]),
+    ...joined.map((each): Directive => ['Wants', unitOf(each)]),
+  ]
 }
 
 const mountsItself = ({ volumes }: Service, path: string) => volumes.some(({ target }) => target === path)
@@ -104,6 +115,8 @@ export function linksFor(target: Target, stack: Stack, service: Service): Links 
   const address = network.addressOf(service)
   const caller = network.plan.callers.find((each) => each.name === service.name)
   const { catches = 'no' } = caller ?? {}
+  const holder = networkHolder(stack.services, service)
+  const hasDns = network.plan.callers.some((each) => each.name === holder.name && each.catches === 'all')
   const joins = address !== undefined || caller !== undefined
   const joiner = hook(
     layout,
@@ -116,13 +129,13 @@ export function linksFor(target: Target, stack: Stack, service: Service): Links 
         pidFile,
         address ?? '-',
         frontOf(network.plan.subnet),
-        service.local_clients ? 'local' : 'remote',
+        holder.local_clients ? 'local' : 'remote',
         catches,
       ],
       ...when<string | number>(caller, gatewayPaths(layout).bell, CATCH_PORT),
     ),
   )
-  const named = catches === 'all' ? dns(target, service) : undefined
+  const named = hasDns ? dns(target, service) : undefined
   const hosts = [
     ...(hasOwnNamespace(service) ? ownNamesOf(service) : []).map((each) => [each, address ?? '127.0.0.1']),
     ...(named ? [] : (caller?.links ?? [])).flatMap((link) => link.names.map((each) => [each, link.address])),
@@ -139,12 +152,18 @@ export function linksFor(target: Target, stack: Stack, service: Service): Links 
     Unit: [
       ...when<Directive>(caller, ['Wants', GATEWAY_UNIT], ['After', GATEWAY_UNIT]),
       ...order(target, stack, service),
+      ...sidecars(target, stack, service),
     ],
     Container: [
       ...when<Directive>(joins, [
         'GlobalArgs',
         joiner.directive[1],
         'Sets up its network before its first instruction.',
+      ]),
+      // A sidecar gets the other's hosts file, in which its own name would be missing.
+      ...when<Directive>(holder !== service && hasOwnNamespace(holder) && !service.hostname, [
+        'HostName',
+        hostNameOf(holder),
       ]),
       ...hosts.map((entry) => option(podman, 'AddHost', entry.join(':'))),
       ...(named?.Container ?? []),

@@ -1,6 +1,6 @@
 import { posix } from 'node:path'
 import { formatListener } from '../addresses.js'
-import { sleeps } from '../stack/graph.js'
+import { joinedName, sleeps } from '../stack/graph.js'
 import type { Service, Stack } from '../stack/model.js'
 import { SERVICE_LABEL, STACK_LABEL } from '../stack/names.js'
 import { endpointsOf, servicePaths } from '../stack/sockets.js'
@@ -27,7 +27,7 @@ export function isolated(
     ['ContainerName', `${layout.name}-${name}`],
     ['Label', [`${STACK_LABEL}=${layout.name}`, `${SERVICE_LABEL}=${group}`]],
     ['PodmanArgs', [`--pidfile=${pidFile}`]],
-    ['Network', network],
+    ['Network', network.replace(/^service:/, `container:${layout.name}-`)],
     ['NoNewPrivileges', true],
   ]
 }
@@ -54,6 +54,7 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
     secrets: service.secrets.map((secret) => secret.source),
     reads: [...env.files, ...links.files],
     needs: links.needs,
+    joins: joinedName(service) && `${stack.name}-${joinedName(service)}.service`,
     jobs: Object.entries(service.depends_on)
       .filter(([, { condition }]) => condition === 'service_completed_successfully')
       .map(([name]) => `${stack.name}-${name}.service`),

@@ -15,6 +15,8 @@ export interface Startable {
   job?: 'boot' | 'once'
   /** What makes a container ready: `port:80`, `socket:PATH` and `healthy`. */
   awaits: string[]
+  /** With `wait: false`, an exit is no failure of its start. */
+  mayExit: boolean
   /** In milliseconds, if its start has a limit. */
   timeLimit?: number
   /** The volumes that it writes to, and whatever else of the machine only one container can have. */
@@ -53,6 +55,7 @@ export function startable(stack: string, { path, content }: PlannedFile): Starta
           : 'boot'
         : undefined,
     awaits: /^ExecStartPost=.*\/wait\.sh.*/m.exec(content)?.[0].match(/(?<= "?)(port:\d+|socket:|healthy$)/g) ?? [],
+    mayExit: /^ExecStartPost=.*\/wait\.sh.* started$/m.test(content),
     timeLimit: limit ? Number(limit) * (unit === 's' ? 1000 : 1) : undefined,
     exclusive: [...content.matchAll(EXCLUSIVE)].map(([line, source]) => source ?? line),
     atBoot: /^WantedBy=/m.test(content),

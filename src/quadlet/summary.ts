@@ -1,6 +1,6 @@
 import { formatListener } from '../addresses.js'
 import { formatEgress } from '../stack/egress.js'
-import { isCaller, linkedServices, linkPorts, sleeps } from '../stack/graph.js'
+import { isCaller, linkedServices, linkPorts, networkHolder, sleeps } from '../stack/graph.js'
 import type { Service, Stack } from '../stack/model.js'
 import { unitName } from '../stack/names.js'
 import type { Summary } from '../stack/summary.js'
@@ -23,13 +23,16 @@ export function summarise({ services }: Stack, units: PlannedUnit[]): Summary {
       kind: kindOf(service),
       sleeps: sleeps(service),
       links: [
-        ...linkedServices(services, service).map((other) => ({ service: other.name, ports: linkPorts(other) })),
+        ...linkedServices(services, networkHolder(services, service)).map((other) => ({
+          service: other.name,
+          ports: linkPorts(other),
+        })),
         ...service.links.flatMap(({ service: other, mount }) => (mount ? { service: other, ports: [], mount } : [])),
       ],
-      egress: (service.egress ?? []).map(formatEgress),
+      egress: (networkHolder(services, service).egress ?? []).map(formatEgress),
       caller: isCaller(service),
       publish: service.publish.map(({ listener, udp }) => formatListener(listener) + (udp ? '/udp' : '')),
-      network: service.network,
+      network: networkHolder(services, service).network,
     })),
     owners: Object.fromEntries(units.map(({ file, owner }) => [unitName(file), owner])),
   }

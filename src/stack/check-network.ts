@@ -1,9 +1,34 @@
 import { formatListener, type Listener, overlap } from '../addresses.js'
 import { didYouMean } from '../suggest.js'
 import type { Path, Problem } from '../input/yaml.js'
-import { linkPorts, ownPorts, sleeps } from './graph.js'
+import { joinedName, linkPorts, ownPorts, sleeps } from './graph.js'
 import { coversPath } from './route.js'
 import type { ServiceSettings, StackSettings } from './schema.js'
+
+function* checkSidecar(service: ServiceSettings, { services }: StackSettings): Generator<Problem> {
+  const name = joinedName(service)
+  if (name === undefined) return
+  const path = ['network']
+  const holder = Object.hasOwn(services, name) && services[name]
+  if (!holder) {
+    yield { path, message: `names "${name}", which is not a service.${didYouMean(name, Object.keys(services))}` }
+    return
+  }
+  if (joinedName(holder))
+    yield { path, message: `names "${name}", which has no network of its own. Write "${holder.network}".` }
+  if ([service, holder].some((each) => each.replicas > 1 || sleeps(each)) || holder.start === 'once') {
+    const message = `needs one "${name}" that stays running. Remove "replicas", "idle" and "start" from the two.`
+    yield { path, message }
+  }
+  const own = {
+    links: service.links.some(({ mount }) => !mount),
+    egress: service.egress !== undefined,
+    local_clients: service.local_clients,
+    publish: service.publish.some(({ udp }) => udp),
+  }
+  for (const [key, isSet] of Object.entries(own))
+    if (isSet) yield { path: [key], message: `belongs to the network, which is that of "${name}". Move it there.` }
+}
 
 function* checkWaysOut(name: string, service: ServiceSettings, stack: StackSettings): Generator<Problem> {
   const named = new Map<string, string>()
@@ -17,6 +42,8 @@ function* checkWaysOut(name: string, service: ServiceSettings, stack: StackSetti
       }
     } else if (other === name) {
       yield { path, message: 'names the service itself. It can use localhost.' }
+    } else if (!mount && joinedName(target) === name) {
+      yield { path, message: `names "${other}", which shares this service's network. It can use localhost.` }
     } else if (mount && !target.socket) {
       yield { path, message: `mounts the socket of "${other}", which has none. Add "socket" to it.` }
     } else if (target.network === 'host' && !mount && linkPorts(target).length === 0) {
@@ -41,7 +68,7 @@ function* checkWaysOut(name: string, service: ServiceSettings, stack: StackSetti
       message: 'would be open to the whole machine with "network: host". Use "publish" on the other service.',
     }
   }
-  if (service.network && service.egress?.length) {
+  if (service.network && !joinedName(service) && service.egress?.length) {
     yield { path: ['egress'], message: 'limits nothing while the service has a network. Remove one of the two.' }
   }
 }
@@ -90,6 +117,7 @@ function* checkWaysIn(service: ServiceSettings, linked: boolean): Generator<Prob
 export function* checkNetwork(name: string, service: ServiceSettings, stack: StackSettings): Generator<Problem> {
   const linked = Object.values(stack.services).some(({ links }) => links.some((link) => link.service === name))
   yield* checkWaysIn(service, linked)
+  yield* checkSidecar(service, stack)
   yield* checkWaysOut(name, service, stack)
 }
 

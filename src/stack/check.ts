@@ -4,7 +4,7 @@ import { didYouMean } from '../suggest.js'
 import type { Problem } from '../input/yaml.js'
 import { checkListeners, checkNetwork } from './check-network.js'
 import { checkRoutes } from './check-routes.js'
-import { pathBetween } from './graph.js'
+import { pathBetween, prerequisitesOf } from './graph.js'
 import type { ServiceSettings, StackSettings } from './schema.js'
 import { roomIn } from './subnet.js'
 
@@ -35,8 +35,12 @@ function* checkService(name: string, service: ServiceSettings, stack: StackSetti
     if (names.includes(other)) continue
     yield { path: ['depends_on'], message: `names "${other}", which is not a service.${didYouMean(other, names)}` }
   }
-  const cycle = pathBetween(name, name, (each) => Object.keys(stack.services[each]?.depends_on ?? {}))
-  if (cycle) yield { path: ['depends_on'], message: `goes in a circle: ${cycle.join(' → ')}. Remove one step.` }
+  const cycle = pathBetween(name, name, (each) => {
+    const other = names.includes(each) && stack.services[each]
+    return other ? prerequisitesOf(other) : []
+  })
+  const step = Object.hasOwn(service.depends_on, cycle?.[1] ?? '') ? 'depends_on' : 'network'
+  if (cycle) yield { path: [step], message: `goes in a circle: ${cycle.join(' → ')}. Remove one step.` }
   yield* checkMounts(service)
   yield* checkNetwork(name, service, stack)
 }

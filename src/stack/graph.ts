@@ -12,6 +12,19 @@ export const linkedServices = (services: Service[], { links }: Service): Service
 /** Whether it may call through the gateway. An empty `egress` is enough. */
 export const isCaller = ({ links, egress }: ServiceSettings): boolean => links.length > 0 || egress !== undefined
 
+/** For a sidecar, the name of the service whose network it shares. */
+export const joinedName = ({ network }: Pick<ServiceSettings, 'network'>): string | undefined =>
+  /^service:(.*)/.exec(network ?? '')?.[1]
+
+/** The service whose network it is in: itself, unless it is a sidecar. */
+export const networkHolder = (services: Service[], service: Service): Service =>
+  services.find(({ name }) => name === joinedName(service)) ?? service
+
+/** The services that have to start before it. */
+export const prerequisitesOf = (service: ServiceSettings): string[] => [
+  ...new Set([...Object.keys(service.depends_on), joinedName(service) ?? []].flat()),
+]
+
 /** The services whose routes it may call through the proxy. */
 export const publicServices = ({ group, links }: Service): string[] => [
   ...new Set([group, ...links.map((link) => link.service)]),

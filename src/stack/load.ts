@@ -131,6 +131,7 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
       group: name,
       replica: 1,
       settle_time: service.settle_time ?? settings.settle_time,
+      wait: service.wait ?? settings.wait,
       routes: service.routes.map((route, i) => {
         const contentOf = (key: 'basic_auth' | 'client_ca', parse: (text: string) => string) =>
           route[key] && read(['services', name, 'routes', i, key], route[key], (path) => parse(readText(path)))

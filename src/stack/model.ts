@@ -12,6 +12,7 @@ export interface Service extends ServiceSettings {
   /** Its name in the stack file. */
   group: string
   settle_time: number
+  wait: boolean
   /** From 1. */
   replica: number
   routes: (RouteSettings & Pick<Route, 'htpasswd' | 'clientCa'>)[]

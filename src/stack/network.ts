@@ -6,8 +6,10 @@ import {
   connectionWait,
   isCaller,
   isJob,
+  joinedName,
   linkedServices,
   linkPorts,
+  networkHolder,
   ownPorts,
   publicRoutes,
   publishesBySystemd,
@@ -28,7 +30,7 @@ export interface NetworkFacts {
 
 export interface Network {
   addresses: Addresses
-  /** With no `ip` to set it, or in a namespace that is not its own, a service has none. */
+  /** With no `ip` to set it, or in a namespace from outside the stack, a service has none. */
   addressOf(service: Service): string | undefined
   plan: GatewayPlan
   needsGateway: boolean
@@ -51,7 +53,8 @@ export const trustFile = ({ proxyDir }: Layout): string => join(proxyDir, 'trust
 export const trustsOwnCa = ({ proxy, services }: Stack): boolean =>
   services.some(isCaller) && services.some(({ routes }) => routes.some(({ tls = proxy.tls }) => tls === 'internal'))
 
-export const hasOwnNamespace = ({ network }: Service): boolean => !/^(host$|container:|ns:)/.test(network ?? '')
+export const hasOwnNamespace = ({ network }: Service): boolean =>
+  !/^(host$|container:|ns:|service:)/.test(network ?? '')
 
 /** Any address in 127.0.0.0/8 works with no set-up, so these need neither ip nor nft. */
 const onLoopback = (address: string) => address.replace(/^\d+\.\d+/, '127.1')
@@ -112,7 +115,7 @@ function calleeOf(stack: Stack, layout: Layout, first: Service, addressOf: Netwo
       }
     }),
     ports: ownPorts(first),
-    localClients: first.local_clients,
+    localClients: networkHolder(stack.services, first).local_clients,
     startTimeout: connectionWait(first),
     idle: first.idle,
   }
@@ -121,11 +124,13 @@ function calleeOf(stack: Stack, layout: Layout, first: Service, addressOf: Netwo
 export function networkOf(stack: Stack, layout: Layout, facts: NetworkFacts): Network {
   const { services, proxy } = stack
   const addresses = assignAddresses(stack, facts.kept, facts.taken)
-  const addressOf = (service: Service) =>
-    facts.ip && hasOwnNamespace(service) ? addresses.services[service.name] : undefined
+  const addressOf = (service: Service) => {
+    const holder = networkHolder(services, service)
+    return facts.ip && hasOwnNamespace(holder) ? addresses.services[holder.name] : undefined
+  }
   // On the host's network it has no loopback of its own for the gateway to listen on.
   const callers = services
-    .filter((each) => isCaller(each) && each.network !== 'host')
+    .filter((each) => isCaller(each) && each.network !== 'host' && !joinedName(each))
     .map((service) => callerOf(stack, layout, service, addresses, facts))
   const published = services
     .filter((service) => !publishesBySystemd(service))

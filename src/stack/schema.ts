@@ -50,6 +50,10 @@ const settleTime = duration.describe(
   'How long `up` watches a new version that has no health check, and rolls back if it crashes. Default 5s.',
 )
 
+const wait = flag.describe(
+  'With `false`, it counts as started once its container runs, and an exit does not fail `up`. Default true.',
+)
+
 const service = settings({
   image: image.optional().describe('The image to run, or the name to give to the one that is built.'),
   build: compose.build.optional().describe('Have `up` build the image.'),
@@ -72,7 +76,9 @@ const service = settings({
   network: matching(/^[a-zA-Z0-9][\w.:=,/-]*$/, 'a podman network such as bridge or host')
     .transform((value) => (value === 'none' ? undefined : value))
     .optional()
-    .describe('A real podman network, such as `bridge` or `host`, for what cannot do without.'),
+    .describe(
+      "A real podman network, such as `bridge` or `host`, for what cannot do without. `service:NAME` shares that service's.",
+    ),
   idle: duration
     .refine((ms) => ms >= 1000, 'must be at least 1s.')
     .optional()
@@ -98,6 +104,7 @@ const service = settings({
       'How long the service may take to become ready. By default a first start has no limit, and others have 10m.',
     ),
   settle_time: settleTime.optional(),
+  wait: wait.optional(),
 
   command: compose.command.optional().describe("Replaces the image's command."),
   entrypoint: compose.command.optional().describe("Replaces the image's entrypoint."),
@@ -195,6 +202,7 @@ export const stackSchema = settings({
   services: section(z.record(compose.nameKey, service)).describe('The containers, by name.'),
   resources: resources.optional().describe('Limits for the whole stack.'),
   settle_time: settleTime.default(5000),
+  wait: wait.default(true),
   volumes: section(z.record(compose.nameKey, section(volume))).describe('Named volumes that need settings.'),
   secrets: section(z.record(compose.nameKey, secret)).describe('Where secrets come from.'),
 })

@@ -1,5 +1,5 @@
 # wait.sh CONTAINER PID_FILE SECONDS CONDITION...
-# Returns when the container is ready. A condition is socket:PATH, port:PORT or healthy.
+# Returns when the container is ready. A condition is socket:PATH, port:PORT, healthy or started.
 # With "default" for SECONDS, the first start may take any time, since it may be restoring data.
 . "${0%/*}/common.sh"
 container=$1 pid_file=$2 limit=$3
@@ -24,6 +24,7 @@ holds() {
   case $1 in
     socket:*) wanted="create its socket, ${1##*/}," && pace 2 && [ -S "${1#*:}" ] ;;
     port:*) wanted="listen on port ${1#*:}" && pace 2 && find_listener "${1#*:}" ;;
+    started) ;;
     # Each try costs as much as a hundred of the others.
     healthy) wanted='pass its health check' && pace 15 && { within 2 && pause=0.25 || :; } && is_healthy ;;
   esac
