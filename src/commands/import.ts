@@ -2,6 +2,7 @@ import { Args, Flags } from '@oclif/core'
 import { BaseCommand } from '../cli/base.js'
 import { say } from '../cli/style.js'
 import { convert } from '../compose/convert.js'
+import { surveyMachine } from '../compose/machine.js'
 import { describeNote, printStack } from '../compose/print.js'
 import { liveProject } from '../compose/project.js'
 import { readProject } from '../compose/read.js'
@@ -40,6 +41,11 @@ export default class Import extends BaseCommand {
     }),
     name: Flags.string({ char: 'p', summary: "Compose's project name, if you gave it one.", helpValue: 'NAME' }),
     domain: Flags.string({ summary: 'Route web ports as SERVICE.DOMAIN.', helpValue: 'DOMAIN', default: 'localhost' }),
+    egress: Flags.option({
+      summary: 'What services may call outside: the internet and the places that their settings name, or nothing.',
+      options: ['internet', 'none'] as const,
+      default: 'internet' as const,
+    })(),
   }
 
   async run(): Promise<{ stack: object; notes: string[] }> {
@@ -55,7 +61,12 @@ export default class Import extends BaseCommand {
         })
     if (flags.running && flags.name) project.name = flags.name
     const imagePorts = async (image: string) => (await import('../system/engine.js')).imagePorts(image)
-    const { stack, notes, files } = await convert(project, { domain: flags.domain, imagePorts })
+    const { stack, notes, files } = await convert(project, {
+      domain: flags.domain,
+      egress: flags.egress,
+      imagePorts,
+      machine: surveyMachine(),
+    })
     writeBeside(files)
     this.log(printStack(stack, notes).trimEnd())
     const lines = notes.map(describeNote)

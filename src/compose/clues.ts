@@ -2,8 +2,8 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import type { Draft } from './draft.js'
+import { parsePorts } from './mappings.js'
 import { locate } from './paths.js'
-import { parsePorts } from './ports.js'
 import { sourceOf } from './storage.js'
 import { dict, list, str, unique } from './values.js'
 
@@ -26,6 +26,17 @@ const commandsOf = ({ from }: Draft) => [from.command, from.entrypoint].map((wor
 
 export const settingsText = (draft: Draft): string =>
   [...Object.values(draft.environment), ...commandsOf(draft)].join('\n')
+
+const HOST_KEY = /(HOST(NAME)?S?|SERVERS?|ADDR(ESS)?|_IP)$/i
+
+/** Where a bare word may be a host: its commands, its health check and perhaps variables such as DB_HOST. */
+export function targetsText(draft: Draft, withVariables: boolean): string {
+  const variables = Object.entries(draft.environment).filter(([key]) => withVariables && HOST_KEY.test(key))
+  const words = [...commandsOf(draft), list(dict(draft.from.healthcheck).test).map(str).join(' ')].join('\n')
+  // A database and its user are often named after the app.
+  const hosts = words.replace(/(?<!\S)(-[Uud]|--(user(name)?|dbname|database))[ =]?\S+/g, '')
+  return [hosts, ...variables.map(([, value]) => value)].join('\n')
+}
 
 export function filesText({ from, to }: Draft): string {
   const paths = [...list(to.volumes).map(sourceOf), str(dict(from.build).context)]
@@ -82,18 +93,40 @@ export function configuredPorts(draft: Draft): number[] {
   ]
 }
 
-/** Addresses outside the stack that its variables name, as HOST:PORT. */
-export function outsideAddresses({ environment }: Draft): string[] {
-  const usual: Record<string, string> = { http: '80', https: '443' }
-  const found = Object.entries(environment).flatMap(([key, value]) => {
-    const url = URL.parse(value)
-    const port = url
-      ? url.port || usual[url.protocol.slice(0, -1)]
-      : key.endsWith('HOST') && environment[key.replace(/HOST$/, 'PORT')]
-    const host = url?.hostname ?? value
-    return port && /^[\w-]+(\.[\w-]+)+$/.test(host) && !/^(0|127)\.|localhost$/.test(host) && key !== 'VIRTUAL_HOST'
-      ? `${host}:${port}`
-      : []
+export interface Place {
+  host: string
+  port?: number
+}
+
+const HOST = String.raw`(\[[\da-f:]+\]|[\w-]+(?:\.[\w-]+)+)(?::(\d{1,5}))?`
+const IN_URL = new RegExp(String.raw`\b([a-z][\w+]*)://(?:[^\s/]*@)?${HOST}(?![\w@:.-])`, 'gi')
+const BARE = new RegExp(`^${HOST}$`, 'i')
+/** An address, but not a range or a part of a version. */
+const IPV4 = /(?<![\w.])((?:10|100|172|192)(?:\.\d{1,3}){3})(?::(\d{1,5}))?(?![\w.]|\/\d)/g
+/** These say where it listens or whom it lets in. */
+const NOT_CALLED =
+  /^(VIRTUAL|LETSENCRYPT|ACME)_|BIND|LISTEN|TRUST|ALLOW|WHITELIST|ORIGIN|SUBNET|PASS(WORD)?$|SECRET|VERSION/i
+const USUAL_PORTS: Record<string, number> = { http: 80, https: 443, ws: 80, wss: 443 }
+
+/** The names with a dot and the addresses that variables and a command tell a service to call. */
+export function placesNamed(environment: Record<string, string>, command: string): Place[] {
+  return [...Object.entries(environment), ['', command] as const].flatMap(([key, value]) => {
+    if (NOT_CALLED.test(key)) return []
+    const portKey = key.replace(HOST_KEY, 'PORT')
+    const place = (host = '', port = '', usual?: number): Place => ({
+      host: host.replace(/[[\]]/g, '').toLowerCase(),
+      port: Number(port) || usual || (portKey !== key && Number(environment[portKey])) || undefined,
+    })
+    const urls = [...value.matchAll(IN_URL)].map(([, scheme = '', host, port]) =>
+      place(host, port, USUAL_PORTS[scheme]),
+    )
+    const rest = value.replace(IN_URL, ' ')
+    const bare = rest.split(/[\s,;=]+/).flatMap((word) => {
+      const [, host, port] = BARE.exec(word) ?? []
+      const isHost = HOST_KEY.test(key) || port || /\.(internal|lan|local)$/.test(host ?? '')
+      return host && isHost ? place(host, port) : []
+    })
+    const addresses = [...rest.matchAll(IPV4)].map(([, host, port]) => place(host, port))
+    return [...urls, ...bare, ...addresses]
   })
-  return unique(found)
 }

@@ -1,20 +1,28 @@
 // A Compose project ─▶ a stack, the files that go beside it, and notes on all that differs.
 import { InputError } from '../errors.js'
-import { namesOf, outsideAddresses } from './clues.js'
 import type { Draft } from './draft.js'
+import { convertEgress, type EgressMode } from './egress.js'
 import { convertEnvironment, envFileOf, envFileText } from './environment.js'
+import { HostPorts, publishPorts } from './host-ports.js'
 import { knownImage, qualify } from './images.js'
 import { convertLabels, isOldProxy } from './labels.js'
-import { convertDependencies, convertLinks, type ImagePorts } from './links.js'
-import { convertPorts, parsePorts } from './ports.js'
+import { convertDependencies, convertLinks } from './links.js'
+import { convertListening, type ImagePorts } from './listening.js'
+import type { Machine } from './machine.js'
+import { convertNetworkModes, noteNetworks } from './networks.js'
+import { arrange } from './notes.js'
+import { convertPorts } from './ports.js'
 import { describeNote } from './print.js'
 import type { Note, Project } from './project.js'
+import { proxyFor } from './proxy.js'
 import { repair } from './repair.js'
-import { convertSettings, keepPasswords, noteLeftovers } from './settings.js'
+import { convertSettings, noteLeftovers } from './settings.js'
+import { convertOwner, convertStart, isAwaited, keepCapabilities } from './starting.js'
 import { convertVolumes, declareSecrets, declareVolumes, type Files, shareVolumes } from './storage.js'
 import { compact, type Dict, dict, isEmpty, list, str } from './values.js'
 
-const FIRST = 'image build port routes publish network links depends_on command entrypoint environment env_file volumes'
+const FIRST =
+  'image build port routes publish network links egress depends_on start command entrypoint environment env_file volumes'
 
 function draftOf(key: string, from: Dict, { services, notes }: Project): Draft {
   let name = key.replace(/[^\w.-]/g, '-').replace(/^[_.-]+/, '') || 'service'
@@ -22,50 +30,26 @@ function draftOf(key: string, from: Dict, { services, notes }: Project): Draft {
   const replicas = dict(services[group]?.deploy).replicas ?? services[group]?.scale
   if (Number(number) > 1 && Number(number) <= Number(replicas)) name = `app-${name}`
   while (/^(proxy|watch)(-|$)/.test(name) || (name !== key && Object.hasOwn(services, name))) name = `app-${name}`
-  const note = (at: string, message: string) =>
-    void notes.push({ path: ['services', name, ...(at ? [at] : [])], message })
+  const note: Draft['note'] = (at, message, more) =>
+    void notes.push({ path: ['services', name, ...(at ? [at] : [])], message, ...more })
   if (name !== key)
     note('', `${key} was renamed, since the stack needs that name for a unit of its own. Links keep the old one.`)
   const image = str(from.image) && qualify(str(from.image), Boolean(from.build))
   const known = from.build ? undefined : knownImage(image)
-  return { key, name, from, to: {}, image, known, environment: {}, hidden: {}, ports: [], routes: [], note }
-}
-
-function proxyFor(drafts: Draft[], oldProxies: Draft[], notes: Note[]): Dict {
-  const published = (entries: unknown[]) => entries.flatMap((entry) => parsePorts(entry) ?? [])
-  const taken = drafts.flatMap(({ to, from }) => [
-    ...published(list(to.publish)).map(({ outer }) => outer),
-    ...(to.network === 'host' ? published([...list(from.ports), ...list(from.expose)]).map(({ inner }) => inner) : []),
-  ])
-  const routes = drafts.flatMap((draft) => draft.routes)
-  const usesAcme = routes.some(({ tls }) => tls === 'acme')
-  const old = published(oldProxies.flatMap(({ from }) => list(from.ports)))
-  const choose = (usual: number, unprivileged: number) => {
-    const { address, outer = usesAcme ? usual : unprivileged } = old.find(({ inner }) => inner === usual) ?? {}
-    let port = outer < 1024 && !usesAcme ? unprivileged : outer
-    while (taken.includes(port)) port = port < 1024 ? unprivileged : port + 1
-    taken.push(port)
-    return address ? `${address}:${port}` : port
+  return {
+    key,
+    name,
+    from,
+    to: {},
+    image,
+    known,
+    environment: {},
+    hidden: {},
+    ports: [],
+    mappings: [],
+    routes: [],
+    note,
   }
-  const http = choose(80, 8080)
-  const message = usesAcme
-    ? 'ACME needs port 80 to be reachable. A rootless stack takes ports below 1024 only with a lower net.ipv4.ip_unprivileged_port_start.'
-    : `Every route is served on this port, as in http://${str(routes[0]?.host)}:${String(http).replace(/.*:/, '')}.`
-  if (routes.length > 0) notes.push({ path: ['proxy', 'http'], message })
-  const email = [...drafts, ...oldProxies]
-    .map(
-      ({ environment: env, from }) =>
-        env.LETSENCRYPT_EMAIL ??
-        env.DEFAULT_EMAIL ??
-        /acme\.email=([^\s"]+)/.exec(JSON.stringify(from.command ?? ''))?.[1],
-    )
-    .find(Boolean)
-  return compact({
-    http,
-    https: routes.some(({ tls }) => tls) ? choose(443, 8443) : undefined,
-    acme: usesAcme && email ? { email } : undefined,
-    default_host: oldProxies.map(({ environment }) => environment.DEFAULT_HOST).find(Boolean),
-  })
 }
 
 function finish(draft: Draft): Dict {
@@ -75,42 +59,17 @@ function finish(draft: Draft): Dict {
     return isEmpty(others) ? str(host) + str(path) : compact({ host, path, ...others })
   })
   const settings = compact({ ...Object.fromEntries(FIRST.split(' ').map((key) => [key, null])), ...draft.to, routes })
-  // An empty entrypoint clears the image's.
-  return Array.isArray(draft.to.entrypoint) ? { ...settings, entrypoint: draft.to.entrypoint } : settings
-}
-
-function noteNetworks({ rest, notes }: Project, drafts: Draft[]): void {
-  const general = (message: string) => notes.push({ path: [], message })
-  general(
-    'Services have no network now. OUTBOUND ACCESS NEEDS "egress": give each service the HOST:PORT of whatever it calls outside, such as a mail server, an API or a package registry.',
-  )
-  for (const [name, network] of Object.entries(dict(rest.networks))) {
-    if (dict(network).external)
-      general(`The network ${name} is external. Containers on it that are not in this stack are out of reach.`)
-    else
-      noteLeftovers(general, `networks.${name}.`, {
-        ipam: dict(network).ipam,
-        driver_opts: dict(network).driver_opts,
-        driver: str(dict(network).driver).replace('bridge', '') || undefined,
-      })
-  }
-  const inside = drafts.flatMap((draft) => [...namesOf(draft), ...draft.routes.map(({ host }) => host)])
-  for (const draft of drafts) {
-    const outside = outsideAddresses(draft).filter((address) => !inside.includes(address.split(':')[0]))
-    if (outside.length > 0 && !draft.to.network)
-      draft.note('', `If it calls these, add "egress: [${outside.join(', ')}]".`)
-    if (outside.some((address) => address.startsWith('host.docker.internal')))
-      draft.note('', 'host.docker.internal is host.containers.internal here.')
-    for (const [name, network] of Object.entries(dict(draft.from.networks))) {
-      noteLeftovers((message) => draft.note('', message), `networks.${name}.`, { ...dict(network), aliases: undefined })
-    }
-  }
+  // An empty entrypoint clears the image's, and an empty egress has refused calls recorded.
+  for (const key of ['entrypoint', 'egress']) if (Array.isArray(draft.to[key])) settings[key] = draft.to[key]
+  return settings
 }
 
 export interface ConvertOptions {
   /** What follows a service's name in the host of its route. */
   domain: string
+  egress: EgressMode
   imagePorts: ImagePorts
+  machine: Machine
 }
 
 export async function convert(
@@ -140,8 +99,9 @@ export async function convert(
   }
   const oldProxies = all.some((draft) => !isOldProxy(draft) && draft.routes.length > 0) ? all.filter(isOldProxy) : []
   const drafts = all.filter((draft) => !oldProxies.includes(draft))
+  convertNetworkModes(drafts)
   for (const draft of drafts) {
-    keepPasswords(draft)
+    draft.job = draft.routes.length === 0 && isAwaited(draft, drafts, 'service_completed_successfully')
     convertVolumes(draft, project, files)
     convertPorts(draft, options.domain)
     convertDependencies(
@@ -149,33 +109,43 @@ export async function convert(
       drafts,
       oldProxies.map(({ key }) => key),
     )
-    if (!isEmpty(draft.hidden)) files.set(envFileOf(draft), { content: envFileText(draft.hidden), mode: 0o600 })
-    if (draft.from.container_name)
-      draft.note(
-        '',
-        `Its container is now ${name}-${draft.name}. Linked services still reach it as ${str(draft.from.container_name)}.`,
-      )
   }
-  for (const draft of drafts) shareVolumes(draft, drafts)
-  await convertLinks(drafts, options.imagePorts)
+  const ports = new HostPorts(name, options.machine, drafts)
+  publishPorts(drafts, ports)
+  convertLinks(drafts, project.name)
+  convertEgress(project, drafts, options.egress)
   noteNetworks(project, drafts)
-  if (drafts.some(({ to }) => to.restart === undefined)) {
-    notes.push({ path: ['services'], message: 'A service with no "restart" is now restarted whenever it exits.' })
+  for (const draft of drafts) {
+    shareVolumes(draft, drafts)
+    await convertListening(draft, options.imagePorts)
+    convertStart(draft, drafts)
+    keepCapabilities(draft)
+    convertOwner(draft)
+    if (!isEmpty(draft.hidden)) files.set(envFileOf(draft), { content: envFileText(draft.hidden), mode: 0o600 })
+    if (draft.from.container_name) draft.note('', `A container is now named ${name}-SERVICE. Links keep its old name.`)
   }
+  notes.push({
+    path: ['wait'],
+    message:
+      'As with Compose, "up" succeeds once the containers run. Remove this to have it wait for ports and health checks, and roll back an update that fails.',
+  })
   for (const { key } of oldProxies) {
     notes.push({
       path: ['proxy'],
+      rank: 'guess',
       message: `The stack's proxy replaces ${key}. That service's own settings, certificates and other ports were left out.`,
     })
   }
   const stack = compact({
     name,
-    proxy: proxyFor(drafts, oldProxies, notes),
+    wait: false,
+    proxy: proxyFor(drafts, oldProxies, ports, notes),
     services: Object.fromEntries(drafts.map((draft) => [draft.name, finish(draft)])),
     volumes: declareVolumes(project, name, drafts),
     secrets: declareSecrets(project, files),
   })
   repair(stack, notes)
+  notes.push(...ports.lowPortNotes())
 
   // Notes on variables were made under Compose's names, and for services that have since been left out.
   const placed = notes.flatMap((note) => {
@@ -184,9 +154,8 @@ export async function convert(
     const draft = drafts.find(({ key, name }) => key === service || name === service)
     return draft ? { ...note, path: [section, draft.name, ...rest] } : []
   })
-  const distinct = [...new Map(placed.map((note) => [describeNote(note), note])).values()]
+  const arranged = arrange(placed)
   if (isEmpty(stack.services))
-    throw new InputError(['No service could be imported.', ...distinct.map(describeNote)].join('\n'))
-  const rank = ({ path }: Note) => (path.length === 0 ? -2 : drafts.findIndex((draft) => draft.name === path[1]))
-  return { stack, notes: distinct.toSorted((a, b) => rank(a) - rank(b)), files }
+    throw new InputError(['No service could be imported.', ...arranged.map(describeNote)].join('\n'))
+  return { stack, notes: arranged, files }
 }

@@ -1,4 +1,6 @@
 import type { KnownImage } from './images.js'
+import type { Mapping } from './mappings.js'
+import type { Note } from './project.js'
 import type { Dict } from './values.js'
 
 /** A service on its way from Compose to the stack. */
@@ -17,5 +19,11 @@ export interface Draft {
   /** The ports that it surely listens on. */
   ports: number[]
   routes: Dict[]
-  note: (key: string, message: string) => void
+  /** The ports that it publishes. */
+  mappings: Mapping[]
+  /** The service whose network it shares. */
+  joins?: Draft
+  /** Whether another service waits for it to finish. */
+  job?: boolean
+  note: (key: string, message: string, more?: Pick<Note, 'item' | 'rank'>) => void
 }

@@ -3,11 +3,13 @@ export interface KnownImage {
   ports: number[]
   /** Directories whose content must outlive the container. */
   data?: string[]
-  /** A store answers calls and makes none, and does not speak HTTP. */
+  /** A store answers calls and makes none. Most do not speak HTTP. */
   store?: boolean
+  http?: boolean
 }
 
 const store = (port: number, ...data: string[]): KnownImage => ({ ports: [port], data, store: true })
+const webStore = (port: number, ...data: string[]): KnownImage => ({ ...store(port, ...data), http: true })
 const server = (port: number, ...data: string[]): KnownImage => ({ ports: [port], data })
 
 export const POSTGRES = /^(postgres|postgis|pgvector|timescaledb|pgvecto-rs|pgautoupgrade)$/
@@ -25,16 +27,16 @@ const KNOWN: [RegExp, KnownImage][] = [
   [/^cassandra$/, store(9042, '/var/lib/cassandra')],
   [/^nats$/, store(4222)],
   [/^(cp-)?zookeeper$/, store(2181)],
-  [/^eclipse-mosquitto$/, store(1883, '/mosquitto/data')],
+  [/^eclipse-mosquitto$/, server(1883, '/mosquitto/data')],
   [/^(cp-)?kafka$/, server(9092)],
-  [/^elasticsearch$/, server(9200, '/usr/share/elasticsearch/data')],
-  [/^opensearch$/, server(9200, '/usr/share/opensearch/data')],
-  [/^clickhouse-server$/, { ports: [8123, 9000], data: ['/var/lib/clickhouse'] }],
-  [/^neo4j$/, { ports: [7474, 7687], data: ['/data'] }],
-  [/^couchdb$/, server(5984, '/opt/couchdb/data')],
-  [/^influxdb$/, server(8086, '/var/lib/influxdb2')],
-  [/^meilisearch$/, server(7700, '/meili_data')],
-  [/^qdrant$/, server(6333, '/qdrant/storage')],
+  [/^elasticsearch$/, webStore(9200, '/usr/share/elasticsearch/data')],
+  [/^opensearch$/, webStore(9200, '/usr/share/opensearch/data')],
+  [/^clickhouse-server$/, webStore(8123, '/var/lib/clickhouse')],
+  [/^neo4j$/, webStore(7474, '/data')],
+  [/^couchdb$/, webStore(5984, '/opt/couchdb/data')],
+  [/^influxdb$/, webStore(8086, '/var/lib/influxdb2')],
+  [/^meilisearch$/, webStore(7700, '/meili_data')],
+  [/^qdrant$/, webStore(6333, '/qdrant/storage')],
   [/^minio$/, server(9000, '/data')],
   [/^prometheus$/, server(9090, '/prometheus')],
   [/^grafana(-oss)?$/, server(3000, '/var/lib/grafana')],

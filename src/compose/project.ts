@@ -7,6 +7,10 @@ import type { Values } from './variables.js'
 export interface Note {
   path: Path
   message: string
+  /** What it is about, such as a path. It is kept out of the message, so that notes of one kind can become one. */
+  item?: string
+  /** A blocker keeps the stack from working until it is seen to. */
+  rank?: 'blocker' | 'guess'
 }
 
 /** A Compose project with its files merged, its variables filled in, and its paths starting at the current directory. */

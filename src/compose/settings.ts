@@ -1,9 +1,8 @@
 // The keys of a service that need no knowledge of the others.
 import { convertDevices } from './devices.js'
 import type { Draft } from './draft.js'
-import { partsOf, POSTGRES } from './images.js'
 import { locate } from './paths.js'
-import { compact, type Dict, dict, isDict, isEmpty, isTrue, list, mapValues, octal, str } from './values.js'
+import { compact, type Dict, dict, isDict, isTrue, list, mapValues, octal, str } from './values.js'
 import { readEnvFile } from './variables.js'
 
 const SAME = `command entrypoint user userns_mode group_add working_dir hostname healthcheck tmpfs secrets stop_signal
@@ -11,12 +10,11 @@ const SAME = `command entrypoint user userns_mode group_add working_dir hostname
 
 const CONVERTED = `image build environment env_file volumes volumes_from configs ports expose depends_on links networks
   network_mode container_name labels profiles restart deploy scale mem_limit cpus pids_limit devices stdin_open tty
-  gpus label_file cpu_quota cpu_period`.split(/\s+/)
+  extra_hosts gpus label_file cpu_quota cpu_period`.split(/\s+/)
 
 const ADVICE: Record<string, string> = {
   privileged: 'Give it what it needs with "cap_add" and "devices".',
   logging: 'Logs go to the journal.',
-  extra_hosts: 'Use "egress"; host.containers.internal is this machine.',
   dns: 'Names in "egress" are looked up on the host.',
   pull_policy: '"up --pull" takes newer images.',
   security_opt: 'no-new-privileges is always on.',
@@ -87,17 +85,4 @@ export function convertSettings(draft: Draft): void {
   const others = Object.entries(from).filter(([key]) => !SAME.includes(key) && !CONVERTED.includes(key))
   const left = others.filter(([key, value]) => key !== 'runtime' || value !== 'nvidia')
   noteLeftovers((message) => note('', message), '', Object.fromEntries(left))
-}
-
-/** PostgreSQL's image asks no password from loopback, which is where every bridged connection comes from. */
-export function keepPasswords({ image, environment, to, note }: Draft): void {
-  const { base, tag } = partsOf(image)
-  const { POSTGRES_INITDB_ARGS: args = '', POSTGRES_HOST_AUTH_METHOD: method } = environment
-  if (!POSTGRES.test(base) || method === 'trust' || /--auth|-A/.test(args) || isEmpty(environment)) return
-  const wanted = method ?? (parseInt(tag) < 14 && base === 'postgres' ? 'md5' : 'scram-sha-256')
-  to.environment = { ...dict(to.environment), POSTGRES_INITDB_ARGS: `${args} --auth-host=${wanted}`.trim() }
-  note(
-    'environment',
-    'Connections now come from loopback, which PostgreSQL trusts, so --auth-host was added. For a database that exists already, replace "trust" in the "host" lines of its pg_hba.conf.',
-  )
 }

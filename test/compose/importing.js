@@ -18,6 +18,11 @@ export const projectOf = (files, options) => inDirectory(files, () => read(optio
 
 export const importOf = (files, options) =>
   inDirectory(files, async () => {
-    const result = await convert(read(options), { domain: 'localhost', imagePorts: async () => undefined })
+    const result = await convert(read(options), {
+      domain: 'localhost',
+      egress: 'internet',
+      imagePorts: async () => undefined,
+      machine: { stacks: [], listening: [], limits: {}, ...options?.machine },
+    })
     return { ...result.stack, files: result.files, notes: result.notes.map(describeNote).join('\n') }
   })

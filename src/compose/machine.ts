@@ -1,0 +1,39 @@
+// What this machine holds already, so that an imported stack keeps out of its way.
+import { dirname } from 'node:path'
+import type { Listener } from '../addresses.js'
+import { type GatewayPlan, gatewayPlanFile } from '../stack/gateway-plan.js'
+import { layoutOf, siblingOf } from '../stack/layout.js'
+import type { Plan } from '../stack/plan.js'
+import { listDirectory, readIfExists } from '../system/files.js'
+import { listeningIn } from '../system/kernel.js'
+
+export interface InstalledStack {
+  name: string
+  /** Its proxy's ports and those that it publishes, whether or not it runs. */
+  listeners: Listener[]
+}
+
+export interface Machine {
+  stacks: InstalledStack[]
+  listening: Listener[]
+}
+
+/** `up` reports a damaged plan. Here it only holds no port. */
+function readPlan<Shape>(file: string): Partial<Shape> {
+  try {
+    return { ...(JSON.parse(readIfExists(file) ?? '{}') as Partial<Shape>) }
+  } catch {
+    return {}
+  }
+}
+
+export function surveyMachine(): Machine {
+  const any = layoutOf('any')
+  const stacks = listDirectory(dirname(any.stateDir)).map((name) => {
+    const layout = siblingOf(any, name)
+    const { http = [], https = [] } = readPlan<Plan>(layout.planFile)
+    const { published = [] } = readPlan<GatewayPlan>(gatewayPlanFile(layout))
+    return { name, listeners: [...http, ...https, ...published.map(({ listener }) => listener)] }
+  })
+  return { stacks, listening: listeningIn() }
+}

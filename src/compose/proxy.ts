@@ -1,0 +1,46 @@
+// The stack's proxy: where the old one listened, or else on a free port.
+import type { Draft } from './draft.js'
+import type { HostPorts } from './host-ports.js'
+import { mappingsIn } from './mappings.js'
+import type { Note } from './project.js'
+import { compact, type Dict, str } from './values.js'
+
+function acmeEmail({ environment: env, from }: Draft): string | undefined {
+  return (
+    env.LETSENCRYPT_EMAIL ?? env.DEFAULT_EMAIL ?? /acme\.email=([^\s"]+)/.exec(JSON.stringify(from.command ?? ''))?.[1]
+  )
+}
+
+/** Traefik may listen on any port inside its container. */
+function oldPort(oldProxies: Draft[], usual: number) {
+  const mappings = oldProxies.flatMap(({ from }) => mappingsIn(from.ports)).filter(({ udp }) => !udp)
+  return mappings.find(({ inner }) => inner === usual) ?? mappings.find(({ outer }) => outer === usual)
+}
+
+export function proxyFor(drafts: Draft[], oldProxies: Draft[], ports: HostPorts, notes: Note[]): Dict {
+  const routes = drafts.flatMap((draft) => draft.routes)
+  const usesAcme = routes.some(({ tls }) => tls === 'acme')
+  const choose = (usual: number, unprivileged: number) => {
+    const { address = '', outer: wanted = usesAcme ? usual : undefined } = oldPort(oldProxies, usual) ?? {}
+    const isFree = wanted !== undefined && !ports.isTaken(address, wanted)
+    const port = isFree ? ports.keep(address, wanted) : ports.takeFree(address, unprivileged)
+    if (wanted && !isFree) {
+      const message = `Port ${wanted} is taken, so the proxy has ${port}. To use another stack's proxy, import with "--proxy STACK".`
+      notes.push({ path: ['proxy'], message, rank: 'blocker' })
+    }
+    return address ? `${address}:${port}` : port
+  }
+  const http = choose(80, 8080)
+  if (routes.length > 0 && oldProxies.length === 0 && !usesAcme) {
+    const url = `http://${str(routes[0]?.host)}:${String(http).replace(/.*:/, '')}`
+    const message = `Routes are served on this port, as in ${url}. A service that is used only that way needs no "publish".`
+    notes.push({ path: ['proxy', 'http'], message, rank: 'guess' })
+  }
+  const email = [...drafts, ...oldProxies].map(acmeEmail).find(Boolean)
+  return compact({
+    http,
+    https: routes.some(({ tls }) => tls) ? choose(443, 8443) : undefined,
+    acme: usesAcme && email ? { email } : undefined,
+    default_host: oldProxies.map(({ environment }) => environment.DEFAULT_HOST).find(Boolean),
+  })
+}
