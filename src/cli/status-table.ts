@@ -19,8 +19,9 @@ const oneLine = (text: string) => printable(text.replaceAll('\n', '\\n'))
 
 export function statusTable(rows: Row[]): string {
   const cells = rows.map(
-    ({ name, state, urls: [url = '', ...more], socket, memory, restarts, certificateExpires, notes }) => [
+    ({ name, stack, state, urls: [url = '', ...more], socket, memory, restarts, certificateExpires, notes }) => [
       name,
+      stack ?? '',
       state,
       more.length > 0 ? `${url} +${more.length}` : url,
       socket ?? '',
@@ -30,6 +31,6 @@ export function statusTable(rows: Row[]): string {
       notes.join(' '),
     ],
   )
-  const heading = ['NAME', 'STATE', 'URL', 'SOCKET', 'MEMORY', 'RESTARTS', 'CERTIFICATE', 'NOTE']
+  const heading = ['NAME', 'STACK', 'STATE', 'URL', 'SOCKET', 'MEMORY', 'RESTARTS', 'CERTIFICATE', 'NOTE']
   return table([heading, ...cells.map((row) => row.map(oneLine))], (cell) => COLOURS.get(cell))
 }

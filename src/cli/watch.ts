@@ -46,13 +46,16 @@ async function withStack(flags: WatchFlags, paths: string[]): Promise<void> {
   const { readPlan, watchStack } = await import('../discovery/watch-stack.js')
   const options = { once: flags.once !== undefined, delay: seconds(flags, 'delay') }
   if (flags.plan) return watchStack(readPlan(flags.plan), options)
-  const [{ loadStack }, { planOf }, { layoutOf }] = await Promise.all([
+  const [{ loadStack }, { planOf }, { behind, layoutOf }] = await Promise.all([
     import('../stack/load.js'),
     import('../stack/plan.js'),
     import('../stack/layout.js'),
   ])
   const stack = loadStack(flags.file)
-  return watchStack(planOf(stack, layoutOf(stack.name, choice(flags, 'scope', 'user', 'system'))), options)
+  return watchStack(
+    planOf(stack, behind(layoutOf(stack.name, choice(flags, 'scope', 'user', 'system')), stack.proxy.stack)),
+    options,
+  )
 }
 
 export async function watch(args: string[]): Promise<void> {

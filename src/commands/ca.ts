@@ -1,6 +1,8 @@
 import { BaseCommand, fileFlag, scopeFlag } from '../cli/base.js'
+import { installedPlan } from '../discovery/installed-plans.js'
+import { signerOf } from '../tls/paths.js'
 import { layoutOf } from '../stack/layout.js'
-import { loadStackName } from '../stack/load.js'
+import { loadFrontName, loadStackName } from '../stack/load.js'
 
 export default class Ca extends BaseCommand {
   static override summary = 'Print the root certificate that clients need to trust "tls: internal".'
@@ -10,7 +12,10 @@ export default class Ca extends BaseCommand {
   async run(): Promise<{ certificate: string; expires: string }> {
     const { flags } = await this.parse(Ca)
     const { loadRoot } = await import('../tls/authority.js')
-    const { cert, expires } = (await loadRoot(layoutOf(loadStackName(flags.file), flags.scope))).certificate
+    const layout = layoutOf(loadStackName(flags.file), flags.scope)
+    const { cert, expires } = (
+      await loadRoot(signerOf(layout, installedPlan(layout)?.layout.front ?? loadFrontName(flags.file)))
+    ).certificate
     this.log(cert.trimEnd())
     return { certificate: cert, expires: expires.toISOString() }
   }

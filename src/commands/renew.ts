@@ -3,13 +3,14 @@ import { Flags } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
 import { say } from '../cli/style.js'
 import { readPlan } from '../discovery/watch-stack.js'
+import { servedBy } from '../discovery/installed-plans.js'
 import { UserError } from '../errors.js'
 import { layoutOf } from '../stack/layout.js'
 import { loadStackName } from '../stack/load.js'
 import { type Outcome, renew } from '../tls/renew.js'
 
 function installedPlan(file: string | undefined): string {
-  const { name, planFile } = layoutOf(loadStackName(file))
+  const { name, planFile } = servedBy(layoutOf(loadStackName(file)))
   if (!existsSync(planFile)) throw new UserError(`The stack "${name}" is not installed. Run "socket-gen up" first.`)
   return planFile
 }

@@ -1,9 +1,10 @@
 import { Flags } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
 import { statusTable } from '../cli/status-table.js'
+import { asServed } from '../discovery/installed-plans.js'
 import { readReport } from '../discovery/report.js'
 import { summarise } from '../quadlet/summary.js'
-import { type Layout, layoutOf } from '../stack/layout.js'
+import { behind, type Layout, layoutOf } from '../stack/layout.js'
 import { loadStack, loadStackName } from '../stack/load.js'
 import { planOf } from '../stack/plan.js'
 import { type Edge, edgesOf, graphAsMermaid, graphAsText } from '../status/graph.js'
@@ -15,7 +16,10 @@ function graphOf(layout: Layout, file?: string): Edge[] {
   const installed = describedIfUp(layout)
   if (installed) return edgesOf(installed, readReport(layout).hosts)
   const stack = loadStack(file)
-  return edgesOf({ plan: planOf(stack, layout), summary: summarise(stack, []) }, [])
+  return edgesOf(
+    { plan: asServed(planOf(stack, behind(layout, stack.proxy.stack))), summary: summarise(stack, []) },
+    [],
+  )
 }
 
 export default class Status extends BaseCommand {

@@ -5,6 +5,7 @@ import { gatewayPlanFile } from '../stack/gateway-plan.js'
 import type { Layout } from '../stack/layout.js'
 import { marksOf } from '../stack/marks.js'
 import { makeDirectory } from '../system/files.js'
+import { frontIn, leaveFronts, tellFront } from './front.js'
 import { tellGateway } from './gateway.js'
 import { applyChanges, enable, removeHalfWritten, removeRuntimeFiles } from './install.js'
 import { startUnits, type Work } from './start.js'
@@ -62,14 +63,16 @@ export async function apply(starter: Starter, step: Transition): Promise<string[
   const releaseTakers = await systemd.holdBack(names(step.takers))
   await install(starter, step)
   const isAhead = jobsAhead(layout, step)
-  const failed = step.wanted.some(isAhead) ? await startUnits(starter, partOf(step, isAhead)) : []
+  const failed = step.wanted.some(isAhead)
+    ? await startUnits(starter, { ...partOf(step, isAhead), front: undefined })
+    : []
   if (failed.length > 0) return failed
 
   // Until its service is restarting, a new standby would hand requests to the old version, which may not know them.
   const renewed = [...step.changed, ...step.wanted].filter((unit) => !isAhead(unit))
   const standbys = renewed.flatMap(({ name }) => {
     const [, service, port = ''] = /^(.*)-(?:standby|bridge)(-\d+)?\.(?:socket|service)$/.exec(name) ?? []
-    return service && step.runs(`${layout.name}-proxy.service`) ? `${service}-standby${port}.service` : []
+    return service && step.runs(`${service}.service`) ? `${service}-standby${port}.service` : []
   })
   const releaseStandbys = await systemd.holdBack([...new Set(standbys)])
   const release = () => Promise.all([releaseTakers(), releaseStandbys()])
@@ -83,6 +86,12 @@ export async function apply(starter: Starter, step: Transition): Promise<string[
 
 /** Stops and removes what is no longer wanted. Resolves to what the gateway cannot do. */
 export async function clearAway({ layout, systemd }: Starter, step: Transition): Promise<string[]> {
+  const left = frontIn(
+    layout,
+    step.changes.map(({ before }) => before),
+  )
+  const front = frontIn(layout, step.files)
+  if (left && left !== front) await tellFront(systemd, left)
   const gone = names(callersFirst(step.gone))
   await systemd.attempt('stop', gone)
   const removed = step.changes.filter(({ after }) => !after)
@@ -101,6 +110,7 @@ export async function clearAway({ layout, systemd }: Starter, step: Transition):
     marks.flatMap(({ dir, started, awake, done }) => [dir, started, awake, done(true)]),
   )
   applyChanges(layout, removed)
+  if (left !== front) await leaveFronts(layout, front)
   if (removed.some(({ path }) => !path.startsWith(`${layout.filesDir}/`))) await systemd.reload()
   return problems
 }

@@ -28,7 +28,7 @@ export async function checkMachine({ stack, layout, systemd, deployment, before,
 }
 
 /** This needs the proxy's image, so it comes after the fetch. */
-export async function checkProxyConfig({ deployment }: Survey, { changed }: Update): Promise<void> {
-  if (changed.some((unit) => unit.owner === 'proxy' || unit.owner === 'watch'))
+export async function checkProxyConfig({ deployment }: Survey, { changed, front }: Update): Promise<void> {
+  if (front || changed.some((unit) => unit.owner === 'proxy' || unit.owner === 'watch'))
     await (await verifiers()).verifyProxyConfig(deployment)
 }

@@ -1,6 +1,9 @@
 import { callersFirst, names } from '../quadlet/startable.js'
 import { callFiles, gatewayPlanFile } from '../stack/gateway-plan.js'
 import { unitsAmong } from './transition.js'
+import { installedPlan } from '../discovery/installed-plans.js'
+import { dependentsOf } from '../doctor/neighbours.js'
+import { leaveFronts, tellFront } from './front.js'
 import { tellGateway } from './gateway.js'
 import { existsSync, rmSync } from 'node:fs'
 import { basename, join } from 'node:path'
@@ -36,6 +39,13 @@ export async function down(name: string, say: (text: string) => void): Promise<D
   const units = runnableUnits(installedUnitFiles(layout))
   if (units.length > 0) say(`Stopping ${name}`)
 
+  const dependents = units.length > 0 || installedPlan(layout) ? dependentsOf(layout) : []
+  const servedBy = installedPlan(layout)?.layout.front
+  if (servedBy) {
+    // Its routes go first, or a request would start a service again.
+    rmSync(layout.planFile)
+    await tellFront(systemd, servedBy)
+  }
   // The watcher would write its drop-ins again, and a socket would start its service again.
   await systemd.attempt(
     'stop',
@@ -65,7 +75,7 @@ export async function down(name: string, say: (text: string) => void): Promise<D
   dropSnapshot(layout)
   removeHalfWritten(layout)
   const changes = fileChanges(installedFiles(layout), [])
-  const warnings = saveHandEdits(layout, readState(layout), changes)
+  const warnings = [...dependents, ...saveHandEdits(layout, readState(layout), changes)]
   for (const file of dropIns) removeDropIn(layout, file)
   if (changes.length > 0) applyChanges(layout, changes)
   await systemd.reload()
@@ -79,6 +89,7 @@ export async function down(name: string, say: (text: string) => void): Promise<D
   ])
     rmSync(path, { recursive: true, force: true })
   removeIfEmpty(layout.stateDir)
+  await leaveFronts(layout)
   if (existsSync(layout.runtimeDir)) await removeRuntimeFiles(layout, [layout.runtimeDir])
   const removed = [...changes.map((change) => change.path), ...dropIns.map((file) => join(layout.dropInDir, file))]
   return { stack: name, stopped, removed, warnings }

@@ -1,5 +1,8 @@
 // What `up` tells its caller.
 import { joinedName } from '../stack/graph.js'
+import { asServed } from '../discovery/installed-plans.js'
+import { sentence } from '../doctor/finding.js'
+import { checkNeighbours } from '../doctor/neighbours.js'
 import { networkWarnings } from '../doctor/network.js'
 import { controllerWarnings } from '../doctor/cgroups.js'
 import { lingerWarning } from '../doctor/preflight.js'
@@ -53,6 +56,9 @@ async function warningsOf(survey: Survey, { changed, hasWork }: Update): Promise
     await unnamedVolumeWarnings(renewed),
     await stopTimeWarnings(survey, hasWork),
     networkWarnings(deployment),
+    checkNeighbours(deployment)
+      .filter(({ status }) => status !== 'ok')
+      .map(sentence),
     hadLocalClients(before) && stack.services.length > 0 ? NO_LONGER_LOCAL : [],
   ].flat()
 }
@@ -70,7 +76,7 @@ export async function describeUpdate(survey: Survey, update: Update, { pulled, b
     restarted: deployment.units.map((unit) => unit.name).filter((name) => touched.includes(name) && runs(name)),
     stopped: names(update.gone),
     asleep: names(changed.filter((unit) => unit.container && !update.wanted.includes(unit))),
-    routes: routeUrls(deployment.plan),
+    routes: routeUrls(asServed(deployment.plan)),
     networked: stack.services.flatMap(({ name, network }) =>
       network && !joinedName({ network }) ? { service: name, network } : [],
     ),

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { callersFirst, dependenciesFirst, names, type Startable } from '../quadlet/startable.js'
 import { lastLines } from '../system/journal.js'
 import type { Release, Systemd } from '../system/systemd.js'
+import { tellFront } from './front.js'
 import { allowOneTry, hasVersion, type Versions } from './versions.js'
 import { notRunning, type Starter, tellOfExits, untilStarted, watchForCrashes } from './waiting.js'
 
@@ -15,6 +16,8 @@ export interface Work {
   onTrial: Startable[]
   /** Stopped before any other starts, which is to have their data. */
   givers: Startable[]
+  /** The stack whose proxy has to hear of new routes. */
+  front?: string
   /** Whether a unit was active beforehand. */
   runs: (unit: string) => boolean
   /** A container that has started with its version already is left to go on. */
@@ -97,9 +100,10 @@ export async function startUnits(starter: Starter, work: Work, queued?: Release)
   await systemd.attempt('start', early)
   const watcher = wanted.filter(isWatcher)
   await systemd.attempt('restart', names(watcher))
+  const unheard = work.front ? await tellFront(systemd, work.front) : []
   await systemd.attempt('start', late)
   // Or a request could still be sent to a service that has just lost its route.
-  if (watcher.some(({ name }) => runs(name))) await sleep(RELOAD_MS)
+  if (work.front || watcher.some(({ name }) => runs(name))) await sleep(RELOAD_MS)
 
   // The rest are bridges and the like, which the next connection starts again.
   const others = changed.filter((unit) => !wanted.includes(unit) && !onTrial.includes(unit) && !unit.container)
@@ -107,7 +111,7 @@ export async function startUnits(starter: Starter, work: Work, queued?: Release)
   const services = [...wanted.filter((unit) => !isSocket(unit) && !isWatcher(unit)), ...onTrial]
   const failed = await restartInTurn(starter, services, work, queued)
   await systemd.attempt('stop', names(onTrial))
-  return [...(await notRunning(starter, [...watcher, ...sockets])), ...failed]
+  return [...(await notRunning(starter, [...watcher, ...sockets])), ...unheard, ...failed]
 }
 
 export async function failureReport(systemd: Systemd, units: string[], since: Date): Promise<string> {

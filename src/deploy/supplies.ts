@@ -1,6 +1,9 @@
 // What units need before they can start: volumes and the directories that they mount.
-import type { Layout } from '../stack/layout.js'
-import { trustFile, trustsOwnCa } from '../stack/network.js'
+import { installedPlan } from '../discovery/installed-plans.js'
+import type { Deployment } from '../quadlet/render.js'
+import { foreign, foreignLinks } from '../stack/graph.js'
+import { authorityFile, signerOf } from '../tls/paths.js'
+import { trustFile } from '../stack/network.js'
 import { makeDirectory, readIfExists, writeIfChanged } from '../system/files.js'
 import { existsSync, mkdirSync } from 'node:fs'
 import { posix } from 'node:path'
@@ -54,11 +57,23 @@ const ROOT_BUNDLES = [
 ]
 
 /** The bundle with which services trust the stack's own CA, and go on trusting the public ones. */
-export async function supplyTrust({ stack, layout }: { stack: Stack; layout: Layout }): Promise<void> {
-  if (!trustsOwnCa(stack)) return
+export async function supplyTrust({
+  stack,
+  deployment: { layout, network },
+}: {
+  stack: Stack
+  deployment: Deployment
+}): Promise<void> {
+  if (!network.trustsOwnCa) return
   const [{ loadRoot }, { rootCertificates }] = await Promise.all([import('../tls/authority.js'), import('node:tls')])
   const roots = ROOT_BUNDLES.map(readIfExists).find(Boolean) ?? rootCertificates.join('\n')
-  const { cert } = (await loadRoot(layout)).certificate
+  const linked = stack.services
+    .flatMap(foreignLinks)
+    .flatMap(({ service }) => installedPlan(layout, foreign(service)?.stack) ?? [])
+  const others = linked.map((plan) => signerOf(plan.layout)).filter((other) => existsSync(authorityFile(other)))
+  const pairs = await Promise.all([signerOf(layout), ...others].map(loadRoot))
+  const cert = [...new Set(pairs.map(({ certificate }) => certificate.cert))].join('')
+  makeDirectory(layout.stateDir, 0o700)
   makeDirectory(layout.proxyDir, 0o755)
   writeIfChanged(trustFile(layout), `${roots.trimEnd()}\n${cert}`, { durable: true })
 }

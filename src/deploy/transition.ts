@@ -4,6 +4,7 @@ import { isRunnable } from '../doctor/installation.js'
 import { type FileChange, fileChanges, type PlannedFile } from '../quadlet/deployment.js'
 import { names, startable, type Startable, withoutOrder } from '../quadlet/startable.js'
 import type { Layout } from '../stack/layout.js'
+import { frontIn } from './front.js'
 import type { Work } from './start.js'
 import { isDone, type Versions } from './versions.js'
 
@@ -75,6 +76,10 @@ export function transition(
     stopped,
     runs,
     versions,
+    front: frontIn(
+      layout,
+      changes.map(({ after }) => after),
+    ),
     wanted: units.filter((unit) => affected.has(unit) && (unit.atBoot || (unit.container && runs(unit.name)))),
     onTrial: changed.filter((unit) => unit.container && !unit.atBoot && !runs(unit.name) && existed.has(unit.name)),
     gone: previous.filter(({ name }) => !remains.has(name)),

@@ -50,7 +50,9 @@ export function planUpdate(survey: Survey): Update {
   const touched = names([...step.changed, ...step.wanted])
   const hasWork =
     unfinished || step.changes.length + touched.length + secrets.changed.length > 0 || !hasItsGateway(layout)
-  return { ...step, versions, settleTimes: settleTimes(survey, step), touched, hasWork }
+  // A killed run may have installed the plan, and told nobody.
+  const front = unfinished ? stack.proxy.stack : step.front
+  return { ...step, front, versions, settleTimes: settleTimes(survey, step), touched, hasWork }
 }
 
 /** Saves what the next run needs in order to finish this update or undo it, should this run be killed. */

@@ -4,6 +4,8 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { Attachments } from '../discovery/attachments.js'
 import { checkInImage, recordVersion, versionInImage } from '../discovery/nginx.js'
+import { installedPlan } from '../discovery/installed-plans.js'
+import { withGuests } from '../stack/guests.js'
 import { InputError } from '../errors.js'
 import { configRenderer } from '../proxy/config.js'
 import type { Deployment } from '../quadlet/render.js'
@@ -47,7 +49,13 @@ export async function verifyUnits({ layout, units }: Deployment): Promise<void> 
 }
 
 /** Has the proxy's own image judge the config of the stack's routes, and notes its version for the watcher. */
-export async function verifyProxyConfig({ plan, layout }: Deployment): Promise<void> {
+export async function verifyProxyConfig(deployment: Deployment): Promise<void> {
+  const { front: name } = deployment.layout
+  const front = name ? installedPlan(deployment.layout, name) : deployment.plan
+  // Only raw text can be wrong in a guest's routes. A front that is not up looks at that when it starts.
+  if (!front || (name && deployment.plan.routes.every((route) => route.nginx === undefined))) return
+  const plan = withGuests(front, name ? [deployment.plan] : [])
+  const { layout } = plan
   const attachments = new Attachments(layout, 'candidate')
   makeDirectory(layout.stateDir, 0o700)
   makeDirectory(layout.proxyDir, 0o755)

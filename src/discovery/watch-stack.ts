@@ -6,6 +6,7 @@ import { makeDirectory } from '../system/files.js'
 import { tryLock } from '../system/lock.js'
 import { createLog } from '../system/log.js'
 import { notifyReady } from '../system/systemd.js'
+import { withSoundGuests } from './guests.js'
 import { Loop, reconcileOnce } from './loop.js'
 import { StackReconciler } from './stack-reconciler.js'
 
@@ -18,6 +19,8 @@ export function readPlan(file: string): Plan {
 /** Resolves after the first pass. Unless `once` is set, the loop then keeps the process alive. */
 export async function watchStack(plan: Plan, { once, delay }: { once: boolean; delay?: number }): Promise<void> {
   const { layout } = plan
+  if (layout.front)
+    throw new InputError(`The stack "${layout.name}" has no watcher: "${layout.front}" serves its routes.`)
   makeDirectory(layout.runtimeDir, 0o700)
   if (!tryLock(join(layout.runtimeDir, 'watch.lock'))) {
     throw new UserError(
@@ -26,7 +29,8 @@ export async function watchStack(plan: Plan, { once, delay }: { once: boolean; d
   }
   const log = createLog()
   const roots = discoveryRoots(plan)
-  const { reconcile, certificates } = new StackReconciler(plan, log)
+  // A guest's `up` and `down` restart this watcher, so its guests are read just once.
+  const { reconcile, certificates } = new StackReconciler(await withSoundGuests(plan, (text) => log.warn(text)), log)
   if (once) return reconcileOnce(roots, reconcile, log)
 
   const loop = new Loop(roots, reconcile, log, { delay })

@@ -18,6 +18,7 @@ import { checkCurrent, checkHandEdits, checkIsolation, checkPrograms, checkUnits
 import { checkKept } from './kept.js'
 import { checkInotify, checkPodman, checkQuadlet, checkSelinux } from './machine.js'
 import type { Owners } from './owners.js'
+import { checkNeighbours } from './neighbours.js'
 import { checkLowPorts, checkNames, checkNeededPrograms, checkPorts } from './preflight.js'
 import { checkSocketPaths, hostDirectories, SOCKET_PATHS } from './sockets.js'
 import { checkStopTime } from './stop-time.js'
@@ -87,6 +88,7 @@ async function checkStack(layout: Layout, file: string | undefined, deployment: 
           when(live, 'ports', async () => checkPorts(deployment, systemd, await openSockets())),
           when(live, 'names', () => checkNames(deployment, installed.files, systemd)),
           attempt('programs', () => checkNeededPrograms(deployment)),
+          attempt('other stacks', () => checkNeighbours(deployment)),
           attempt('subnet', () => checkSubnet(deployment)),
           when(isUp && live, 'installed', () => checkCurrent(installed, deployment)),
         ]

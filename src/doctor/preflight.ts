@@ -13,7 +13,7 @@ import { readIfExists } from '../system/files.js'
 import { lowestPort, whyNotBindable } from '../system/kernel.js'
 import { containerLabels } from '../system/podman.js'
 import { hasProgram } from '../system/programs.js'
-import { readGatewayPlan } from '../gateway/plans.js'
+import { checkNeighbours, gatewayPlanOf, whoHolds } from './neighbours.js'
 import { gatewayImpostor, PACKAGES } from './network.js'
 import type { Systemd } from '../system/systemd.js'
 import { checkLinger, checkSubIds } from './account.js'
@@ -89,15 +89,6 @@ const wantedPorts = ({ units, network }: Deployment, directive = /^ListenStream$
     ...publishedBy(network.plan),
   ])
 
-/** `up` replaces a plan that cannot be read. */
-function installedPlan(layout: Layout): GatewayPlan | undefined {
-  try {
-    return readGatewayPlan(layout)
-  } catch {
-    return undefined
-  }
-}
-
 /** Only the lowest is named: its fix covers the others, and theirs would undo it. */
 export function checkLowPorts(deployment?: Deployment): Finding {
   const floor = lowestPort()
@@ -115,12 +106,16 @@ export async function checkPorts(deployment: Deployment, systemd: Systemd, runni
   const sockets = await systemd.show(running, 'Listen')
   const held = portsAmong([
     ...[...sockets.values()].flatMap(({ Listen }) => Listen?.match(/^\S+(?= \(Stream\))/gm) ?? []),
-    ...publishedBy(installedPlan(deployment.layout)),
+    ...publishedBy(gatewayPlanOf(deployment.layout)),
   ])
   const allowed = wantedPorts(deployment).filter(({ port }) => port >= lowestPort())
   const findings = allowed.flatMap((listener) => {
     const why = held.some((own) => overlap(own, listener)) ? undefined : whyNotBindable(listener)
-    return why ? problem('ports', ...split(`Port ${formatListener(listener)} cannot be used: ${why}`)) : []
+    if (!why) return []
+    return problem(
+      'ports',
+      ...split(`Port ${formatListener(listener)} cannot be used: ${whoHolds(deployment.layout, listener) ?? why}`),
+    )
   })
   return allowed.length > 0
     ? orOk(findings, 'ports', `No other program has ${allowed.map(formatListener).join(', ')}.`)
@@ -140,7 +135,7 @@ export async function requireRoom(
     checkNames(deployment, installed, systemd),
     checkPorts(deployment, systemd, running),
   ])
-  refuse([...names, checkLowPorts(deployment), ...ports], closing)
+  refuse([...names, checkLowPorts(deployment), ...ports, ...checkNeighbours(deployment)], closing)
 }
 
 export function checkNeededPrograms({ units }: Deployment): Finding[] {

@@ -5,6 +5,7 @@ import { layoutOf } from '../stack/layout.js'
 import type { Stack } from '../stack/model.js'
 import type { Version } from '../system/podman-version.js'
 import type { Image } from '../system/podman.js'
+import { neighbourFacts } from './neighbours.js'
 import { networkFacts } from './network.js'
 import { decideOwners, type Owners } from './owners.js'
 
@@ -23,5 +24,6 @@ export async function machineFor(
   const layout = layoutOf(stack.name)
   const ownership = await decideOwners(live ? stack : { ...stack, services: [] }, layout, images)
   const owners = new Map(ownership.writers.flatMap(({ service, ids, mapped }) => (mapped ? [[service.name, ids]] : [])))
-  return { layout, podman, self: selfCommand(), facts: networkFacts(layout), images, owners, ownership }
+  const facts = { ...networkFacts(layout), ...neighbourFacts(stack, layout) }
+  return { layout, podman, self: selfCommand(), facts, images, owners, ownership }
 }

@@ -3,17 +3,19 @@ import { isIP } from 'node:net'
 import { formatListener } from '../addresses.js'
 import { messageOf } from '../errors.js'
 import { callFiles, type GatewayPlan } from '../stack/gateway-plan.js'
+import { foreign } from '../stack/graph.js'
 import { type Layout, siblingOf } from '../stack/layout.js'
 import { matchesName } from '../stack/route.js'
 import { Outlet } from './outlet.js'
 import type { Request } from './control.js'
-import { hasJoinedAs, readGatewayPlan, stacksWithPlans, widened } from './plans.js'
+import { completed, hasJoinedAs, readGatewayPlan, stacksWithPlans, widened } from './plans.js'
 import { allows, sourceOf } from './policy.js'
 import { PublishedPort } from './published.js'
 import { CallRecord } from './record.js'
 import { type Context, ServedStack } from './served.js'
 
 export class Gateway {
+  private readonly plans = new Map<string, GatewayPlan>()
   private readonly stacks = new Map<string, ServedStack>()
   /** By the caller's unit. */
   private readonly outlets = new Map<
@@ -36,13 +38,13 @@ export class Gateway {
   async reloadAll(): Promise<void> {
     const names = new Set([...this.stacks.keys(), ...stacksWithPlans(this.layout)])
     for (const name of names) this.read({ stack: name, widen: false })
-    await Promise.all([this.publish(), this.attach()])
+    await this.enforce()
   }
 
   /** Reads one stack's plan again. Resolves, once it is in force, to what does not work. */
   async reload(request: Request): Promise<string[]> {
     const unread = this.read(request)
-    await Promise.all([this.publish(), this.attach()])
+    await this.enforce()
     const stack = this.stacks.get(request.stack)
     const ports = [...this.ports.values()].filter((port) => port.publication.stack === stack)
     const outlets = await Promise.all(
@@ -96,24 +98,27 @@ export class Gateway {
 
   /** A plan that cannot be read leaves the last good one in force, and the reason is returned. */
   private read({ stack: name, widen }: Request): string | undefined {
-    const layout = siblingOf(this.layout, name)
-    const stack = this.stacks.get(name)
-    let plan
     try {
-      plan = readGatewayPlan(layout)
+      const [before, plan] = [this.plans.get(name), readGatewayPlan(siblingOf(this.layout, name))]
+      if (plan) this.plans.set(name, widen && before ? widened(before, plan) : plan)
+      else this.plans.delete(name)
+      return undefined
     } catch (error) {
       this.context.warn(messageOf(error))
       return messageOf(error)
     }
-    if (!plan) {
-      stack?.record.stop()
-      this.stacks.delete(name)
-    } else if (!stack) {
-      this.stacks.set(name, new ServedStack(plan, new CallRecord(callFiles(layout)), this.context))
-    } else if (JSON.stringify(stack.plan) !== JSON.stringify(plan)) {
-      this.replan(stack, widen ? widened(stack.plan, plan) : plan)
+  }
+
+  /** One stack's plan can change what another's means, so all are looked at. */
+  private async enforce(): Promise<void> {
+    for (const [name, { record }] of this.stacks) if (!this.plans.has(name) && this.stacks.delete(name)) record.stop()
+    for (const [name, given] of this.plans) {
+      const [stack, plan] = [this.stacks.get(name), completed(given, this.plans, this.layout)]
+      const record = () => new CallRecord(callFiles(siblingOf(this.layout, name)))
+      if (!stack) this.stacks.set(name, new ServedStack(plan, record(), this.context, this.stacks))
+      else if (JSON.stringify(stack.plan) !== JSON.stringify(plan)) this.replan(stack, plan)
     }
-    return undefined
+    await Promise.all([this.publish(), this.attach()])
   }
 
   /** A refusal that the new plan would not repeat is nothing to report any more. */
@@ -123,6 +128,7 @@ export class Gateway {
     stack.record.keepOnly(({ service, to, port, refused }) => {
       const caller = plan.callers.find(({ group }) => group === service)
       if (!caller || !refused) return caller !== undefined
+      if (foreign(to)) return caller.links.some((link) => link.service === to && link.closed)
       if (isIP(to)) return !allows(caller.egress, { address: to, port, names: [] }, routes().own)
       if (port === undefined) return sourceOf(plan, caller, to, searchDomains()).from === 'hosts'
       const lets = ({ kind, target }: (typeof caller.egress)[number]) => kind === 'internet' || matchesName(target, to)

@@ -120,8 +120,8 @@ export class Outlet {
     const source = this.caller.address
     switch (verdict.to) {
       case 'link': {
-        this.note({ via: 'link', to: verdict.service, port, refused: false })
-        const service = stack.services.get(verdict.service)
+        this.note({ via: 'link', to: verdict.service, port, refused: verdict.closed === true })
+        const service = verdict.closed ? undefined : stack.serviceNamed(verdict.service)
         return service && { done: service.use(), open: () => service.connect({ lane, port, source }) }
       }
       case 'proxy': {

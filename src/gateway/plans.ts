@@ -2,7 +2,9 @@
 import { existsSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { UserError } from '../errors.js'
-import { type Caller, type GatewayPlan, gatewayPlanFile, joinedFile } from '../stack/gateway-plan.js'
+import { type Caller, type GatewayPlan, gatewayPlanFile, joinedFile, publicPorts } from '../stack/gateway-plan.js'
+import { foreign, isSharedWith } from '../stack/graph.js'
+import type { Plan } from '../stack/plan.js'
 import { type Layout, siblingOf } from '../stack/layout.js'
 import { listDirectory, readIfExists } from '../system/files.js'
 
@@ -47,4 +49,32 @@ export function widened(before: GatewayPlan, after: GatewayPlan): GatewayPlan {
   })
   const leaving = before.callers.filter(({ name }) => !callers.some((caller) => caller.name === name))
   return { ...after, callers: [...callers, ...leaving], callees: { ...before.callees, ...after.callees } }
+}
+
+function portsOfFront(layout: Layout, front: string): Partial<GatewayPlan['proxy']> {
+  try {
+    const { http, https, httpsPort } = JSON.parse(readIfExists(siblingOf(layout, front).planFile) ?? '') as Plan
+    return publicPorts(http, https, httpsPort)
+  } catch {
+    // It is not up.
+    return {}
+  }
+}
+
+/** A plan with what other stacks decide, since they come and go in any order: the proxy's ports, and what they share. */
+export function completed(plan: GatewayPlan, all: Map<string, GatewayPlan>, any: Layout): GatewayPlan {
+  const callers = plan.callers.map((caller): Caller => {
+    const publicNames = [...caller.publicNames]
+    const links = caller.links.map((link) => {
+      const { stack, service = '' } = foreign(link.service) ?? {}
+      if (stack === undefined) return link
+      const { callees = {}, proxy } = all.get(stack) ?? {}
+      const { shared } = (Object.hasOwn(callees, service) && callees[service]) || {}
+      const open = isSharedWith(shared?.with, plan.stack, caller.group)
+      if (open && proxy?.unit === plan.proxy.unit) publicNames.push(...(shared?.publicNames ?? []))
+      return { ...link, closed: !open }
+    })
+    return { ...caller, links, publicNames }
+  })
+  return { ...plan, callers, proxy: { ...plan.proxy, ...(plan.front && portsOfFront(any, plan.front)) } }
 }

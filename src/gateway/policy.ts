@@ -46,7 +46,7 @@ export function allows(rules: EgressRule[], to: Destination, own: string[]): boo
 }
 
 export type Verdict =
-  | { to: 'link'; service: string }
+  | { to: 'link'; service: string; closed?: true }
   | { to: 'proxy'; secure: boolean; name: string }
   | { to: 'address' }
   /** The address only stands in for this name, whose real addresses are then judged by `allows`. */
@@ -56,7 +56,7 @@ export type Verdict =
 export function judge(plan: GatewayPlan, caller: Caller, to: Required<Destination>, own: string[]): Verdict {
   const { address, port } = to
   const link = caller.links.find((each) => each.address === address)
-  if (link) return { to: 'link', service: link.service }
+  if (link) return { to: 'link', service: link.service, ...(link.closed && { closed: true }) }
   const standsFor = Object.keys(caller.standIns).filter((name) => caller.standIns[name] === address)
   if (standsFor.length === 0 && !within(address, plan.subnet))
     return { to: allows(caller.egress, to, own) ? 'address' : 'nowhere' }

@@ -1,5 +1,6 @@
 // One stack, as the gateway serves it.
 import { type Callee, type GatewayPlan, INNER_PORTS } from '../stack/gateway-plan.js'
+import { foreign } from '../stack/graph.js'
 import { within } from '../stack/ranges.js'
 import type { Systemd } from '../system/systemd.js'
 import { Service } from './callee.js'
@@ -31,6 +32,7 @@ export class ServedStack {
     public plan: GatewayPlan,
     readonly record: CallRecord,
     readonly context: Context,
+    private readonly neighbours: Map<string, ServedStack>,
   ) {
     this.proxy = new Service(proxyOf(plan), context.containers, context.systemd)
     this.follow(plan)
@@ -47,6 +49,12 @@ export class ServedStack {
       service.doorPorts = doors.flatMap(({ address, port }) => (['127.0.0.1', '::1'].includes(address) ? port : []))
       this.services.set(name, service)
     }
+  }
+
+  /** Its own, or with STACK/SERVICE another stack's. */
+  serviceNamed(name: string): Service | undefined {
+    const other = foreign(name)
+    return other ? this.neighbours.get(other.stack)?.services.get(other.service) : this.services.get(name)
   }
 
   isOutside(address: string): boolean {

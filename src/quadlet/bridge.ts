@@ -1,4 +1,5 @@
 // A bridge is a socket of systemd's, and the systemd-socket-proxyd that carries its connections into a container.
+import { dirname } from 'node:path'
 import { connectionWait, publishesBySystemd, sleeps } from '../stack/graph.js'
 import { formatListener } from '../addresses.js'
 import type { Service } from '../stack/model.js'
@@ -156,12 +157,23 @@ function mainBridge(target: Target, service: Service, endpoint: Endpoint): Plann
   ]
 }
 
+/** A stack's own proxy opens its directory itself. As root the proxy is nobody, who may not enter one of mode 0700. */
+const openToFront = ({ layout: { front, routedDir } }: Target): Directive[] =>
+  when<Directive>(
+    front,
+    ['ExecStartPre', ['install', '-d', '-m', '0700', dirname(dirname(routedDir))]],
+    ['ExecStartPre', ['install', '-d', '-m', '0755', dirname(routedDir), routedDir]],
+  )
+
 const STANDBY_IDLE_MS = 2000
 
 function standbyBridge(target: Target, service: Service, endpoint: Endpoint): PlannedUnit[] {
   const { name, pidFile } = servicePaths(target.layout, service)
   const stem = `${name}-standby${endpoint.suffix}`
-  const socket = socketUnit(service.name, stem, `Holds requests until ${name} is ready`, unixListener(endpoint.standby))
+  const socket = socketUnit(service.name, stem, `Holds requests until ${name} is ready`, [
+    ...unixListener(endpoint.standby),
+    ...openToFront(target),
+  ])
   // Through the main bridge where there is one, since that has to see all traffic to know when there is none.
   const settings: Directive[] = endpoint.bridged
     ? [
@@ -189,7 +201,7 @@ function quietBridge(target: Target, service: Service, endpoint: Endpoint): Plan
   const stem = `${name}-quiet${endpoint.suffix}`
   const about = `Carries monitors' requests to ${name}, and lets it sleep`
   return [
-    socketUnit(service.name, stem, about, unixListener(endpoint.quiet)),
+    socketUnit(service.name, stem, about, [...unixListener(endpoint.quiet), ...openToFront(target)]),
     carrier(service, `${name}.service`, stem, about, enter(target, service, endpoint, STANDBY_IDLE_MS), {
       wakes: false,
     }),

@@ -1,9 +1,9 @@
 // What a service's container needs in order to have its address and names, and to call through the gateway.
 import { join } from 'node:path'
 import { type Caller, CATCH_PORT, DNS_ADDRESS, GATEWAY_UNIT, gatewayPaths } from '../stack/gateway-plan.js'
-import { linkedServices, linkPorts, networkHolder, ownPorts, pathBetween, prerequisitesOf } from '../stack/graph.js'
+import { foreign, foreignLinks, linkedServices, linkPorts, networkHolder, ownPorts, pathBetween, prerequisitesOf } from '../stack/graph.js'
 import type { Service, Stack } from '../stack/model.js'
-import { hasOwnNamespace, hostNameOf, ownNamesOf, trustFile, trustsOwnCa } from '../stack/network.js'
+import { hasOwnNamespace, hostNameOf, ownNamesOf, trustFile } from '../stack/network.js'
 import { isAll } from '../stack/ranges.js'
 import { servicePaths } from '../stack/sockets.js'
 import { frontOf } from '../stack/subnet.js'
@@ -23,6 +23,17 @@ export interface Links {
 }
 
 /** What a service calls starts before it and stops after it, unless the two need each other. */
+function orderAmongStacks({ facts }: Target, service: Service): Directive[] {
+  return service.links.flatMap((link) => {
+    const other = foreign(link.service)
+    return when<Directive>(other && !facts?.calledBy?.includes(other.stack), [
+      'After',
+      `${other?.stack}-${other?.service}.service`,
+    ])
+  })
+}
+
+/** The same within the stack. */
 function order({ layout }: Target, stack: Stack, service: Service): Directive[] {
   const needs = (name: string) => {
     const other = stack.services.find((each) => each.name === name)
@@ -100,6 +111,7 @@ function trust({ layout, podman }: Target, { environment, fileEnvironment }: Ser
 /** With neither ip nor nft the gateway listens on the container's loopback, at each port that the stack file lists. */
 function programsFor(stack: Stack, service: Service, { egress, doors }: Caller): string[] {
   const unlisted =
+    foreignLinks(service).length > 0 ||
     egress.some(({ kind, target, port }) => !port || !/^(name|range)$/.test(kind) || target.includes('/')) ||
     linkedServices(stack.services, service).some((other) => linkPorts(other).length === 0)
   if (unlisted || doors.some(({ port }) => ownPorts(service).includes(port))) return ['ip', 'nft']
@@ -152,6 +164,7 @@ export function linksFor(target: Target, stack: Stack, service: Service): Links 
     Unit: [
       ...when<Directive>(caller, ['Wants', GATEWAY_UNIT], ['After', GATEWAY_UNIT]),
       ...order(target, stack, service),
+      ...orderAmongStacks(target, service),
       ...sidecars(target, stack, service),
     ],
     Container: [
@@ -167,7 +180,7 @@ export function linksFor(target: Target, stack: Stack, service: Service): Links 
       ]),
       ...hosts.map((entry) => option(podman, 'AddHost', entry.join(':'))),
       ...(named?.Container ?? []),
-      ...when(named && trustsOwnCa(stack), ...trust(target, service)),
+      ...when(named && network.trustsOwnCa, ...trust(target, service)),
       ...lent.map(({ dir, at }) => mount(podman, { type: 'bind', source: dir, target: at, options: ['ro', 'z'] })),
     ],
     Service: when<Directive>(lent.length, [

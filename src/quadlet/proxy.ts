@@ -1,3 +1,4 @@
+import { guestsDir } from '../stack/layout.js'
 import { dirname } from 'node:path'
 import { formatListener, type Listener } from '../addresses.js'
 import type { Stack } from '../stack/model.js'
@@ -20,7 +21,11 @@ export const inheritedSockets = (count: number): Directive => [
 export const listenStream = (listener: Listener): Directive => ['ListenStream', formatListener(listener)]
 
 /** The directories of sockets that the proxy sees, each at the same path as on the host. */
-export const socketDirs = (plan: Plan): string[] => [plan.layout.routedDir, ...discoveryRoots(plan)]
+export const socketDirs = (plan: Plan): string[] => [
+  plan.layout.routedDir,
+  guestsDir(plan.layout),
+  ...discoveryRoots(plan),
+]
 
 export const configArguments = (config: string): string[] => ['-p', '/tmp', '-e', 'stderr', '-c', config]
 
@@ -79,7 +84,7 @@ export function proxyUnits(target: Target, plan: Plan, settings: Stack['proxy'])
           layout.scope === 'user' ? ['UserNS', 'keep-id'] : ['User', `${NOBODY}:${NOBODY}`],
           ['SecurityLabelDisable', true, 'SELinux lets no container connect to a socket that systemd made.'],
           option(podman, 'Sysctl', `${LOW_PORTS}=0`),
-          ...[layout.proxyDir, layout.routedDir, layout.socketsDir].map(readOnly),
+          ...[layout.proxyDir, layout.routedDir, guestsDir(layout), layout.socketsDir].map(readOnly),
           ...covered.map((path) =>
             mount(podman, { type: 'tmpfs', target: path, options: ['notmpcopyup', 'mode=755'] }),
           ),
@@ -100,8 +105,8 @@ export function proxyUnits(target: Target, plan: Plan, settings: Stack['proxy'])
           ['Restart', 'always'],
           ['RestartSec', '1s'],
           ['TimeoutStopSec', timespan(settings.stop_grace_period + 30_000)],
-          ['ExecStartPre', ['install', '-d', '-m', '0700', layout.runtimeDir]],
-          ['ExecStartPre', ['install', '-d', '-m', '0755', layout.routedDir, layout.socketsDir]],
+          ['ExecStartPre', ['install', '-d', '-m', '0700', layout.runtimeDir, dirname(guestsDir(layout))]],
+          ['ExecStartPre', ['install', '-d', '-m', '0755', layout.routedDir, guestsDir(layout), layout.socketsDir]],
           ...when<Directive>(layout.scope === 'user', ['ExecStartPre', script(layout, 'first-podman')]),
           ['ExecStopPost', ['rm', '-f', layout.proxyPidFile]],
         ],

@@ -8,7 +8,7 @@ import { join } from 'node:path'
 import { fitsSocketPath, MAX_SOCKET_PATH } from '../addresses.js'
 import type { Problem } from '../input/yaml.js'
 import { packagePath, readTemplate } from '../package.js'
-import type { Layout } from '../stack/layout.js'
+import { behind, type Layout } from '../stack/layout.js'
 import type { Stack } from '../stack/model.js'
 import { unitName } from '../stack/names.js'
 import { type Plan, planOf } from '../stack/plan.js'
@@ -76,14 +76,15 @@ const scripts = (layout: Layout): PlannedFile[] =>
     }))
 
 export function renderStack(stack: Stack, machine: Machine): Deployment {
-  const { layout, facts = { taken: [], ip: true, nft: true } } = machine
+  const { facts = { taken: [], ip: true, nft: true } } = machine
+  const layout = behind(machine.layout, stack.proxy.stack)
   const network = networkOf(stack, layout, facts)
-  const target = { ...machine, network }
+  const target = { ...machine, layout, network }
   const plan = planOf(stack, layout, network.plan)
   const planned = [
-    ...watcherUnits(target, plan),
-    ...renewalUnits(target, plan),
-    ...proxyUnits(target, plan, stack.proxy),
+    ...(layout.front
+      ? []
+      : [...watcherUnits(target, plan), ...renewalUnits(target, plan), ...proxyUnits(target, plan, stack.proxy)]),
     ...stack.services.flatMap((service) => serviceUnits(target, stack, service)),
   ]
   const units = withSlice(planned, stack.name, stack.resources).map((unit): RenderedUnit => {
@@ -105,6 +106,7 @@ export function renderStack(stack: Stack, machine: Machine): Deployment {
       ...scripts(layout),
       ...read.values(),
       ...stack.services.flatMap((service) => publishedPortsFile(target, service)),
+      ...when(layout.front, jsonFile(layout.planFile, plan, 0o600)),
       jsonFile(summaryFile(layout), summarise(stack, units)),
       jsonFile(addressesFile(layout), network.addresses),
       ...when(network.needsGateway, jsonFile(gatewayPlanFile(layout), network.plan)),

@@ -1,6 +1,6 @@
 import { formatListener } from '../addresses.js'
 import { formatEgress } from '../stack/egress.js'
-import { isCaller, linkedServices, linkPorts, networkHolder, sleeps } from '../stack/graph.js'
+import { foreignLinks, isCaller, linkedServices, linkPorts, networkHolder, sleeps } from '../stack/graph.js'
 import type { Service, Stack } from '../stack/model.js'
 import { unitName } from '../stack/names.js'
 import type { Summary } from '../stack/summary.js'
@@ -27,6 +27,7 @@ export function summarise({ services }: Stack, units: PlannedUnit[]): Summary {
           service: other.name,
           ports: linkPorts(other),
         })),
+        ...foreignLinks(service).map((link) => ({ service: link.service, ports: [] })),
         ...service.links.flatMap(({ service: other, mount }) => (mount ? { service: other, ports: [], mount } : [])),
       ],
       egress: (networkHolder(services, service).egress ?? []).map(formatEgress),

@@ -1,7 +1,7 @@
 import { formatListener, type Listener, overlap } from '../addresses.js'
 import { didYouMean } from '../suggest.js'
 import type { Path, Problem } from '../input/yaml.js'
-import { joinedName, linkPorts, ownPorts, sleeps } from './graph.js'
+import { foreign, joinedName, linkPorts, ownPorts, sleeps } from './graph.js'
 import { coversPath } from './route.js'
 import type { ServiceSettings, StackSettings } from './schema.js'
 
@@ -35,7 +35,13 @@ function* checkWaysOut(name: string, service: ServiceSettings, stack: StackSetti
   for (const [i, { service: other, alias, mount }] of service.links.entries()) {
     const path = ['links', i]
     const target = stack.services[other]
-    if (!Object.hasOwn(stack.services, other) || !target) {
+    const elsewhere = foreign(other)
+    if (elsewhere) {
+      if (elsewhere.stack === stack.name) yield { path, message: `is in this stack. Write "${elsewhere.service}".` }
+      else if (mount) yield { path, message: 'cannot mount a socket of another stack. Remove "mount".' }
+      else if ((named.get(alias) ?? other) !== other || alias === name)
+        yield { path, message: `gives the name "${alias}" to a second service. Write ${other}:ALIAS.` }
+    } else if (!Object.hasOwn(stack.services, other) || !target) {
       yield {
         path,
         message: `names "${other}", which is not a service.${didYouMean(other, Object.keys(stack.services))}`,
@@ -116,7 +122,7 @@ function* checkWaysIn(service: ServiceSettings, linked: boolean): Generator<Prob
 
 export function* checkNetwork(name: string, service: ServiceSettings, stack: StackSettings): Generator<Problem> {
   const linked = Object.values(stack.services).some(({ links }) => links.some((link) => link.service === name))
-  yield* checkWaysIn(service, linked)
+  yield* checkWaysIn(service, linked || service.shared_with.length > 0)
   yield* checkSidecar(service, stack)
   yield* checkWaysOut(name, service, stack)
 }
@@ -124,7 +130,7 @@ export function* checkNetwork(name: string, service: ServiceSettings, stack: Sta
 export function* checkListeners({ proxy, services }: StackSettings): Generator<Problem> {
   if (proxy.http.length === 0) yield { path: ['proxy', 'http'], message: 'is empty. Give the proxy a port.' }
   const all: { listener: Listener; path: Path }[] = [
-    ...(['http', 'https'] as const).flatMap((key) =>
+    ...(proxy.stack ? [] : (['http', 'https'] as const)).flatMap((key) =>
       proxy[key].map((listener, i) => ({ listener, path: ['proxy', key, i] })),
     ),
     ...Object.entries(services).flatMap(([name, { publish }]) =>

@@ -2,6 +2,7 @@ import { didYouMean } from '../suggest.js'
 import type { Problem } from '../input/yaml.js'
 import type { RouteSettings } from './route-schema.js'
 import { HOST_SETTINGS } from './route.js'
+import { foreign } from './graph.js'
 import type { StackSettings } from './schema.js'
 
 const NO_HTTPS = 'needs a port for HTTPS. Add "https: 8443" under "proxy".'
@@ -9,10 +10,13 @@ const NO_HTTPS = 'needs a port for HTTPS. Add "https: 8443" under "proxy".'
 function* checkRoute(route: RouteSettings, { proxy, services }: StackSettings): Generator<Problem> {
   const mode = route.tls ?? proxy.tls
   const needsTls = HOST_SETTINGS.find((key) => route[key] && route[key] !== 'off')
-  if (needsTls && proxy.https.length === 0) yield { path: [needsTls], message: NO_HTTPS }
-  if (route.tls === 'files' && !proxy.certs) yield { path: ['tls'], message: 'needs a directory in "proxy.certs".' }
+  // What a guest needs of its front is checked by `up`, which can see that stack.
+  const own = proxy.stack === undefined
+  if (own && needsTls && proxy.https.length === 0) yield { path: [needsTls], message: NO_HTTPS }
+  if (own && route.tls === 'files' && !proxy.certs)
+    yield { path: ['tls'], message: 'needs a directory in "proxy.certs".' }
   if (route.client_ca && mode === 'off') yield { path: ['client_ca'], message: 'cannot work with "tls: off".' }
-  if (mode === 'acme' && !proxy.acme.dns_hook && route.host.some((name) => name.startsWith('*'))) {
+  if (own && mode === 'acme' && !proxy.acme.dns_hook && route.host.some((name) => name.startsWith('*'))) {
     yield {
       path: ['host'],
       message: 'has a wildcard, which ACME can prove only through DNS. Set "proxy.acme.dns_hook".',
@@ -22,7 +26,7 @@ function* checkRoute(route: RouteSettings, { proxy, services }: StackSettings): 
     if (route[key] && route.protocol !== 'fastcgi') yield { path: [key], message: 'is only for "protocol: fastcgi".' }
   }
   const gatekeeper = route.forward_auth?.service
-  if (gatekeeper === undefined) return
+  if (gatekeeper === undefined || foreign(gatekeeper)) return
   const { socket, port = [] } = services[gatekeeper] ?? {}
   if (!socket && port.length === 0) {
     const message = `names "${gatekeeper}", which is not a service with a port or socket.`
@@ -41,7 +45,7 @@ function* checkRoute(route: RouteSettings, { proxy, services }: StackSettings): 
 export function* checkRoutes(stack: StackSettings): Generator<Problem> {
   const { proxy } = stack
   for (const key of ['tls', 'certs', 'https_port'] as const) {
-    if (proxy[key] && proxy[key] !== 'off' && proxy.https.length === 0)
+    if (!proxy.stack && proxy[key] && proxy[key] !== 'off' && proxy.https.length === 0)
       yield { path: ['proxy', key], message: NO_HTTPS }
   }
   const earlier = new Map<string, { service: string; route: RouteSettings }[]>()

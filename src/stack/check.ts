@@ -4,7 +4,7 @@ import { didYouMean } from '../suggest.js'
 import type { Problem } from '../input/yaml.js'
 import { checkListeners, checkNetwork } from './check-network.js'
 import { checkRoutes } from './check-routes.js'
-import { pathBetween, prerequisitesOf } from './graph.js'
+import { foreignLinks, pathBetween, prerequisitesOf } from './graph.js'
 import type { ServiceSettings, StackSettings } from './schema.js'
 import { roomIn } from './subnet.js'
 
@@ -56,9 +56,24 @@ export function* checkStack(stack: StackSettings): Generator<Problem> {
       yield { path: ['secrets', name], message: 'needs either "file" or "external: true".' }
     }
   }
-  const containers = Object.values(stack.services).reduce((sum, { replicas }) => sum + replicas, 0)
+  const containers = Object.values(stack.services).reduce(
+    (sum, each) => sum + each.replicas + foreignLinks(each).length,
+    0,
+  )
   if (stack.subnet && roomIn(stack.subnet) < containers)
     yield { path: ['subnet'], message: `has room for ${roomIn(stack.subnet)} services, not ${containers}. Widen it.` }
   yield* checkRoutes(stack)
   yield* checkListeners(stack)
+}
+
+const GUEST_KEYS = ['stack', 'tls', 'certs']
+
+/** `written` is the file as it was typed, since a default is no mistake. */
+export function* checkGuest({ name, proxy, discovery }: StackSettings, written: unknown): Generator<Problem> {
+  if (proxy.stack === undefined) return
+  const there = `belongs in the stack "${proxy.stack}", which has the proxy. Move it there.`
+  if (proxy.stack === name) yield { path: ['proxy', 'stack'], message: 'names this stack itself. Remove it.' }
+  for (const key of Object.keys((written as { proxy: object }).proxy))
+    if (!GUEST_KEYS.includes(key)) yield { path: ['proxy', key], message: there }
+  if (discovery.paths.length + discovery.trusted.length > 0) yield { path: ['discovery'], message: there }
 }

@@ -31,7 +31,8 @@ export interface Caller extends Container {
   /** Places on its loopback that lead to the gateway as well. */
   doors: { address: string; port: number }[]
   ownNames: string[]
-  links: { service: string; names: string[]; address: string }[]
+  /** One that is `closed` leads to another stack, which is not up or does not share that service. */
+  links: { service: string; names: string[]; address: string; closed?: boolean }[]
   /** The names of its own routes and its linked services'. */
   publicNames: string[]
   egress: EgressRule[]
@@ -66,6 +67,8 @@ export interface Callee {
   startTimeout: number
   /** How long its wake units stay active after the last connection. */
   idle?: number
+  /** Who in other stacks may link to it, and the names of its routes. */
+  shared?: { with: string[]; publicNames: string[] }
 }
 
 /** gateway.json. The gateway reads the plans of every earlier release. */
@@ -78,6 +81,19 @@ export interface GatewayPlan {
   published: { listener: Listener; service: string; port: number }[]
   /** With the ports at which its clients know it. */
   proxy: Container & { http: number[]; https: number[] }
+  /** The stack that the proxy belongs to, if that is another. The gateway looks the ports up there. */
+  front?: string
+}
+
+export function publicPorts(
+  http: Listener[],
+  https: Listener[],
+  httpsPort = 443,
+): Pick<GatewayPlan['proxy'], 'http' | 'https'> {
+  const ports = (listeners: Listener[], ...usual: number[]) => [
+    ...new Set([...listeners.flatMap((listener) => ('port' in listener ? listener.port : [])), ...usual]),
+  ]
+  return { http: ports(http, 80), https: https.length > 0 ? ports(https, httpsPort, 443) : [] }
 }
 
 export const gatewayPlanFile = ({ filesDir }: Pick<Layout, 'filesDir'>): string => join(filesDir, 'gateway.json')

@@ -69,3 +69,16 @@ export function pathBetween(from: string, to: string, next: (name: string) => st
 
 /** How long a connection waits for a port that does not open, in milliseconds. */
 export const connectionWait = ({ start_timeout }: ServiceSettings): number => start_timeout ?? 90_000
+
+/** The stack and the service in STACK/SERVICE. A plain name is one of this stack. */
+export function foreign(name: string): { stack: string; service: string } | undefined {
+  const [stack = '', service] = name.split('/')
+  return service === undefined ? undefined : { stack, service }
+}
+
+export const foreignLinks = ({ links }: ServiceSettings): ServiceSettings['links'] =>
+  links.filter(({ service }) => foreign(service))
+
+/** Whether a service's `shared_with` lets in that service of that stack. */
+export const isSharedWith = (list: string[] | undefined, stack: string, service: string): boolean =>
+  (list ?? []).some((entry) => entry === '*' || entry === stack || entry === `${stack}/${service}`)

@@ -30,6 +30,8 @@ export interface Layout {
   challengeDir: string
   /** Keys and certificates. `down` leaves it. */
   tlsDir: string
+  /** The stack whose proxy serves its routes, if that is another. It is then that one's guest. */
+  front?: string
 }
 
 function xdg(variable: string, fallback: string): string {
@@ -89,3 +91,13 @@ export function layoutOf(name: string, scope: Scope = currentScope()): Layout {
 /** Another stack of the same account. */
 export const siblingOf = (layout: Layout, name: string): Layout =>
   layoutIn({ ...layout, runtimeRoot: dirname(layout.runtimeDir), stateRoot: dirname(layout.stateDir) }, name)
+
+/** The sockets of a stack's guests. It lies outside that stack's own directory, so that they outlast its `down`. */
+export const guestsDir = ({ name, runtimeDir }: Layout): string => join(dirname(runtimeDir), '+guests', name)
+
+/** A guest keeps its routed sockets where its front's proxy sees them. */
+export function behind(layout: Layout, front: string | undefined): Layout {
+  if (front === undefined) return layout
+  const theirs = siblingOf(layout, front)
+  return { ...layout, front, routedDir: join(guestsDir(theirs), layout.name), proxyPidFile: theirs.proxyPidFile }
+}

@@ -7,7 +7,7 @@ import { parseCertificates } from '../input/pem.js'
 import { readBytes, readText } from '../input/text.js'
 import { problemsOf } from '../input/validate.js'
 import { type Path, type Problem, YamlFile } from '../input/yaml.js'
-import { checkStack } from './check.js'
+import { checkGuest, checkStack } from './check.js'
 import type { Mount } from './compose-fields.js'
 import { parseEnvFile } from './env-file.js'
 import type { Service, Stack } from './model.js'
@@ -54,6 +54,12 @@ export function loadStackName(file?: string): string {
   return result.data.name
 }
 
+/** The same for the stack whose proxy it uses, if that is another. */
+export function loadFrontName(file?: string): string | undefined {
+  const { stack } = (openStackFile(file).value as { proxy?: { stack?: unknown } | null }).proxy ?? {}
+  return stackSchema.shape.name.safeParse(stack).data
+}
+
 /** `x-` keys hold anchors, as in Compose. */
 function withoutExtensions(value: unknown): unknown {
   if (typeof value !== 'object' || value === null || Array.isArray(value)) return value
@@ -64,7 +70,7 @@ export function loadStack(file?: string): Stack {
   const source = openStackFile(file)
   const result = stackSchema.safeParse(withoutExtensions(source.value))
   if (!result.success) throw source.error(problemsOf(result.error, source.value))
-  const problems = [...checkStack(result.data)]
+  const problems = [...checkStack(result.data), ...checkGuest(result.data, source.value)]
   const stack = resolveStack(result.data, source, problems)
   if (problems.length > 0) throw source.error(problems)
   return stack
@@ -141,9 +147,12 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
           clientCa: contentOf('client_ca', parseCertificates),
         }
       }),
-      gatekeeper: Object.values(settings.services).some(({ routes }) =>
-        routes.some((route) => route.forward_auth?.service === name),
-      ),
+      // Another stack's route may ask it.
+      gatekeeper:
+        (service.shared_with.length > 0 && service.routes.length > 0) ||
+        Object.values(settings.services).some(({ routes }) =>
+          routes.some((route) => route.forward_auth?.service === name),
+        ),
       mounted: Object.values(settings.services).some(({ links }) =>
         links.some((link) => link.service === name && link.mount),
       ),

@@ -43,5 +43,5 @@ export interface Stack {
 }
 
 export const imagesOf = ({ proxy, services }: Stack): string[] => [
-  ...new Set([proxy, ...services].map(({ image }) => image)),
+  ...new Set([...(proxy.stack ? [] : [proxy]), ...services].map(({ image }) => image)),
 ]

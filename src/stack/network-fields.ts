@@ -2,32 +2,37 @@
 import { isIPv4 } from 'node:net'
 import { z } from 'zod'
 import { type Listener, parseListener } from '../addresses.js'
-import { parsePort, scalar } from '../input/fields.js'
+import { matching, parsePort, scalar } from '../input/fields.js'
 import { settings } from '../input/validate.js'
 import { absolutePath, name, NAME } from './compose-fields.js'
 import { parseEgress } from './egress.js'
 import { addressIn, classOf } from './ranges.js'
 
 export interface Link {
+  /** STACK/SERVICE, if it is in another stack. */
   service: string
   alias: string
   mount?: string
 }
 
+const LINKED = /^([a-z0-9][a-z0-9-]{0,99}\/)?[a-zA-Z0-9][\w.-]*$/
+
+const bare = (service: string) => service.replace(/.*\//, '')
+
 export const link = z.union([
   scalar((value): Link => {
-    const [service = '', alias = service, extra] = value.split(':')
-    if (extra !== undefined || !NAME.test(service) || !NAME.test(alias))
-      throw new Error('must be SERVICE or SERVICE:ALIAS.')
+    const [service = '', alias = bare(service), extra] = value.split(':')
+    if (extra !== undefined || !LINKED.test(service) || !NAME.test(alias))
+      throw new Error('must be SERVICE or SERVICE:ALIAS, where a service of another stack is STACK/SERVICE.')
     return { service, alias }
   }),
   settings({
-    service: name.describe('The service to connect to.'),
+    service: matching(LINKED, 'SERVICE or STACK/SERVICE').describe('The service to connect to.'),
     alias: name.optional().describe('One more name for it.'),
     mount: absolutePath
       .optional()
       .describe("A directory in which that service's unix socket appears, in place of TCP."),
-  }).transform(({ service, alias = service, mount }): Link => ({ service, alias, mount })),
+  }).transform(({ service, alias = bare(service), mount }): Link => ({ service, alias, mount })),
 ])
 
 export const egress = scalar(parseEgress)

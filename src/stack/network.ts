@@ -1,9 +1,10 @@
 // Who has which address and may reach what: the stack's settings, turned into the gateway's plan.
 import { join } from 'node:path'
 import { MACHINE_NAMES, isLoopbackRule } from './egress.js'
-import type { Callee, Caller, GatewayPlan } from './gateway-plan.js'
+import { type Callee, type Caller, type GatewayPlan, publicPorts } from './gateway-plan.js'
 import {
   connectionWait,
+  foreignLinks,
   isCaller,
   isJob,
   joinedName,
@@ -26,6 +27,10 @@ export interface NetworkFacts {
   taken: string[]
   ip: boolean
   nft: boolean
+  /** The stacks from which links lead to this one. */
+  calledBy?: string[]
+  /** Whether another stack's proxy or routes give services a name to call that has `tls: internal`. */
+  internalElsewhere?: boolean
 }
 
 export interface Network {
@@ -34,6 +39,8 @@ export interface Network {
   addressOf(service: Service): string | undefined
   plan: GatewayPlan
   needsGateway: boolean
+  /** Whether callers get the stack's own CA. It is the same for all, so that one more link restarts none. */
+  trustsOwnCa: boolean
 }
 
 export const hostNameOf = ({ hostname, name }: Service): string => hostname ?? name.slice(0, 63)
@@ -48,10 +55,6 @@ export const awakeUnit = (layout: Layout, service: Service): string =>
 
 /** The public roots and the stack's own, for callers of a name with `tls: internal`. */
 export const trustFile = ({ proxyDir }: Layout): string => join(proxyDir, 'trusted.pem')
-
-/** For every caller alike, so that one more link restarts none. */
-export const trustsOwnCa = ({ proxy, services }: Stack): boolean =>
-  services.some(isCaller) && services.some(({ routes }) => routes.some(({ tls = proxy.tls }) => tls === 'internal'))
 
 export const hasOwnNamespace = ({ network }: Service): boolean =>
   !/^(host$|container:|ns:|service:)/.test(network ?? '')
@@ -91,7 +94,14 @@ function callerOf(stack: Stack, layout: Layout, service: Service, addresses: Add
     catches: !redirects ? 'nothing' : service.network ? 'subnet' : 'all',
     doors: [...new Map(doors.map((door) => [`${door.address} ${door.port}`, door])).values()],
     ownNames: ownNamesOf(service),
-    links: linked.map(({ other, names, address }) => ({ service: other.name, names, address })),
+    links: [
+      ...linked.map(({ other, names, address }) => ({ service: other.name, names, address })),
+      ...[...new Set(foreignLinks(service).map((link) => link.service))].map((other) => ({
+        service: other,
+        names: service.links.flatMap((link) => (link.service === other ? link.alias : [])),
+        address: addresses.services[other] ?? '',
+      })),
+    ],
     publicNames: [...new Set(publicRoutes(stack.services, service).flatMap((route) => route.host))],
     egress,
     standIns: Object.fromEntries(standIns),
@@ -118,6 +128,10 @@ function calleeOf(stack: Stack, layout: Layout, first: Service, addressOf: Netwo
     localClients: networkHolder(stack.services, first).local_clients,
     startTimeout: connectionWait(first),
     idle: first.idle,
+    shared:
+      first.shared_with.length > 0
+        ? { with: first.shared_with, publicNames: first.routes.flatMap(({ host }) => host) }
+        : undefined,
   }
 }
 
@@ -138,9 +152,6 @@ export function networkOf(stack: Stack, layout: Layout, facts: NetworkFacts): Ne
       publish.flatMap(({ listener, port, udp }) => (udp ? [] : { listener, service: name, port })),
     )
   const called = new Set([...callers.flatMap((caller) => caller.links), ...published].map(({ service }) => service))
-  const ports = (listeners: typeof proxy.http, ...usual: number[]) => [
-    ...new Set([...listeners.flatMap((listener) => ('port' in listener ? listener.port : [])), ...usual]),
-  ]
   const plan: GatewayPlan = {
     format: 1,
     stack: stack.name,
@@ -148,16 +159,26 @@ export function networkOf(stack: Stack, layout: Layout, facts: NetworkFacts): Ne
     callers,
     callees: Object.fromEntries(
       services.flatMap((each) =>
-        called.has(each.name) ? [[each.name, calleeOf(stack, layout, each, addressOf)]] : [],
+        called.has(each.name) || (each.replica === 1 && each.shared_with.length > 0)
+          ? [[each.name, calleeOf(stack, layout, each, addressOf)]]
+          : [],
       ),
     ),
     published,
     proxy: {
-      unit: `${stack.name}-proxy.service`,
+      unit: `${proxy.stack ?? stack.name}-proxy.service`,
       pidFile: layout.proxyPidFile,
-      http: ports(proxy.http, 80),
-      https: proxy.https.length > 0 ? ports(proxy.https, proxy.https_port ?? 443, 443) : [],
+      ...publicPorts(proxy.http, proxy.https, proxy.https_port),
     },
+    front: proxy.stack,
   }
-  return { addresses, addressOf, plan, needsGateway: callers.length + published.length > 0 }
+  const internal = services.some(({ routes }) => routes.some(({ tls = proxy.tls }) => tls === 'internal'))
+  const trustsOwnCa = callers.length > 0 && (internal || facts.internalElsewhere === true)
+  return {
+    addresses,
+    addressOf,
+    plan,
+    trustsOwnCa,
+    needsGateway: callers.length + Object.keys(plan.callees).length > 0,
+  }
 }

@@ -1,6 +1,6 @@
 import { isIPv4 } from 'node:net'
 import type { GatewayPlan } from './gateway-plan.js'
-import { publicServices } from './graph.js'
+import { foreignLinks, publicServices } from './graph.js'
 import { without } from './ranges.js'
 import type { Listener } from '../addresses.js'
 import { digest } from '../digest.js'
@@ -36,11 +36,17 @@ export interface Plan {
   /** Whether any name may ask for `tls: acme`. */
   usesAcme: boolean
   discovery: Stack['discovery']
+  /** A guest's service is STACK/SERVICE here. */
   routes: (Route & { service: string })[]
   /** The services that a discovered host may name in `forward_auth`. */
   gatekeepers: Record<string, Backend>
   /** The services that call public names through the gateway, with the services whose routes each may call. */
-  callers?: { address: string; services: string[] }[]
+  callers?: { address: string; group: string; services: string[] }[]
+  subnet?: string
+  /** The `shared_with` of each service that has one. */
+  shared?: Record<string, string[]>
+  /** Only in a front's watcher, which adds its guests' routes to its own. */
+  guests?: Pick<Plan, 'layout' | 'tls'>[]
 }
 
 export const listenersOf = ({ http, https }: Plan): Listener[] => [...http, ...https]
@@ -49,13 +55,15 @@ export const firstPort = (listeners: Listener[]): number | undefined =>
   listeners.flatMap((listener) => ('port' in listener ? listener.port : []))[0]
 
 /** A service is no trusted proxy merely because its address lies in a wide private range. */
-const trustedBeside = (subnet: string, ranges: string[]) =>
+export const trustedBeside = (subnet: string, ranges: string[]) =>
   ranges.flatMap((range) => (isIPv4(range.split('/')[0] ?? '') ? without(range, subnet) : range))
 
 export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layout, gateway?: GatewayPlan): Plan {
   const callers = services.flatMap((service) => {
     const { address, catches, publicNames } = gateway?.callers.find(({ name }) => name === service.name) ?? {}
-    return address && catches === 'all' && publicNames?.length ? { address, services: publicServices(service) } : []
+    return address && catches === 'all' && (publicNames?.length || foreignLinks(service).length)
+      ? { address, group: service.group, services: publicServices(service) }
+      : []
   })
 
   function backendOf(name: string, asked?: number): Backend | undefined {
@@ -65,7 +73,12 @@ export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layou
     // nginx's names ignore case.
     const unique = name === name.toLowerCase() ? name : `${name}+${digest(name).slice(0, 6)}`
     const sockets = { sockets: endpoints.map(({ direct }) => direct), standby: endpoints.map(({ standby }) => standby) }
-    return first?.routed ? { name: `service+${unique}${first.port ? `+${first.port}` : ''}`, ...sockets } : undefined
+    return first?.routed
+      ? {
+          name: `${layout.front ? `stack+${layout.name}` : 'service'}+${unique}${first.port ? `+${first.port}` : ''}`,
+          ...sockets,
+        }
+      : undefined
   }
 
   function monitored(service: Service, path: string, asked?: number): Route['monitored'] {
@@ -76,6 +89,7 @@ export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layou
   }
 
   const firsts = services.filter((service) => service.name === service.group)
+  const shared = firsts.filter((service) => service.shared_with.length > 0)
   const planned = firsts.flatMap((service) =>
     service.routes.map(({ host, port, ...options }) => ({
       ...options,
@@ -120,6 +134,8 @@ export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layou
       }),
     ),
     callers: callers.length > 0 ? callers : undefined,
+    subnet: callers.length > 0 ? gateway?.subnet : undefined,
+    shared: shared.length > 0 ? Object.fromEntries(shared.map((each) => [each.name, each.shared_with])) : undefined,
   }
 }
 

@@ -12,6 +12,8 @@ import { tlsSettings } from './tls-schema.js'
 
 const image = matching(/^[a-zA-Z0-9][\w.:/@-]*$/, 'an image such as docker.io/library/nginx:stable')
 
+const stackName = matching(/^[a-z0-9][a-z0-9-]{0,99}$/, 'up to 100 lower-case letters, digits and "-"')
+
 const socket = scalar((value) => {
   if (value === 'activated') return value
   if (!/^\/.*[^/]$/s.test(value)) throw new Error('must be "activated", or the absolute path of the socket.')
@@ -65,12 +67,17 @@ const service = settings({
   replicas: integer(1, 100).default(1).describe('How many containers share the requests. Default 1.'),
   links: oneOrMany(link)
     .default([])
-    .describe('Services that it may connect to, on any TCP port, as SERVICE or SERVICE:ALIAS.'),
+    .describe(
+      'Services that it may connect to, on any TCP port, as SERVICE or SERVICE:ALIAS. One of another stack is STACK/SERVICE.',
+    ),
   egress: oneOrMany(egress)
     .optional()
     .describe(
       'What it may connect to outside: `internet`, `lan`, names, wildcards, addresses and ranges, with or without `:PORT`.',
     ),
+  shared_with: oneOrMany(matching(/^(\*|[a-z0-9][a-z0-9-]*(\/[\w.-]+)?)$/, 'STACK, STACK/SERVICE or "*"'))
+    .default([])
+    .describe('Who in other stacks may link to it, or ask it in `forward_auth`: STACK, STACK/SERVICE or `"*"`.'),
   local_clients: flag.default(false).describe("Make its clients appear to come from the container's own loopback."),
   publish: oneOrMany(publish).default([]).describe('Raw ports on this machine, as [[ADDRESS:]HOST_PORT:]PORT.'),
   network: matching(/^[a-zA-Z0-9][\w.:=,/-]*$/, 'a podman network such as bridge or host')
@@ -150,6 +157,9 @@ const service = settings({
 })
 
 const proxy = settings({
+  stack: stackName
+    .optional()
+    .describe('Another stack of this account, whose proxy serves these routes. Only `tls` and `certs` go with it.'),
   image: image.default('docker.io/library/nginx:stable-alpine').describe('Any image with nginx 1.22+ on its PATH.'),
   http: oneOrMany(scalar(parseListener))
     .default([{ port: 8080 }])
@@ -189,8 +199,6 @@ const secret = settings({
 /** A section with every line commented out is the same as none. */
 const section = <Schema extends z.ZodType>(schema: Schema) =>
   schema.nullish().transform((value): z.output<Schema> => value ?? schema.parse({}))
-
-const stackName = matching(/^[a-z0-9][a-z0-9-]{0,99}$/, 'up to 100 lower-case letters, digits and "-"')
 
 export const stackSchema = settings({
   name: stackName.describe('The prefix of every unit and container.'),

@@ -2,6 +2,7 @@
 import { join } from 'node:path'
 import { digest } from '../digest.js'
 import { UserError } from '../errors.js'
+import { foreignLinks } from './graph.js'
 import type { Layout } from './layout.js'
 import type { Stack } from './model.js'
 import { addressIn, overlaps, sizeOf } from './ranges.js'
@@ -37,8 +38,8 @@ function* startingAt(name: string, count: number): Generator<number> {
 export const clashOf = (subnet: string, taken: string[]): string | undefined =>
   taken.find((range) => sizeOf(range) <= 2 ** 24 && overlaps(range, subnet))
 
-function freeSubnet({ name, services }: Stack, taken: string[]): string {
-  const bits = Math.min(24, 32 - Math.ceil(Math.log2(services.length + 4)))
+function freeSubnet(name: string, count: number, taken: string[]): string {
+  const bits = Math.min(24, 32 - Math.ceil(Math.log2(count + 4)))
   const size = 2 ** (32 - bits)
   for (const pool of POOLS) {
     for (const index of startingAt(name, sizeOf(pool) / size)) {
@@ -51,9 +52,14 @@ function freeSubnet({ name, services }: Stack, taken: string[]): string {
 
 /** `taken` holds the machine's routes and other stacks' subnets. */
 export function assignAddresses(stack: Stack, kept: Addresses | undefined, taken: string[]): Addresses {
-  const fits = kept && roomIn(kept.subnet) >= stack.services.length
-  const subnet = stack.subnet ?? (fits ? kept.subnet : freeSubnet(stack, taken))
-  const names = stack.services.map(({ name }) => name).sort()
+  // A service of another stack has an address here too, since that stack may not be up yet.
+  const named = stack.services.flatMap((service) => [
+    service.name,
+    ...foreignLinks(service).map((link) => link.service),
+  ])
+  const names = [...new Set(named)].sort()
+  const fits = kept && roomIn(kept.subnet) >= names.length
+  const subnet = stack.subnet ?? (fits ? kept.subnet : freeSubnet(stack.name, names.length, taken))
   const earlier = kept?.subnet === subnet ? Object.entries(kept.services) : []
   const services = new Map(earlier.filter(([name]) => names.includes(name)))
   const used = new Set(services.values())

@@ -1,3 +1,4 @@
+import { asServed } from '../discovery/installed-plans.js'
 import { notUp } from '../stack/errors.js'
 import type { Layout } from '../stack/layout.js'
 import type { Plan } from '../stack/plan.js'
@@ -11,7 +12,9 @@ export interface Described {
 
 export function describedIfUp(layout: Layout): Described | undefined {
   const [plan, summary] = [layout.planFile, summaryFile(layout)].map(readIfExists)
-  return plan && summary ? { plan: JSON.parse(plan) as Plan, summary: JSON.parse(summary) as Summary } : undefined
+  return plan && summary
+    ? { plan: asServed(JSON.parse(plan) as Plan), summary: JSON.parse(summary) as Summary }
+    : undefined
 }
 
 export function described(layout: Layout): Described {

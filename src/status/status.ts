@@ -3,17 +3,21 @@ import { existsSync } from 'node:fs'
 import { callFiles, GATEWAY_UNIT, gatewayPlanFile } from '../stack/gateway-plan.js'
 import { CONDITION_KEYS, conditionOf, type State } from '../discovery/condition.js'
 import { readReport } from '../discovery/report.js'
-import type { Layout } from '../stack/layout.js'
+import { asServed, guestsOf, installedPlan, servedBy } from '../discovery/installed-plans.js'
+import { type Layout, siblingOf } from '../stack/layout.js'
 import { type Plan, urlOf } from '../stack/plan.js'
 import type { HostReport, Report } from '../stack/report.js'
 import { containerMemory } from '../system/engine.js'
 import { requireSystemd, Systemd } from '../system/systemd.js'
 import { readFailures } from '../tls/ledger.js'
-import { described } from './installed.js'
+import { described, describedIfUp } from './installed.js'
 
 export interface Row {
   name: string
-  type: 'service' | 'host'
+  /** A route is one of a guest's. */
+  type: 'service' | 'host' | 'route'
+  /** Only if this stack's proxy serves others too. */
+  stack?: string
   /** A host is not connected to, since that could wake it: "routed" means only that its socket is there. */
   state: State | 'routed' | 'down' | 'left out'
   urls: string[]
@@ -45,8 +49,10 @@ function addresses(plan: Plan, report: Report, routes: { names: string[]; path?:
 export async function statusOf(layout: Layout): Promise<Row[]> {
   const { plan, summary } = described(layout)
   await requireSystemd(layout)
-  const report = readReport(layout)
-  const failures = readFailures(layout)
+  const front = siblingOf(layout, plan.layout.front ?? layout.name)
+  const guests = plan.layout.front ? [] : guestsOf(layout).map(asServed)
+  const report = readReport(front)
+  const failures = readFailures(front)
   const refusals = readCalls(callFiles(layout)).filter(({ refused }) => refused)
   const refusalNotes = (group: string) => {
     const count = refusals.reduce((sum, call) => sum + (call.service === group ? call.count : 0), 0)
@@ -57,17 +63,23 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
       failures.has(name) ? `No certificate was issued for ${name}. See "socket-gen renew".` : [],
     )
   const own = (name: string, kind: string) => ({ name, group: name, kind, sleeps: false })
-  const services = [own('proxy', 'activated'), own('watch', ''), ...summary.services]
+  const services = [...(plan.layout.front ? [] : [own('proxy', 'activated'), own('watch', '')]), ...summary.services]
   const containers = services.map(({ name }) => `${layout.name}-${name}`)
   const [units, memory] = await Promise.all([
     new Systemd(layout.scope).show(
-      containers.map((name) => `${name}.service`),
+      [
+        ...new Set([
+          ...containers,
+          ...guests.flatMap((guest) => guest.routes.map(({ service }) => `${guest.layout.name}-${service}`)),
+        ]),
+      ].map((name) => `${name}.service`),
       ...CONDITION_KEYS,
       'MemoryCurrent',
     ),
     containerMemory(containers, layout.scope),
   ])
 
+  const unserved = !installedPlan(front)
   const serviceRow = ({ name, group, kind, sleeps }: (typeof services)[number]): Row => {
     const unit = units.get(`${layout.name}-${name}.service`) ?? {}
     const routes = plan.routes.filter((route) => route.service === group)
@@ -84,6 +96,9 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
       notes: [
         ...(crashLoop ? [crashLoop] : []),
         ...(state === 'failed' || state === 'unhealthy' ? [`See "socket-gen logs ${group}".`] : []),
+        ...(unserved && routes.length > 0
+          ? [`The stack "${front.name}" is not up, so nothing serves its routes.`]
+          : []),
         ...refusalNotes(group),
         ...acmeNotes(routes.flatMap((route) => route.names)),
       ],
@@ -99,11 +114,36 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
       (host.target.includes(':') ? `tcp ${host.target}` : host.target === 'socket' ? 'discovered' : host.target),
     notes: [...(host.warnings ?? []), ...acmeNotes(host.names)],
   })
-  return [...services.map(serviceRow), ...report.hosts.toSorted((a, b) => (a.host < b.host ? -1 : 1)).map(hostRow)]
+  const routeRows = ({ layout: theirs, routes }: Plan): Row[] =>
+    routes.map((route) => {
+      const { sleeps = false } =
+        describedIfUp(theirs)?.summary.services.find(({ name }) => name === route.service) ?? {}
+      const { state } = conditionOf(
+        theirs,
+        route.service,
+        units.get(`${theirs.name}-${route.service}.service`) ?? {},
+        sleeps,
+      )
+      const notes = acmeNotes(route.names)
+      return {
+        name: route.service,
+        type: 'route',
+        stack: theirs.name,
+        state,
+        ...addresses(plan, report, [route]),
+        notes,
+      }
+    })
+  const hosts = plan.layout.front ? [] : report.hosts.toSorted((a, b) => (a.host < b.host ? -1 : 1))
+  const rows = [...services.map(serviceRow), ...hosts.map(hostRow)]
+  return guests.length > 0
+    ? [...rows.map((row) => ({ ...row, stack: layout.name })), ...guests.flatMap(routeRows)]
+    : rows
 }
 
 /** A discovered host is someone else's, and does not count. */
 export async function isWell(layout: Layout, rows: Row[]): Promise<boolean> {
   if (rows.some(({ type, state }) => type === 'service' && /^(failed|unhealthy|stopped)$/.test(state))) return false
+  if (!installedPlan(servedBy(layout))) return false
   return !existsSync(gatewayPlanFile(layout)) || (await new Systemd(layout.scope).activity('socket-gen'))(GATEWAY_UNIT)
 }

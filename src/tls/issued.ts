@@ -1,20 +1,31 @@
 // `tls: acme` as the watcher sees it: it asks for names and picks up what `renew` has obtained.
-import { existsSync } from 'node:fs'
-import { join } from 'node:path'
+import { existsSync, readFileSync, statSync } from 'node:fs'
+import { dirname, join } from 'node:path'
 import { messageOf } from '../errors.js'
 import { renewalService } from '../quadlet/renewal.js'
-import type { Layout } from '../stack/layout.js'
+import { type Layout, siblingOf } from '../stack/layout.js'
 import { listDirectory, makeDirectory } from '../system/files.js'
 import type { Log } from '../system/log.js'
 import { Systemd } from '../system/systemd.js'
 import { readFailures, writeWanted } from './ledger.js'
 import { PairCache } from './pair.js'
 import { PathWatcher } from './path-watcher.js'
-import { failuresFile, issuedDir, issuedFile, issuedName, makeTlsDir } from './paths.js'
+import { failuresFile, issuedDir, issuedFile, issuedName, makeTlsDir, writeSecret } from './paths.js'
 import type { Found, Source, Warn } from './source.js'
 
 const FIRST_REMINDER = 3000
 const LAST_REMINDER = 600_000
+
+/** A name that has moved from another stack's proxy brings its certificate along, so that none is ordered. */
+function adopt(layout: Layout, name: string): void {
+  const stacks = listDirectory(dirname(layout.stateDir)).map((stack) => siblingOf(layout, stack))
+  const modified = (file: string) => statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0
+  const own = issuedFile(layout, 'acme', name)
+  const [newest = own] = stacks
+    .map((stack) => issuedFile(stack, 'acme', name))
+    .sort((a, b) => modified(b) - modified(a))
+  if (modified(newest) > modified(own)) writeSecret(own, readFileSync(newest, 'utf8'))
+}
 
 export class AcmeCertificates implements Source {
   private readonly cache = new PairCache()
@@ -57,6 +68,7 @@ export class AcmeCertificates implements Source {
     const { layout } = this
     makeTlsDir(layout)
     makeDirectory(layout.challengeDir, 0o755)
+    for (const name of names) if (!this.wanted.has(name)) adopt(layout, name)
     writeWanted(layout, names)
     const hasNew = names.some((name) => !this.wanted.has(name))
     this.wanted = new Set(names)

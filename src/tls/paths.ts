@@ -1,7 +1,8 @@
 // What lies in layout.tlsDir. A key shares one file with its certificate, so that the two are replaced in one step.
+import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { digest } from '../digest.js'
-import type { Layout } from '../stack/layout.js'
+import { type Layout, siblingOf } from '../stack/layout.js'
 import { makeDirectory, writeAtomically } from '../system/files.js'
 
 export const authorityFile = ({ tlsDir }: Layout): string => join(tlsDir, 'ca.pem')
@@ -23,3 +24,7 @@ export function makeTlsDir({ stateDir, tlsDir }: Layout): void {
 
 export const writeSecret = (path: string, content: string): void =>
   writeAtomically(path, content, { mode: 0o600, durable: true })
+
+/** The stack whose CA signs this one's names. A guest's own does only if it had one before it became a guest. */
+export const signerOf = (layout: Layout, front = layout.front): Layout =>
+  front && !existsSync(authorityFile(layout)) ? siblingOf(layout, front) : layout

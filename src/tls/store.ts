@@ -1,3 +1,6 @@
+import { existsSync } from 'node:fs'
+import { namesOf } from '../stack/guests.js'
+import { authorityFile } from './paths.js'
 import type { Certificate, TlsMode, Wanted } from '../stack/certificate.js'
 import type { Plan } from '../stack/plan.js'
 import type { Log } from '../system/log.js'
@@ -8,19 +11,29 @@ import type { Source } from './source.js'
 
 /** Finds each name's certificate for the watcher. It never uses the network. */
 export class CertificateStore {
-  private readonly sources = new Map<TlsMode, Source>()
+  private readonly sources: { source: Source; takes: (wanted: Wanted) => boolean }[] = []
 
-  constructor({ layout, tls, usesAcme }: Plan, log: Log) {
-    if (tls.certs) this.sources.set('files', new CertificateDirectory(tls.certs, log))
-    if (usesAcme) this.sources.set('acme', new AcmeCertificates(layout, log))
-    this.sources.set('internal', new InternalCertificates(layout))
+  constructor({ layout, tls, usesAcme, guests = [], routes = [] }: Plan, log: Log) {
+    const add = (mode: TlsMode, source: Source, names?: Set<string>) =>
+      this.sources.push({ source, takes: (wanted) => wanted.mode === mode && (names?.has(wanted.name) ?? true) })
+    // A guest that had a proxy of its own keeps the certificates that its clients know.
+    for (const guest of guests) {
+      const names = new Set(
+        namesOf({ routes: routes.filter(({ service }) => service.startsWith(`${guest.layout.name}/`)) }),
+      )
+      if (guest.tls.certs) add('files', new CertificateDirectory(guest.tls.certs, log), names)
+      if (existsSync(authorityFile(guest.layout))) add('internal', new InternalCertificates(guest.layout), names)
+    }
+    if (tls.certs) add('files', new CertificateDirectory(tls.certs, log))
+    if (usesAcme) add('acme', new AcmeCertificates(layout, log))
+    add('internal', new InternalCertificates(layout))
   }
 
   /** A name with no usable certificate is absent. While a pair is unchanged, it is the same object. */
   async resolve(wanted: Wanted[], warn: (text: string) => void): Promise<Map<string, Certificate>> {
     const found = new Map<string, Certificate>()
-    for (const [mode, source] of this.sources) {
-      const names = new Set(wanted.filter((one) => one.mode === mode).map(({ name }) => name))
+    for (const { source, takes } of this.sources) {
+      const names = new Set(wanted.filter((one) => takes(one) && !found.has(one.name)).map(({ name }) => name))
       for (const [name, certificate] of await source.resolve([...names], warn)) found.set(name, certificate)
     }
     return found
@@ -28,6 +41,6 @@ export class CertificateStore {
 
   /** Calls back when another pass may give another result. It keeps no process alive. */
   watch(onChange: () => void): void {
-    for (const source of this.sources.values()) source.watch(onChange)
+    for (const { source } of this.sources) source.watch(onChange)
   }
 }

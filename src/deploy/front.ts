@@ -1,0 +1,38 @@
+// What a guest does to the stack whose proxy serves it.
+import { dirname, join } from 'node:path'
+import type { PlannedFile } from '../quadlet/deployment.js'
+import { guestsDir, type Layout, siblingOf } from '../stack/layout.js'
+import type { Plan } from '../stack/plan.js'
+import { isInstalled } from '../discovery/nginx.js'
+import { listDirectory, removeIfEmpty } from '../system/files.js'
+import type { Systemd } from '../system/systemd.js'
+import { removeRuntimeFiles } from './install.js'
+
+/** The front that a plan among these files names. */
+export function frontIn(layout: Layout, files: (PlannedFile | undefined)[]): string | undefined {
+  try {
+    return (JSON.parse(files.find((file) => file?.path === layout.planFile)?.content ?? '') as Plan).layout.front
+  } catch {
+    return undefined
+  }
+}
+
+/** Resolves once that stack's proxy has been told of the guests' plans as they are now, to the unit if that failed. */
+export async function tellFront(systemd: Systemd, front: string): Promise<string[]> {
+  const watcher = `${front}-watch.service`
+  // Another guest's restart may cut this one short.
+  for (let tries = 0; tries < 5; tries++) {
+    const { status, stderr = '' } = (await systemd.attempt('try-restart', [watcher])) ?? {}
+    if (status === 0 || /not (found|loaded)/.test(stderr)) return []
+  }
+  return [watcher]
+}
+
+/** Removes the stack's sockets from every front but `kept`, and the directories that nobody needs any more. */
+export async function leaveFronts(layout: Layout, kept?: string): Promise<void> {
+  const root = dirname(guestsDir(layout))
+  for (const front of listDirectory(root).filter((name) => name !== kept)) {
+    await removeRuntimeFiles(layout, [join(root, front, layout.name)])
+    if (!isInstalled(siblingOf(layout, front))) removeIfEmpty(join(root, front))
+  }
+}

@@ -1,0 +1,31 @@
+// The plans that `up` has installed for the stacks of an account.
+import { seenThrough } from '../stack/guests.js'
+import { dirname } from 'node:path'
+import { type Layout, siblingOf } from '../stack/layout.js'
+import type { Plan } from '../stack/plan.js'
+import { listDirectory, readIfExists } from '../system/files.js'
+
+/** Nothing if that stack is not up. One whose plan is damaged counts as not up, so that it stops no other. */
+export function installedPlan(any: Layout, name = any.name): Plan | undefined {
+  try {
+    const plan = JSON.parse(readIfExists(siblingOf(any, name).planFile) ?? '{}') as Plan
+    return plan.format === 1 ? plan : undefined
+  } catch {
+    return undefined
+  }
+}
+
+export const otherPlans = (layout: Layout): Plan[] =>
+  listDirectory(dirname(layout.stateDir)).flatMap((name) => (name !== layout.name && installedPlan(layout, name)) || [])
+
+export const guestsOf = (front: Layout): Plan[] => otherPlans(front).filter(({ layout }) => layout.front === front.name)
+
+/** The layout of the stack whose proxy serves this one: its front's, or its own. */
+export const servedBy = (layout: Layout): Layout =>
+  siblingOf(layout, installedPlan(layout)?.layout.front ?? layout.name)
+
+/** A guest's plan gets its front's ports, if that is up. */
+export function asServed(plan: Plan): Plan {
+  const front = plan.layout.front && installedPlan(plan.layout, plan.layout.front)
+  return front ? seenThrough(front, plan) : plan
+}

@@ -1,0 +1,168 @@
+// How a stack stands to the other stacks of its account: its front, its guests, and those that it links to.
+import { formatListener, type Listener, overlap } from '../addresses.js'
+import { guestsOf, installedPlan, otherPlans } from '../discovery/installed-plans.js'
+import { readReport } from '../discovery/report.js'
+import { readGatewayPlan, stacksWithPlans } from '../gateway/plans.js'
+import type { Deployment } from '../quadlet/render.js'
+import type { GatewayPlan } from '../stack/gateway-plan.js'
+import { foreign, foreignLinks, isSharedWith } from '../stack/graph.js'
+import { namesOf, seenThrough } from '../stack/guests.js'
+import { type Layout, siblingOf } from '../stack/layout.js'
+import type { Stack } from '../stack/model.js'
+import type { NetworkFacts } from '../stack/network.js'
+import { listenersOf, type Plan } from '../stack/plan.js'
+import { HOST_SETTINGS } from '../stack/route.js'
+import { type Finding, ok, problem, warning } from './finding.js'
+
+const CHECK = 'other stacks'
+
+/** `up` replaces a plan that cannot be read. */
+export function gatewayPlanOf(layout: Layout): GatewayPlan | undefined {
+  try {
+    return readGatewayPlan(layout)
+  } catch {
+    return undefined
+  }
+}
+
+const gatewayPlans = (any: Layout) => stacksWithPlans(any).flatMap((name) => gatewayPlanOf(siblingOf(any, name)) ?? [])
+
+export function neighbourFacts({ proxy, services }: Stack, layout: Layout): Partial<NetworkFacts> {
+  const linked = services.flatMap(foreignLinks).map(({ service }) => foreign(service)?.stack)
+  const plans = linked.length > 0 ? gatewayPlans(layout) : []
+  const reaching = new Set([layout.name])
+  for (const name of reaching) {
+    for (const { stack, callers } of plans)
+      if (callers.some(({ links }) => links.some(({ service }) => foreign(service)?.stack === name)))
+        reaching.add(stack)
+  }
+  const front = proxy.stack ? installedPlan(layout, proxy.stack) : undefined
+  const theirs = linked.flatMap((name) => installedPlan(layout, name)?.routes ?? [])
+  return {
+    calledBy: [...reaching],
+    internalElsewhere: front?.tlsMode === 'internal' || theirs.some(({ tls }) => tls === 'internal'),
+  }
+}
+
+/** Says which other stack has this port, if one does, and what to do. */
+export function whoHolds(layout: Layout, listener: Listener): string | undefined {
+  const among = (listeners: Listener[]) => listeners.some((other) => overlap(other, listener))
+  const front = otherPlans(layout).find((plan) => !plan.layout.front && among(listenersOf(plan)))?.layout.name
+  if (front)
+    return `the proxy of the stack "${front}" has it. To share that proxy, write "proxy: { stack: ${front} }", or choose another port.`
+  const { stack, published = [] } =
+    gatewayPlans(layout).find(
+      (plan) => plan.stack !== layout.name && among(plan.published.map((each) => each.listener)),
+    ) ?? {}
+  const taken = published.find((each) => overlap(each.listener, listener))
+  return (
+    taken &&
+    `the stack "${stack}" publishes ${formatListener(taken.listener)} for ${taken.service}. Choose another port.`
+  )
+}
+
+function checkNames(plan: Plan, rivals: Plan[]): Finding[] {
+  const own = new Set(namesOf(plan))
+  return rivals.flatMap((rival) => {
+    const discovered = rival.layout.front ? [] : readReport(rival.layout).hosts.flatMap((host) => host.names)
+    const taken = [...new Set([...namesOf(rival), ...discovered])].filter((name) => own.has(name))
+    if (taken.length === 0) return []
+    const message = `${taken.join(', ')} ${taken.length > 1 ? 'belong' : 'belongs'} to the stack "${rival.layout.name}".`
+    return problem(CHECK, message, 'Remove the route from one of the two.')
+  })
+}
+
+/** What a guest's routes need, and its front's proxy lacks. */
+function checkTls(guest: Plan, front: Plan): Finding[] {
+  const lacks = seenThrough(front, guest).routes.flatMap((route): string[] => {
+    const [name = ''] = route.names
+    const secure = HOST_SETTINGS.some((key) => route[key] && route[key] !== 'off')
+    const missing =
+      (secure && front.https.length === 0 && '"https"') ||
+      (route.tls === 'acme' && !front.usesAcme && '"tls: acme" or an "acme" section') ||
+      (route.tls === 'acme' && name.startsWith('*') && !front.tls.acme.dns_hook && '"acme.dns_hook"')
+    return missing ? [`${name} of the stack "${guest.layout.name}" needs ${missing}`] : []
+  })
+  const fix = `Add that under "proxy" in the stack "${front.layout.name}", and run "socket-gen up" there.`
+  return lacks.length > 0 ? [problem(CHECK, `${[...new Set(lacks)].join(', and ')}.`, fix)] : []
+}
+
+function checkFront({ layout, plan }: Deployment): Finding[] {
+  const guests = guestsOf(layout)
+  if (!layout.front) {
+    const degraded = guests.flatMap((guest) => checkTls(guest, plan))
+    return [...checkNames(plan, guests), ...degraded.map((finding): Finding => ({ ...finding, status: 'warning' }))]
+  }
+  if (guests.length > 0 && installedPlan(layout)?.layout.front === undefined && installedPlan(layout)) {
+    const names = guests.map((guest) => `"${guest.layout.name}"`).join(', ')
+    return [problem(CHECK, `This stack's proxy serves ${names}.`, `Move those to "${layout.front}" first.`)]
+  }
+  const front = installedPlan(layout, layout.front)
+  const others = guestsOf(siblingOf(layout, layout.front)).filter((guest) => guest.layout.name !== layout.name)
+  if (!front) {
+    const message = `The stack "${layout.front}" is not up, so nothing serves these routes yet.`
+    return [...checkNames(plan, others), warning(CHECK, message, 'They are served as soon as it is.')]
+  }
+  if (front.layout.front)
+    return [
+      problem(CHECK, `The stack "${layout.front}" has no proxy of its own.`, `Write "stack: ${front.layout.front}".`),
+    ]
+  return [...checkNames(plan, [front, ...others]), ...checkTls(plan, front)]
+}
+
+function checkShared({ layout, plan, network }: Deployment): Finding[] {
+  const uses = [
+    ...network.plan.callers.flatMap(({ group, links }) => links.map(({ service }) => [group, service])),
+    ...plan.routes.map(({ service, forward_auth: auth }) => [service, auth?.service]),
+  ]
+  const findings = uses.flatMap(([user = '', name = '']) => {
+    const { stack, service = '' } = foreign(name) ?? {}
+    if (stack === undefined) return []
+    const theirs = installedPlan(layout, stack)
+    if (!theirs)
+      return warning(CHECK, `${user} uses ${name}, and the stack "${stack}" is not up.`, 'That works as soon as it is.')
+    if (
+      theirs.shared &&
+      Object.hasOwn(theirs.shared, service) &&
+      isSharedWith(theirs.shared[service], layout.name, user)
+    )
+      return []
+    const fix = `In the stack "${stack}", add "shared_with: [${layout.name}]" to ${service}, and run "socket-gen up" there.`
+    return problem(CHECK, `${user} uses ${name}, which is not shared with it.`, fix)
+  })
+  for (const { service: user, forward_auth: auth } of plan.routes) {
+    const { stack, service = '' } = foreign(auth?.service ?? '') ?? {}
+    const theirs = stack === undefined ? undefined : installedPlan(layout, stack)
+    if (
+      !theirs ||
+      (Object.hasOwn(theirs.gatekeepers, service) && (theirs.layout.front ?? stack) === (layout.front ?? layout.name))
+    )
+      continue
+    findings.push(
+      problem(CHECK, `${user} asks ${auth?.service}, which has no route on the same proxy.`, 'Give it one.'),
+    )
+  }
+  return [...new Map(findings.map((finding) => [finding.message, finding])).values()]
+}
+
+export function checkNeighbours(deployment: Deployment): Finding[] {
+  const findings = [...checkFront(deployment), ...checkShared(deployment)]
+  const { front } = deployment.layout
+  return findings.length === 0 && front ? [ok(CHECK, `The stack "${front}" serves its routes.`)] : findings
+}
+
+/** A warning for each kind of stack that would miss this one. */
+export function dependentsOf(layout: Layout): string[] {
+  const linksHere = ({ callers }: GatewayPlan) =>
+    callers.some(({ links }) => links.some(({ service }) => foreign(service)?.stack === layout.name))
+  const guests = guestsOf(layout).map((guest) => guest.layout.name)
+  const callers = gatewayPlans(layout)
+    .filter(linksHere)
+    .map(({ stack }) => stack)
+  const say = (stacks: string[], what: string) =>
+    stacks.length > 0 ? [`These stacks ${what} "${layout.name}", until it is up again: ${stacks.join(', ')}.`] : []
+  return [
+    ...say(guests, 'go on running, but are not served without the proxy of'),
+    ...say(callers, 'cannot reach the services of'),
+  ]
+}
