@@ -124,10 +124,11 @@ export class Service {
     for (let pause = 5; ; pause = Math.min(pause * 1.5, 250)) {
       const up = this.plan.replicas.flatMap((replica) => this.ready(replica) ?? [])
       const usable = up.some((running) => this.plan.idle === undefined || this.held.has(running))
-      if (usable ? !this.mayYetListen(up, knock.port) : !(await this.wake())) throw new Error('It is not there.')
-      if (Date.now() > deadline) throw new Error('It took too long to start.')
+      // Asked before the try, since the port may open between the two.
+      const hopeful = usable ? this.mayYetListen(up, knock.port) : await this.wake()
       const fd = await this.attempt(knock)
       if (fd !== undefined) return fd
+      if (!hopeful || Date.now() > deadline) throw new Error('It is not there.')
       await sleep(pause)
     }
   }

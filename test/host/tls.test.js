@@ -2,18 +2,10 @@ import { X509Certificate } from 'node:crypto'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
 import { eventually, root, user } from './harness.js'
 import { app, stackOf } from './stacks.js'
+import { acme, ACME_ROOT, DNS_API, LAB, selfSigned, startPebble, stopPebble } from './pebble.js'
 
-// The test's own CA, DNS server and certificates. Both accounts read them.
-const LAB = '/var/tmp/tls-lab'
-const DNS_API = 'http://127.0.0.1:8055'
-const ACME_ROOT = `${LAB}/acme-root.crt`
-const acme = { directory: 'https://127.0.0.1:14000/dir', ca: `${LAB}/pebble.crt`, email: 'admin@example.test' }
 const HOOK = `echo "$1 $2" >>hook.log
 curl -sf -d "{\\"host\\":\\"$2.\\",\\"value\\":\\"$3\\"}" ${DNS_API}/$1-txt`
-
-const selfSigned = (stem, names, subject = 'test') =>
-  `openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=${subject} ` +
-  `-addext 'subjectAltName=${names}' -keyout ${stem}.key -out ${stem}.crt 2>/dev/null`
 
 /** The status is 0 when the handshake fails. */
 async function https(name, ca, ...flags) {
@@ -37,29 +29,11 @@ async function renew(stack, ...flags) {
 }
 
 beforeAll(async () => {
-  const pebble = {
-    listenAddress: '127.0.0.1:14000',
-    managementListenAddress: '127.0.0.1:15000',
-    certificate: 'pebble.crt',
-    privateKey: 'pebble.key',
-    httpPort: 8080,
-    tlsPort: 8443,
-  }
-  await user.write(`${LAB}/pebble.json`, JSON.stringify({ pebble }))
-  await user.sh(
-    `${selfSigned('pebble', 'IP:127.0.0.1')}
-    ${selfSigned('client', 'DNS:client', 'laptop')}
-    ${selfSigned('stranger', 'DNS:client', 'laptop')}
-    systemd-run --user --collect -u lab-dns pebble-challtestsrv -dns01 127.0.0.1:8053 -management 127.0.0.1:8055 \
-      -defaultIPv6 '' -http01 '' -https01 '' -tlsalpn01 '' -doh ''
-    systemd-run --user --collect -u lab-ca --same-dir -E PEBBLE_VA_NOSLEEP=1 -E PEBBLE_AUTHZREUSE=0 \
-      -E PEBBLE_WFE_NONCEREJECT=0 pebble -config pebble.json -dnsserver 127.0.0.1:8053`,
-    { cwd: LAB },
-  )
-  await eventually(() => user.sh(`curl -sf --cacert ${acme.ca} -o ${ACME_ROOT} https://127.0.0.1:15000/roots/0`))
+  await startPebble()
+  for (const stem of ['client', 'stranger']) await user.sh(selfSigned(stem, 'DNS:client', 'laptop'), { cwd: LAB })
   await eventually(() => dns('set-servfail', { host: 'broken.test.' }))
 })
-afterAll(() => user.sh(`systemctl --user stop lab-ca lab-dns; rm -rf ${LAB}`))
+afterAll(stopPebble)
 
 describe('a rootless stack', () => {
   const stack = stackOf(user, 'tls')
