@@ -1,6 +1,7 @@
 // Compose files ─▶ one project: override files, variables, `include`, `extends` and profiles.
 import { existsSync } from 'node:fs'
 import { basename, dirname, join, resolve } from 'node:path'
+import { digest } from '../digest.js'
 import { InputError } from '../errors.js'
 import type { Path } from '../input/yaml.js'
 import { isRemote } from '../stack/load.js'
@@ -220,10 +221,16 @@ function projectName(reader: Reader, files: string[], dir: string, given?: strin
   const { values } = reader
   const names = files.flatMap((file) => reader.documentsOf(file)).map(({ value }) => str(dict(value).name))
   const declared = interpolate(names.findLast(Boolean) ?? '', { get: (name) => values.get(name), missing() {} })
-  return (given || values.get('COMPOSE_PROJECT_NAME') || declared || basename(dir))
+  const wanted = given || values.get('COMPOSE_PROJECT_NAME') || declared || basename(dir)
+  const name = wanted
     .toLowerCase()
     .replace(/[^a-z0-9_-]/g, '')
     .replace(/^[_-]+/, '')
+  // A name in another script leaves nothing, and two such projects must not become one stack.
+  const usable = name || `stack-${digest(wanted).slice(0, 6)}`
+  if (usable !== wanted.toLowerCase())
+    reader.notes.push({ path: ['name'], message: `"${wanted}" became ${usable}. Choose another name with --name.` })
+  return usable
 }
 
 export function readProject(options: ReadOptions): Project {

@@ -129,6 +129,8 @@ export function parseTrees(
     const [error] = document.errors
     const fence = error && /^```/m.exec(text)
     if (fence) throw fault(fence.index, 'is a Markdown code fence. Remove the lines that start with ```.')
+    const space = error && /(?<=^ *-?|^[ \w.-]+:)\u00a0/m.exec(text)
+    if (space) throw fault(space.index, 'has a no-break space, as text from a web page does. Type a plain space.')
     if (error) throw fault(error.pos[0], `is not valid YAML. ${error.message.replace(/\.$/, '')}.`)
     documents.push(document)
   }

@@ -75,6 +75,10 @@ describe('merging', () => {
     expect(services.b).toMatchObject({ image: 'docker.io/me/a:2', environment: { TAG: '2' } })
   })
 
+  it('names a no-break space', async () => {
+    await expect(projectOf('name:\u00a0a\nservices: {}')).rejects.toThrow(/yaml:1:6 +has a no-break space/)
+  })
+
   it('says that it fetches no include', async () => {
     await expect(projectOf('include: ["oci://a.test/b"]')).rejects.toThrow(/fetches nothing/)
   })
@@ -87,6 +91,13 @@ describe('the project', () => {
     expect(await projectOf(named)).toMatchObject({ name: 'two', services: { a: { image: 'two' } } })
     const files = { 'compose.yaml': named, '.env': 'COMPOSE_PROJECT_NAME=three' }
     expect(await projectOf(files, { name: 'four' })).toMatchObject({ name: 'four', services: { a: { image: 'four' } } })
+  })
+
+  it('has a name of its own when its name has no Latin letter', async () => {
+    const first = await importOf('name: магазин\nservices: { a: { image: a } }')
+    const second = await importOf('name: 商店\nservices: { a: { image: a } }')
+    expect(first.name).not.toBe(second.name)
+    expect(first.notes).toContain(`"магазин" became ${first.name}`)
   })
 
   it('follows COMPOSE_FILE, with the variables from here and from there', async () => {

@@ -28,8 +28,8 @@ it('serves every kind of socket, and mounts only the subpath', async () => {
     mkdir -p 'a,b/c d' && echo inside > 'a,b/c d/file' && echo outside > other`)
   const imported = parse(await user.sh('socket-gen import', { cwd: stack.dir }))
   expect(imported.name).toBe(stack.name)
-  const served = Object.entries(KINDS).map(([kind, make]) => [long(kind), make(`${kind}.test`, { settle_time: 0 })])
-  await stack.up({ ...imported, services: { ...imported.services, ...Object.fromEntries(served) } })
+  const served = Object.entries(KINDS).map(([kind, make]) => [long(kind), make(`${kind}.test`)])
+  await stack.up({ ...imported, settle_time: 0, services: { ...imported.services, ...Object.fromEntries(served) } })
 
   for (const kind of Object.keys(KINDS)) expect((await user.get(`${kind}.test`)).status, kind).toBe(200)
   const look = 'ls /part; cat /part/file; touch /part/new 2>/dev/null || echo read-only; head -c3 /dev/nothing | wc -c'
