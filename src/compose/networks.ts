@@ -64,7 +64,7 @@ export function noteNetworks(project: Project, drafts: Draft[]): void {
   for (const draft of drafts) {
     const note = (message: string) => draft.note('', message)
     for (const name of networksOf(draft)) {
-      const { external, driver, driver_opts, ipam } = declaredNetwork(project, name)
+      const { external, driver, ...others } = declaredNetwork(project, name)
       if (isTrue(external) || isDict(external)) {
         const message = 'Containers outside this stack no longer share its networks. Reach them by a published port.'
         draft.note('', message, { item: name, rank: 'blocker' })
@@ -73,7 +73,7 @@ export function noteNetworks(project: Project, drafts: Draft[]): void {
         draft.note('', message, { item: name, rank: 'blocker' })
       } else {
         const other = str(driver).replace(/^(bridge|overlay)$/, '') || undefined
-        noteLeftovers(note, `networks.${name}.`, { driver: other, driver_opts, ipam })
+        noteLeftovers(note, `networks.${name}.`, { ...others, driver: other, internal: undefined })
       }
     }
     for (const [name, network] of Object.entries(dict(draft.from.networks)))

@@ -174,6 +174,12 @@ scale: 0 => {} => 0 replicas
 {} => name: other => "name":"other"
 {} => include: [more.yaml] => me/more
 {} => models: { m: { model: a } } => "models"
+links: ["peer:other"] => {} => peer:other
+extra_hosts: ["nas:192.168.1.9"] => {} => 192.168.1.9
+networks: [n] => networks: { n: { enable_ipv6: true } } => enable_ipv6
+networks: [n] => networks: { n: { attachable: true } } => attachable
+networks: [n] => networks: { n: { labels: [a] } } => n.labels
+networks: [n] => networks: { n: { name: shared-net } } => n.name
 networks: [n] => networks: { n: { external: true } } => external
 networks: [n] => networks: { n: { driver: macvlan } } => macvlan
 networks: [n] => networks: { n: { driver_opts: { a: b } } } => driver_opts
