@@ -32,8 +32,7 @@ const rows = (text) =>
 
 // With no "=>", the stack has the setting as it was written.
 const CARRIED = `
-cap_add: [NET_ADMIN]
-cap_drop: [ALL]
+{ cap_add: [NET_ADMIN], cap_drop: [ALL] }
 command: [a, b]
 devices: [/dev/fuse, "vendor.com/class=one"]
 entrypoint: []
@@ -180,8 +179,8 @@ networks: [n] => networks: { n: { enable_ipv6: true } } => enable_ipv6
 networks: [n] => networks: { n: { attachable: true } } => attachable
 networks: [n] => networks: { n: { labels: [a] } } => n.labels
 networks: [n] => networks: { n: { name: shared-net } } => n.name
-networks: [n] => networks: { n: { external: true } } => external
-networks: [n] => networks: { n: { driver: macvlan } } => macvlan
+networks: [n] => networks: { n: { external: true } } => outside this stack
+networks: [n] => networks: { n: { driver: macvlan } } => no address of its own
 networks: [n] => networks: { n: { driver_opts: { a: b } } } => driver_opts
 networks: [n] => networks: { n: { ipam: { driver: a } } } => ipam
 `
@@ -190,4 +189,9 @@ it.each(rows(SHOWN))('shows what became of %s with %s', async (service, top, sig
   const all = ({ text, notes }) => `${text}\n${notes}`
   expect(all(await outcome(parse(service), parse(top)))).toContain(sign)
   expect(all(await outcome())).not.toContain(sign)
+})
+
+it('gives no way out of an internal network', async () => {
+  const { services } = (await outcome({ networks: ['n'] }, { networks: { n: { internal: true } } })).stack
+  expect([services.app.egress ?? [], services.peer.egress]).toEqual([[], ['internet']])
 })
