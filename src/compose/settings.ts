@@ -75,6 +75,11 @@ export function convertSettings(draft: Draft): void {
   for (const key of SAME) if (from[key] !== '' || key === 'entrypoint') to[key] = structuredClone(from[key])
   to.secrets = list(to.secrets).map((use) => (isDict(use) ? compact({ ...use, mode: octal(use.mode) }) : use))
   to.stop_signal &&= str(to.stop_signal).toUpperCase()
+  for (const { name, app_protocol, mode } of list(from.ports).map(dict)) {
+    // On one machine, both of the known modes publish the port there.
+    const unknown = /^(host|ingress)$/.test(str(mode)) ? undefined : mode
+    noteLeftovers((message) => note('', message), 'ports.', { name, app_protocol, mode: unknown })
+  }
   convertDevices(draft)
   from.labels = { ...labelsInFiles(draft), ...dict(from.labels) }
   to.labels = mapValues(dict(from.labels), str)

@@ -164,6 +164,9 @@ depends_on: { peer: { condition: service_started, restart: true } } => {} => "re
 depends_on: { peer: { condition: service_started, required: false } } => {} => "required"
 gpus: [{ options: { a: b } }] => {} => "options"
 gpus: [{ driver: mystery }] => {} => mystery
+ports: [{ target: 22, name: shell }] => {} => ports.name
+ports: [{ target: 22, app_protocol: ssh }] => {} => ports.app_protocol
+ports: [{ target: 22, mode: other }] => {} => ports.mode
 expose: [4321] => {} => 4321
 ports: ["2222:22"] => {} => 2222
 ports: [{ target: 53, published: "5353", host_ip: 127.0.0.2, protocol: udp }] => {} => 127.0.0.2:5353:53/udp
