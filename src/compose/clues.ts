@@ -53,7 +53,8 @@ export const namesOf = ({ key, from }: Draft): string[] =>
 
 const asHost = (name: string) => String.raw`(?<![\w.-])(?<![^/]/)${name.replace(/[^\w]/g, '\\$&')}`
 
-export const mentions = (text: string, name: string): boolean => new RegExp(`${asHost(name)}(?![\\w.-]|://)`).test(text)
+export const mentions = (text: string, name: string): boolean =>
+  new RegExp(`${asHost(name)}(?![\\w.@-]|://)`).test(text)
 
 const numbers = (text: string, pattern: RegExp) =>
   [...text.matchAll(pattern)].map(([, port]) => Number(port)).filter((port) => port >= 1 && port <= 65535)

@@ -17,7 +17,7 @@ import type { Note, Project } from './project.js'
 import { proxyFor } from './proxy.js'
 import { repair } from './repair.js'
 import { convertSettings, noteLeftovers } from './settings.js'
-import { convertOwner, convertStart, isAwaited, keepCapabilities } from './starting.js'
+import { convertOwner, convertStart, isAwaited, keepCapabilities, lowerUlimits } from './starting.js'
 import { convertVolumes, declareSecrets, declareVolumes, type Files, shareVolumes } from './storage.js'
 import { compact, type Dict, dict, isEmpty, list, str } from './values.js'
 
@@ -121,6 +121,7 @@ export async function convert(
     convertStart(draft, drafts)
     keepCapabilities(draft)
     convertOwner(draft)
+    lowerUlimits(draft, options.machine.limits)
     if (!isEmpty(draft.hidden)) files.set(envFileOf(draft), { content: envFileText(draft.hidden), mode: 0o600 })
     if (draft.from.container_name) draft.note('', `A container is now named ${name}-SERVICE. Links keep its old name.`)
   }

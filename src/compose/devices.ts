@@ -46,7 +46,9 @@ export function convertDevices(draft: Draft): void {
   const devices = unique([...given, ...gpusOf(draft)])
   to.devices = devices
   if (devices.some((device) => device.startsWith('nvidia.com/')))
-    note('devices', 'podman finds the GPU only after "sudo nvidia-ctk cdi generate --output=/etc/cdi/nvidia.yaml".')
+    note('devices', 'podman finds the GPU only after "sudo nvidia-ctk cdi generate --output=/etc/cdi/nvidia.yaml".', {
+      rank: 'blocker',
+    })
   if (!devices.some((device) => device.startsWith('/') && !OPEN_TO_ALL.test(device))) return
   const groups = list(from.group_add)
     .map(str)

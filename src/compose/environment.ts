@@ -26,14 +26,17 @@ function readEnvFiles(draft: Draft, project: Project): unknown[] {
   let earlier = new Map<string, string>()
   const variables = {
     get: (name: string) => project.variables.get(name) ?? given(name) ?? earlier.get(name),
-    missing: (name: string) => draft.note('env_file', `${name} is not set, so it was left empty.`),
+    missing: (name: string) =>
+      draft.note('env_file', 'A variable that is not set was left empty.', { item: name, rank: 'guess' }),
   }
   return list(draft.from.env_file).flatMap((entry): unknown[] => {
     const { path: named, required, format } = isDict(entry) ? entry : dict({ path: entry })
     const path = str(named)
     if (!path || !existsSync(locate(path))) {
       if (!isFalse(required))
-        draft.note('env_file', `${path} does not exist. It is optional now: create it before "up".`)
+        draft.note('env_file', `${path} does not exist. It is optional now: create it before "up".`, {
+          rank: 'blocker',
+        })
       return path ? [{ path, required: false }] : []
     }
     if (format && format !== 'raw')
@@ -121,7 +124,9 @@ export function convertEnvironment(draft: Draft, project: Project): void {
   for (const [name, given] of Object.entries(dict(draft.from.environment))) {
     const value = given === null ? project.variables.get(name) : str(given)
     if (value === undefined) {
-      draft.note('environment', `${name} takes its value from the shell, where it is not set. It was left out.`)
+      draft.note('environment', 'A variable that takes its value from the shell, and is not set there, was left out.', {
+        item: name,
+      })
       continue
     }
     const supplied = !project.used || given === null || used.some(([, part]) => value.includes(part))
@@ -139,10 +144,9 @@ export function convertEnvironment(draft: Draft, project: Project): void {
   const hidden = Object.keys(draft.hidden)
   if (hidden.length > 0) {
     files.push(envFileOf(draft))
-    draft.note(
-      'env_file',
-      `${envFileOf(draft)} (mode 0600) holds ${hidden.join(', ')}. Keep it out of version control.`,
-    )
+    draft.note('env_file', 'Secrets are in socket-gen.SERVICE.env (mode 0600). Keep it out of version control.', {
+      item: hidden.join(', '),
+    })
   }
   Object.assign(draft.to, { environment: visible, env_file: files })
 }

@@ -18,7 +18,7 @@ const REDIS = /^(redis|redismod|redis-stack-server|valkey|keydb|dragonfly)$/
 const KNOWN: [RegExp, KnownImage][] = [
   [POSTGRES, store(5432, '/var/lib/postgresql/data')],
   [REDIS, store(6379, '/data')],
-  [/^postgresql$/, store(5432)],
+  [/(^|-)postgres(ql)?$/, store(5432)],
   [/^(mysql|mysql-server|mariadb|percona|percona-server)$/, store(3306, '/var/lib/mysql')],
   [/^(mongo|mongodb|mongodb-community-server)$/, store(27017, '/data/db')],
   [/^(mssql-server.*|azure-sql-edge)$/, store(1433, '/var/opt/mssql')],

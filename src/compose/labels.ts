@@ -70,7 +70,8 @@ function traefikRoutes(draft: Draft, given: Record<string, string>): Dict[] {
   const routes = found(/^(traefik\.http\.routers\.[^.]+)\.rule$/).flatMap((router) => {
     const rule = take(`${router}.rule`) ?? ''
     const alternatives = parseRule(rule)
-    if (!alternatives) draft.note('routes', `The rule ${rule} was not converted. Only Host and PathPrefix are.`)
+    if (!alternatives)
+      draft.note('routes', `The rule ${rule} was not converted. Only Host and PathPrefix are.`, { rank: 'blocker' })
     if (/Path\(/.test(rule)) draft.note('routes', `${rule} now matches the paths below it too.`)
     take(`${router}.entrypoints`)
     const server = `traefik.http.services.${take(`${router}.service`)?.toLowerCase().replace(/@.*/, '') ?? onlyService}.loadbalancer.server`
@@ -89,12 +90,13 @@ function traefikRoutes(draft: Draft, given: Record<string, string>): Dict[] {
         draft.note(
           'routes',
           `The middleware ${name} was not converted. If it guarded this route, THE ROUTE IS NOW OPEN: see "basic_auth" and "forward_auth".`,
+          { rank: 'blocker' },
         )
       }
     }
     return (alternatives ?? []).flatMap(({ hosts, paths }) =>
       (hosts.length > 0 ? hosts : [localName(draft.key)]).flatMap((host) => {
-        if (hosts.length === 0) draft.note('routes', `${rule} names no host, so it is now ${host}.`)
+        if (hosts.length === 0) draft.note('routes', `${rule} names no host, so it is now ${host}.`, { rank: 'guess' })
         return (paths.length > 0 ? paths : ['/']).map((path) => ({ host, path, ...route }))
       }),
     )
@@ -118,6 +120,7 @@ function caddyRoutes({ note }: Draft, labels: Record<string, string>): Dict[] {
       note(
         'routes',
         `These labels were not converted: ${unread.join(', ')}. If one guarded this route, THE ROUTE IS NOW OPEN.`,
+        { rank: 'blocker' },
       )
     if (!proxy) return []
     const upstream = labels[proxy] ?? ''

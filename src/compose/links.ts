@@ -39,12 +39,10 @@ function mayCall(caller: Draft, target: Draft, names: string[]): boolean {
   if (!shareNetwork(caller, target)) return false
   if (!holderOf(caller).known?.store || Object.hasOwn(dict(caller.from.depends_on), target.key)) return true
   // Every service may get the same env file, so variables count only between stores, such as a replica and its source.
-  const isPeer = target.known?.store || caller.joins
+  const isPeer = Boolean(target.known?.store ?? caller.joins)
   const text = isPeer ? `${settingsText(caller)}\n${filesText(caller)}` : ''
-  return names.some(
-    (name) =>
-      (portsCalled(caller, text, name).length > 0 && isPeer) || mentions(targetsText(caller, Boolean(isPeer)), name),
-  )
+  const isAddressed = (name: string) => isPeer && portsCalled(caller, text, name).length > 0
+  return names.some((name) => isAddressed(name) || mentions(targetsText(caller, isPeer), name))
 }
 
 export function convertLinks(drafts: Draft[], project: string): void {

@@ -5,7 +5,7 @@ import { type GatewayPlan, gatewayPlanFile } from '../stack/gateway-plan.js'
 import { layoutOf, siblingOf } from '../stack/layout.js'
 import type { Plan } from '../stack/plan.js'
 import { listDirectory, readIfExists } from '../system/files.js'
-import { listeningIn } from '../system/kernel.js'
+import { hardLimits, listeningIn } from '../system/kernel.js'
 
 export interface InstalledStack {
   name: string
@@ -16,6 +16,8 @@ export interface InstalledStack {
 export interface Machine {
   stacks: InstalledStack[]
   listening: Listener[]
+  /** The highest `ulimits` that this account may set, by name. */
+  limits: Record<string, number>
 }
 
 /** `up` reports a damaged plan. Here it only holds no port. */
@@ -35,5 +37,5 @@ export function surveyMachine(): Machine {
     const { published = [] } = readPlan<GatewayPlan>(gatewayPlanFile(layout))
     return { name, listeners: [...http, ...https, ...published.map(({ listener }) => listener)] }
   })
-  return { stacks, listening: listeningIn() }
+  return { stacks, listening: listeningIn(), limits: hardLimits() }
 }

@@ -5,13 +5,17 @@ import { unique } from './values.js'
 
 const RANKS: Note['rank'][] = ['blocker', 'guess', undefined]
 
+const MOST_ITEMS = 10
+
 const serviceOf = ({ path: [section, service] }: Note) => (section === 'services' ? service : undefined)
 
 /** Such as "web (./data, ./logs), db". */
 function concerned(notes: Note[]): string {
   const services = unique(notes.map(serviceOf))
   const parts = services.map((service) => {
-    const items = unique(notes.flatMap((note) => (serviceOf(note) === service && note.item) || [])).join(', ')
+    const all = unique(notes.flatMap((note) => (serviceOf(note) === service && note.item) || []))
+    const more = notes[0]?.rank ? [] : all.splice(MOST_ITEMS)
+    const items = all.join(', ') + (more.length > 0 ? ` and ${more.length} more` : '')
     if (service === undefined || services.length === 1) return items
     return items ? `${String(service)} (${items})` : String(service)
   })

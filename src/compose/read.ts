@@ -58,8 +58,8 @@ class Reader {
         return value
       },
       missing: (name, reason) => {
-        const message = `${name} is not set${reason && ` (${reason})`}, so it was left empty. Set it in .env and import again.`
-        this.notes.push({ path: path.slice(0, 3), message })
+        const message = 'A variable that is not set was left empty. Set it in .env and import again.'
+        this.notes.push({ path: path.slice(0, 3), message, item: reason ? `${name}: ${reason}` : name, rank: 'guess' })
       },
     }
   }

@@ -15,11 +15,14 @@ const CONVERTED = `image build environment env_file volumes volumes_from configs
 const ADVICE: Record<string, string> = {
   privileged: 'Give it what it needs with "cap_add" and "devices".',
   logging: 'Logs go to the journal.',
-  dns: 'Names in "egress" are looked up on the host.',
+  dns: 'Names are looked up as this machine would.',
   pull_policy: '"up --pull" takes newer images.',
   security_opt: 'no-new-privileges is always on.',
   external_links: 'Publish that port, and reach it with "egress: [host.containers.internal:PORT]".',
 }
+
+/** A service that asks for one of these seldom works without it. */
+const NEEDED = ['privileged', 'pid', 'ipc', 'external_links', 'use_api_socket']
 
 /** Reports the keys that nothing took. Only short words are repeated, since other values may be secret. */
 export function noteLeftovers(note: (message: string) => void, prefix: string, leftovers: Dict): void {
@@ -89,5 +92,8 @@ export function convertSettings(draft: Draft): void {
   convertDeploy(draft)
   const others = Object.entries(from).filter(([key]) => !SAME.includes(key) && !CONVERTED.includes(key))
   const left = others.filter(([key, value]) => key !== 'runtime' || value !== 'nvidia')
-  noteLeftovers((message) => note('', message), '', Object.fromEntries(left))
+  for (const [key, value] of left) {
+    const rank = NEEDED.includes(key) ? 'blocker' : undefined
+    noteLeftovers((message) => note('', message, { rank }), '', { [key]: value })
+  }
 }

@@ -2,7 +2,7 @@
 import { duration } from '../input/fields.js'
 import type { Draft } from './draft.js'
 import { sourceOf } from './storage.js'
-import { dict, isEmpty, list, str, unique } from './values.js'
+import { dict, isDict, isEmpty, list, mapValues, str, unique } from './values.js'
 
 /** What Docker gives and a stack does not, less MKNOD: a container may open no device that it was not given. */
 const DOCKER_CAPABILITIES = ['AUDIT_WRITE', 'FSETID', 'NET_RAW', 'SETFCAP', 'SETPCAP', 'SYS_CHROOT']
@@ -36,6 +36,19 @@ export function convertOwner(draft: Draft): void {
   const isId = (value = '') => /^[1-9]\d{0,4}$/.test(value)
   const [uid, gid] = ID_VARIABLES.map((names) => names.map((name) => environment[name])).find(([id]) => isId(id)) ?? []
   if (uid) to.owner = gid && /^\d{1,5}$/.test(gid) && gid !== uid ? `${uid}:${gid}` : Number(uid)
+}
+
+/** A rootless container that asks for more than its account may have does not start. */
+export function lowerUlimits({ to, note }: Draft, limits: Record<string, number>): void {
+  to.ulimits = mapValues(dict(to.ulimits), (given, name) => {
+    const most = Object.hasOwn(limits, name) ? limits[name] : undefined
+    const lowered = (value: unknown) => {
+      if (most === undefined || !(Number(value) < 0 || Number(value) > most)) return value
+      note('ulimits', 'A limit was lowered to the most that this account may have.', { item: name, rank: 'guess' })
+      return most
+    }
+    return isDict(given) ? mapValues(given, lowered) : lowered(given)
+  })
 }
 
 export const isAwaited = ({ key }: Draft, drafts: Draft[], condition: string): boolean =>

@@ -39,12 +39,16 @@ function configMounts({ from, note }: Draft, project: Project, files: Files): st
     const text = content ?? project.variables.get(str(environment))
     const path = file ? str(file) : `./socket-gen.${slug(str(source))}.config`
     if (!file && text === undefined) {
-      note('volumes', `The config ${str(source)} has no file or content, and was left out. Mount it at ${str(target)}.`)
+      note(
+        'volumes',
+        `The config ${str(source)} has no file or content, and was left out. Mount it at ${str(target)}.`,
+        { rank: 'blocker' },
+      )
       return []
     }
     // The container's user has to read it.
     if (!file) files.set(path, { content: str(text), mode: 0o644 })
-    note('volumes', `The config ${str(source)} is now a read-only mount of ${path}.`)
+    note('volumes', 'A config is now a read-only mount.', { item: path })
     return `${path}:${str(target).replace(/^(?!\/)/, '/')}:ro`
   })
 }
@@ -81,13 +85,14 @@ export function convertVolumes(draft: Draft, project: Project, files: Files): vo
     const mount = tidied(given, draft)
     const [source, target] = [sourceOf(mount), targetOf(mount)]
     if (str(mount).startsWith(':') || (dict(mount).type === 'bind' && !source)) {
-      note('volumes', `The mount at ${target} has an empty source, and was left out.`)
+      note('volumes', 'A mount with an empty source was left out.', { item: target, rank: 'blocker' })
       return []
     }
     if (/(docker|podman)\.sock$/.test(source)) {
       note(
         'volumes',
-        `${source} was left out: it gives control of every container. If that is the point, enable podman.socket and mount its socket at ${target}.`,
+        "The engine's socket was left out: it gives control of every container. If that is the point, enable podman.socket and mount its socket.",
+        { item: target, rank: 'blocker' },
       )
       return []
     }
@@ -100,10 +105,10 @@ export function convertVolumes(draft: Draft, project: Project, files: Files): vo
       return [compact({ ...mount, type: 'bind', source: path, volume: undefined })]
     }
     if (/^[./~]/.test(source) && !existsSync(locate(source))) {
-      note('volumes', `${source} does not exist. "up" makes it as a directory, if it may.`)
+      note('volumes', 'What is mounted and does not exist, "up" makes as a directory, if it may.', { item: source })
     }
     if (source || dict(mount).type === 'tmpfs') return [structuredClone(mount)]
-    note('volumes', `The volume at ${target} got a name, since one without is deleted at each stop.`)
+    note('volumes', 'A volume got a name, since one without is deleted at each stop.', { item: target })
     return [isDict(mount) ? { ...mount, source: nameFor(target) } : `${nameFor(target)}:${str(mount)}`]
   })
   mounts.push(...configMounts(draft, project, files))
@@ -118,7 +123,10 @@ export function convertVolumes(draft: Draft, project: Project, files: Files): vo
       continue
     }
     mounts.push(`${nameFor(dir)}:${dir}`)
-    note('volumes', `A volume was added for ${dir}, or the data there would be deleted at each stop.`)
+    note('volumes', "A volume was added for an image's data, which would be deleted at each stop.", {
+      item: dir,
+      rank: 'guess',
+    })
   }
   draft.to.volumes = mounts
 }
@@ -154,7 +162,7 @@ function identity({ name, external }: Dict): Dict {
 export function declareVolumes(project: Project, stackName: string, drafts: Draft[]): Dict {
   const declared = dict(project.rest.volumes)
   const sources = drafts.flatMap(({ to }) => list(to.volumes).map(sourceOf))
-  const note = (message: string) => project.notes.push({ path: ['volumes'], message })
+  const note = (message: string, rank?: 'blocker') => project.notes.push({ path: ['volumes'], message, rank })
   const used = Object.keys(declared).filter((key) => sources.includes(key))
   if (used.length > 0) {
     note(
@@ -167,6 +175,7 @@ export function declareVolumes(project: Project, stackName: string, drafts: Draf
     if (others.driver_opts)
       note(
         `${key} starts empty. To use a network share, mount it on this machine and name its path in place of ${key}.`,
+        'blocker',
       )
     const own = identity({ name, external })
     if (!own.external && project.name && stackName !== project.name) own.name ??= `${project.name}_${key}`
@@ -177,14 +186,15 @@ export function declareVolumes(project: Project, stackName: string, drafts: Draf
 
 export function declareSecrets(project: Project, files: Files): Dict {
   const secrets = mapValues(dict(project.rest.secrets), (given, key) => {
-    const note = (message: string) => project.notes.push({ path: ['secrets', key], message })
+    const note = (message: string, rank?: 'blocker') => project.notes.push({ path: ['secrets', key], message, rank })
     const { file, environment, name, external, ...others } = dict(given)
     noteLeftovers(note, '', others)
-    if (file && !existsSync(locate(str(file)))) note(`${str(file)} does not exist. Create it before "up".`)
+    if (file && !existsSync(locate(str(file)))) note(`${str(file)} does not exist. Create it before "up".`, 'blocker')
     if (!environment) return compact({ file, ...identity({ name, external }) })
     const path = `./socket-gen.${slug(key)}.secret`
     const content = project.variables.get(str(environment))
-    if (content === undefined) note(`${str(environment)} is not set. Write the secret to ${path} before "up".`)
+    if (content === undefined)
+      note(`${str(environment)} is not set. Write the secret to ${path} before "up".`, 'blocker')
     else {
       files.set(path, { content, mode: 0o600 })
       note(`${path} (mode 0600) holds the value of ${str(environment)}. Keep it out of version control.`)

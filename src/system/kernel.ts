@@ -7,6 +7,19 @@ import { readIfExists } from './files.js'
 export const openFileLimit = (): number =>
   Number(/^Max open files\s+\S+\s+(\d+)/m.exec(readIfExists('/proc/self/limits') ?? '')?.[1]) || 16384
 
+const LIMIT_NAMES = { nofile: 'open files', memlock: 'locked memory', nproc: 'processes', rtprio: 'realtime priority' }
+
+/** The limits that this account cannot raise, by their names in `ulimit`. Root has none. */
+export function hardLimits(): Record<string, number> {
+  const table = (process.getuid?.() !== 0 && readIfExists('/proc/self/limits')) || ''
+  return Object.fromEntries(
+    Object.entries(LIMIT_NAMES).flatMap(([name, title]) => {
+      const hard = new RegExp(`^Max ${title}\\s+\\S+\\s+(\\d+)`, 'm').exec(table)?.[1]
+      return hard ? [[name, Number(hard)]] : []
+    }),
+  )
+}
+
 export function kernelFacts(): { ipv6: boolean; openFiles: number } {
   // systemd decides by this file whether a bare port is dual-stack.
   return { ipv6: existsSync('/proc/net/if_inet6'), openFiles: Math.min(openFileLimit(), 16384) }

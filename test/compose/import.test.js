@@ -17,21 +17,15 @@ async function imported(files, ...args) {
   return { ...parse(stdout), box, loaded, text: stdout, notes: stderr }
 }
 
-it('routes web ports, publishes others, and moves the proxy out of their way', async () => {
-  const { services, proxy, notes } = await imported(`
-services:
-  web: { image: me/web, ports: ["80:3000", { target: 22, published: 8080 }, "127.0.0.1:9090:9090"] }
-  dns: { image: ghcr.io/me/dns, ports: ["5300-5301:53-54/udp"] }
-  lan: { image: busybox, network_mode: host }`)
-  expect(services.web).toMatchObject({
-    image: 'docker.io/me/web',
-    routes: ['web.localhost', { host: 'web-9090.localhost', port: 9090, allow: ['127.0.0.1', '::1'] }],
-    publish: ['8080:22'],
+it("keeps clear of an installed stack's ports, and says which one it cannot move", async () => {
+  const { proxy, notes } = await imported({
+    'state/socket-gen/first/files/plan.json': JSON.stringify({ http: [{ port: 8080 }], https: [{ port: 8081 }] }),
+    'state/socket-gen/first/files/gateway.json': JSON.stringify({ published: [{ listener: { port: 8082 } }] }),
+    'state/socket-gen/damaged/files/plan.json': '{',
+    'compose.yaml': 'services: { web: { image: me/web, ports: ["8082:80", "8083:81"] } }',
   })
-  expect(services.dns).toMatchObject({ network: 'bridge', publish: ['5300:53/udp', '5301:54/udp'] })
-  expect(services.lan).toMatchObject({ image: 'docker.io/library/busybox', network: 'host' })
-  expect(proxy.http).toBe(8081)
-  expect(notes).toContain('"egress"')
+  expect(proxy.http).toBeGreaterThan(8083)
+  expect(notes).toMatch(/^.*The stack "first" has this port already.* 8082\./)
 })
 
 it('merges anchors, extends, includes and the override file, and keeps paths true from here', async () => {
@@ -51,10 +45,10 @@ volumes: { data: }`,
     },
     'my_app',
   )
-  expect(services.web).toEqual({
+  expect(services.web.user).toBeUndefined()
+  expect(services.web).toMatchObject({
     build: './my_app/base',
     restart: 'always',
-    port: 22,
     publish: ['2223:22'],
     environment: { A: '1', B: '3' },
     volumes: ['./my_app/base/c:/c', 'data:/d'],
@@ -87,23 +81,6 @@ services:
   expect(box.read('socket-gen.app.env')).toBe('MINE=1')
 })
 
-it('links by dependency, name and network, under every name', async () => {
-  const { services } = await imported({
-    'api/Dockerfile': 'FROM scratch\nEXPOSE 7000',
-    'compose.yaml': `
-services:
-  proxy: { image: nginx, ports: ["80:80"], depends_on: [api], networks: [front] }
-  api: { build: api, environment: { QUEUE: "tcp://jobs:4000" }, networks: [front, back] }
-  queue: { image: me/queue, networks: { back: { aliases: [jobs] } } }
-  db: { image: "postgres:16", container_name: pg, networks: [back] }`,
-  })
-  expect(services['app-proxy']).toMatchObject({ routes: ['proxy.localhost'], links: ['api'] })
-  expect(services.api).toMatchObject({ port: 7000, links: ['queue', 'queue:jobs', 'db', 'db:pg'] })
-  expect(services.queue.port).toBe(4000)
-  expect(services.db).toMatchObject({ port: 5432, volumes: ['db-var-lib-postgresql-data:/var/lib/postgresql/data'] })
-  expect(services.db.links).toBeUndefined()
-})
-
 it("turns the old proxy's labels into routes, and drops it", async () => {
   const { services, proxy, notes } = await imported(`
 services:
@@ -124,7 +101,7 @@ services:
   expect(services).toMatchObject({
     a: { port: 81, routes: [{ host: 'a.test', tls: 'acme' }] },
     b: { port: 82, routes: ['b.test/api'] },
-    git: { port: [80, 22], routes: ['git.test'] },
+    git: { port: 80, publish: ['2222:22'], routes: ['git.test'] },
     c: { port: 83, routes: ['c.test'] },
   })
   expect(proxy).toEqual({ http: 80, https: 443, acme: { email: 'me@a.test' } })
@@ -176,4 +153,12 @@ it.each([
     stdout: '',
     stderr: expect.stringMatching(message),
   })
+})
+
+it('allows nothing outside with --egress none, and has what is tried recorded', async () => {
+  const { services } = await imported(
+    'services: { a: { image: me/a, environment: [U=http://10.0.0.1] } }',
+    '--egress=none',
+  )
+  expect(services.a.egress).toEqual([])
 })

@@ -126,7 +126,7 @@ services:
       tool: { image: 'docker.io/me/tool' },
     })
     expect([services.base, services.tool.build]).toEqual([undefined, undefined])
-    expect(notes).toContain('./gone does not exist')
+    expect(notes).toMatch(/does not exist.*\.\/gone/)
   })
 })
 
