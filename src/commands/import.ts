@@ -41,6 +41,10 @@ export default class Import extends BaseCommand {
     }),
     name: Flags.string({ char: 'p', summary: "Compose's project name, if you gave it one.", helpValue: 'NAME' }),
     domain: Flags.string({ summary: 'Route web ports as SERVICE.DOMAIN.', helpValue: 'DOMAIN', default: 'localhost' }),
+    proxy: Flags.string({
+      summary: "Have this stack's proxy serve the routes, in place of a new one.",
+      helpValue: 'STACK',
+    }),
     egress: Flags.option({
       summary: 'What services may call outside: the internet and the places that their settings name, or nothing.',
       options: ['internet', 'none'] as const,
@@ -63,6 +67,7 @@ export default class Import extends BaseCommand {
     const imagePorts = async (image: string) => (await import('../system/engine.js')).imagePorts(image)
     const { stack, notes, files } = await convert(project, {
       domain: flags.domain,
+      proxy: flags.proxy,
       egress: flags.egress,
       imagePorts,
       machine: surveyMachine(),

@@ -11,10 +11,10 @@ import { convertListening, type ImagePorts } from './listening.js'
 import type { Machine } from './machine.js'
 import { convertNetworkModes, noteNetworks } from './networks.js'
 import { arrange } from './notes.js'
-import { convertPorts } from './ports.js'
+import { convertPorts, localName } from './ports.js'
 import { describeNote } from './print.js'
 import type { Note, Project } from './project.js'
-import { proxyFor } from './proxy.js'
+import { proxyFor, sharedProxy } from './proxy.js'
 import { repair } from './repair.js'
 import { convertSettings, noteLeftovers } from './settings.js'
 import { convertOwner, convertStart, isAwaited, keepCapabilities, lowerUlimits } from './starting.js'
@@ -67,6 +67,8 @@ function finish(draft: Draft): Dict {
 export interface ConvertOptions {
   /** What follows a service's name in the host of its route. */
   domain: string
+  /** The stack whose proxy it is to use. */
+  proxy?: string
   egress: EgressMode
   imagePorts: ImagePorts
   machine: Machine
@@ -99,11 +101,14 @@ export async function convert(
   }
   const oldProxies = all.some((draft) => !isOldProxy(draft) && draft.routes.length > 0) ? all.filter(isOldProxy) : []
   const drafts = all.filter((draft) => !oldProxies.includes(draft))
+  // Many projects have a service called "web", and one proxy serves a name only once.
+  const isShared = options.proxy !== undefined && options.domain === 'localhost'
+  const domain = isShared ? localName(name) : options.domain
   convertNetworkModes(drafts)
   for (const draft of drafts) {
     draft.job = draft.routes.length === 0 && isAwaited(draft, drafts, 'service_completed_successfully')
     convertVolumes(draft, project, files)
-    convertPorts(draft, options.domain)
+    convertPorts(draft, domain)
     convertDependencies(
       draft,
       drafts,
@@ -140,7 +145,10 @@ export async function convert(
   const stack = compact({
     name,
     wait: false,
-    proxy: proxyFor(drafts, oldProxies, ports, notes),
+    proxy:
+      options.proxy === undefined
+        ? proxyFor(drafts, oldProxies, ports, notes)
+        : sharedProxy(options.proxy, name, options.machine, notes),
     services: Object.fromEntries(drafts.map((draft) => [draft.name, finish(draft)])),
     volumes: declareVolumes(project, name, drafts),
     secrets: declareSecrets(project, files),

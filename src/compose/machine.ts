@@ -33,7 +33,9 @@ export function surveyMachine(): Machine {
   const any = layoutOf('any')
   const stacks = listDirectory(dirname(any.stateDir)).map((name) => {
     const layout = siblingOf(any, name)
-    const { http = [], https = [] } = readPlan<Plan>(layout.planFile)
+    const plan = readPlan<Plan>(layout.planFile)
+    // One that uses another's proxy has no such ports.
+    const { http = [], https = [] } = plan.layout?.front ? {} : plan
     const { published = [] } = readPlan<GatewayPlan>(gatewayPlanFile(layout))
     return { name, listeners: [...http, ...https, ...published.map(({ listener }) => listener)] }
   })

@@ -1,6 +1,9 @@
-// The stack's proxy: where the old one listened, or else on a free port.
+// The stack's proxy: another stack's, or its own where the old one listened, or else on a free port.
+import { InputError } from '../errors.js'
+import { stackSchema } from '../stack/schema.js'
 import type { Draft } from './draft.js'
 import type { HostPorts } from './host-ports.js'
+import type { Machine } from './machine.js'
 import { mappingsIn } from './mappings.js'
 import type { Note } from './project.js'
 import { compact, type Dict, str } from './values.js'
@@ -15,6 +18,16 @@ function acmeEmail({ environment: env, from }: Draft): string | undefined {
 function oldPort(oldProxies: Draft[], usual: number) {
   const mappings = oldProxies.flatMap(({ from }) => mappingsIn(from.ports)).filter(({ udp }) => !udp)
   return mappings.find(({ inner }) => inner === usual) ?? mappings.find(({ outer }) => outer === usual)
+}
+
+export function sharedProxy(front: string, own: string, { stacks }: Machine, notes: Note[]): Dict {
+  if (front === own || !stackSchema.shape.name.safeParse(front).success)
+    throw new InputError(`--proxy must be the name of another stack, not ${JSON.stringify(front)}.`)
+  if (!stacks.some(({ name, listeners }) => name === front && listeners.length > 0)) {
+    const message = `No stack "${front}" is installed. Run "socket-gen up" for it first.`
+    notes.push({ path: ['proxy', 'stack'], message, rank: 'blocker' })
+  }
+  return { stack: front }
 }
 
 export function proxyFor(drafts: Draft[], oldProxies: Draft[], ports: HostPorts, notes: Note[]): Dict {

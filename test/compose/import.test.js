@@ -162,3 +162,11 @@ it('allows nothing outside with --egress none, and has what is tried recorded', 
   )
   expect(services.a.egress).toEqual([])
 })
+
+it("uses another stack's proxy, under names that no other import has", async () => {
+  const compose = 'name: shop\nservices: { web: { image: me/web, ports: ["8000:80"] } }'
+  const { proxy, services, notes, box } = await imported(compose, '--proxy=edge')
+  expect([proxy, services.web.routes]).toEqual([{ stack: 'edge' }, ['web.shop.localhost']])
+  expect(notes).toContain('No stack "edge" is installed')
+  expect(await run(box, '--proxy=shop')).toMatchObject({ status: 2, stderr: expect.stringContaining('another stack') })
+})
