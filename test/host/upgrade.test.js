@@ -221,7 +221,8 @@ describe.each([
 
   it('has no unit that this version would not make', async () => {
     const { files } = await stack.json('render', '--out', `${stack.dir}/rendered`)
-    const rendered = files.map((path) => unitOf(path.split('/').pop()))
+    // The gateway belongs to no stack.
+    const rendered = ['socket-gen-gateway.service', ...files.map((path) => unitOf(path.split('/').pop()))]
     const present = await units('old')
     expect(present).toContain('old-proxy.socket')
     expect(present.filter((unit) => !rendered.includes(unit))).toEqual([])
