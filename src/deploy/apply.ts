@@ -1,4 +1,6 @@
 // Takes the machine from one set of a stack's files to another. An update and its rollback are both this.
+import { existsSync, renameSync } from 'node:fs'
+import { join } from 'node:path'
 import type { FileChange } from '../quadlet/deployment.js'
 import { callersFirst, names, type Startable } from '../quadlet/startable.js'
 import { gatewayPlanFile } from '../stack/gateway-plan.js'
@@ -6,6 +8,7 @@ import type { Layout } from '../stack/layout.js'
 import { marksOf } from '../stack/marks.js'
 import { makeDirectory } from '../system/files.js'
 import { frontIn, leaveFronts, tellFront } from './front.js'
+import type { Systemd } from '../system/systemd.js'
 import { tellGateway } from './gateway.js'
 import { applyChanges, enable, removeHalfWritten, removeRuntimeFiles } from './install.js'
 import { startUnits, type Work } from './start.js'
@@ -84,6 +87,17 @@ export async function apply(starter: Starter, step: Transition): Promise<string[
   ).finally(release)
 }
 
+/** A bridge's socket deletes the proxy's link as it closes, though by now that link may lead straight to the service. */
+async function stopGone(layout: Layout, systemd: Systemd, { gone, wanted }: Transition): Promise<void> {
+  const links = wanted
+    .filter(({ container, stem }) => container && names(gone).includes(`${layout.name}-${stem}-bridge.socket`))
+    .map(({ stem }) => join(layout.routedDir, `${stem}.sock`))
+    .filter((link) => existsSync(link))
+  for (const link of links) renameSync(link, `${link}~`)
+  await systemd.attempt('stop', names(callersFirst(gone)))
+  for (const link of links) renameSync(`${link}~`, link)
+}
+
 /** Stops and removes what is no longer wanted. Resolves to what the gateway cannot do. */
 export async function clearAway({ layout, systemd }: Starter, step: Transition): Promise<string[]> {
   const left = frontIn(
@@ -93,7 +107,7 @@ export async function clearAway({ layout, systemd }: Starter, step: Transition):
   const front = frontIn(layout, step.files)
   if (left && left !== front) await tellFront(systemd, left)
   const gone = names(callersFirst(step.gone))
-  await systemd.attempt('stop', gone)
+  await stopGone(layout, systemd, step)
   const removed = step.changes.filter(({ after }) => !after)
   applyChanges(
     layout,

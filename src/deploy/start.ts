@@ -109,7 +109,18 @@ export async function startUnits(starter: Starter, work: Work, queued?: Release)
   const others = changed.filter((unit) => !wanted.includes(unit) && !onTrial.includes(unit) && !unit.container)
   await systemd.attempt('stop', names(callersFirst([...others, ...givers])))
   const services = [...wanted.filter((unit) => !isSocket(unit) && !isWatcher(unit)), ...onTrial]
-  const failed = await restartInTurn(starter, services, work, queued)
+  // The proxy holds the requests that wait for the others, and would cut them if it stopped meanwhile.
+  const proxy = services.filter(
+    ({ owner, container, name }) => owner === 'proxy' && container && runs(name) && late.length === 0,
+  )
+  const failed = await restartInTurn(
+    starter,
+    services.filter((unit) => !proxy.includes(unit)),
+    work,
+    queued,
+  )
+  if (proxy.length > 0) await queued?.()
+  failed.push(...(await restartInTurn(starter, proxy, work)))
   await systemd.attempt('stop', names(onTrial))
   return [...(await notRunning(starter, [...watcher, ...sockets])), ...unheard, ...failed]
 }
