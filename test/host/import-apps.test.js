@@ -59,7 +59,7 @@ services:
     ports: ["2222:22"]
     env_file: keys.env`
 
-const NGINX = 'events {} http { server { listen 80; location / { proxy_pass http://app:7001; } } }'
+const NGINX = 'user nginx; events {} http { server { listen 80; location / { proxy_pass http://app:7001; } } }'
 
 const PROJECTS = { blog: BLOG, feeds: FEEDS, site: SITE }
 const dirOf = (name) => stackOf(user, name).dir
