@@ -1,7 +1,16 @@
 // What a service's container needs in order to have its address and names, and to call through the gateway.
 import { join } from 'node:path'
 import { type Caller, CATCH_PORT, DNS_ADDRESS, GATEWAY_UNIT, gatewayPaths } from '../stack/gateway-plan.js'
-import { foreign, foreignLinks, linkedServices, linkPorts, networkHolder, ownPorts, pathBetween, prerequisitesOf } from '../stack/graph.js'
+import {
+  foreign,
+  foreignLinks,
+  linkedServices,
+  linkPorts,
+  networkHolder,
+  ownPorts,
+  pathBetween,
+  prerequisitesOf,
+} from '../stack/graph.js'
 import type { Service, Stack } from '../stack/model.js'
 import { hasOwnNamespace, hostNameOf, ownNamesOf, trustFile } from '../stack/network.js'
 import { isAll } from '../stack/ranges.js'
@@ -121,6 +130,38 @@ function programsFor(stack: Stack, service: Service, { egress, doors }: Caller):
   )
 }
 
+/** The names in its hosts file, each with its address. With DNS, its own are enough. */
+function hostsOf({ network }: Target, service: Service): string[][] {
+  const caller = network.plan.callers.find((each) => each.name === service.name && each.catches !== 'all')
+  const address = network.addressOf(service) ?? '127.0.0.1'
+  return [
+    ...(hasOwnNamespace(service) ? ownNamesOf(service) : []).map((each) => [each, address]),
+    ...(caller?.links ?? []).flatMap((link) => link.names.map((each) => [each, link.address])),
+    ...Object.entries(caller?.standIns ?? {}),
+  ].filter(([each], i, all) => all.findLastIndex(([other]) => other === each) === i)
+}
+
+/** podman adds no names for a sidecar, and shares the other's hosts file only if that has a real network. */
+function borrowedHosts(target: Target, service: Service, holder: Service): Pick<Links, 'files' | 'Container'> {
+  const address = target.network.addressOf(holder) ?? '127.0.0.1'
+  const entries = [
+    ['localhost', '127.0.0.1'],
+    ['localhost', '::1'],
+    ...hostsOf(target, holder),
+    ...ownNamesOf(service).map((each) => [each, address]),
+    ...(holder.quadlet.AddHost ?? []).map((entry) => entry.split(/:(.*)/, 2)),
+  ]
+  const path = join(target.layout.filesDir, 'hosts', service.name)
+  const content = entries.map((entry) => `${entry.toReversed().join(' ')}\n`).join('')
+  return {
+    files: [{ path, content, mode: 0o644 }],
+    Container: when(
+      !mountsItself(service, '/etc/hosts'),
+      mount(target.podman, { type: 'bind', source: path, target: '/etc/hosts', options: ['ro', 'z'] }),
+    ),
+  }
+}
+
 export function linksFor(target: Target, stack: Stack, service: Service): Links {
   const { layout, podman, network } = target
   const { name, pidFile } = servicePaths(layout, service)
@@ -148,18 +189,15 @@ export function linksFor(target: Target, stack: Stack, service: Service): Links 
     ),
   )
   const named = hasDns ? dns(target, service) : undefined
-  const hosts = [
-    ...(hasOwnNamespace(service) ? ownNamesOf(service) : []).map((each) => [each, address ?? '127.0.0.1']),
-    ...(named ? [] : (caller?.links ?? [])).flatMap((link) => link.names.map((each) => [each, link.address])),
-    ...(named ? [] : Object.entries(caller?.standIns ?? {})),
-  ].filter(([each], i, all) => all.findLastIndex(([other]) => other === each) === i)
+  const hosts = holder === service ? hostsOf(target, service) : []
+  const borrowed = holder !== service && !holder.network ? borrowedHosts(target, service, holder) : undefined
   const lent = service.links.flatMap(({ service: other, mount: at }) =>
     stack.services.flatMap((each) =>
       at && each.name === other ? { dir: servicePaths(layout, each).lentDir, at } : [],
     ),
   )
   return {
-    files: [...when(joins, joiner.file), ...(named?.files ?? [])],
+    files: [...when(joins, joiner.file), ...(named?.files ?? []), ...(borrowed?.files ?? [])],
     needs: caller && catches === 'nothing' ? programsFor(stack, service, caller) : [],
     Unit: [
       ...when<Directive>(caller, ['Wants', GATEWAY_UNIT], ['After', GATEWAY_UNIT]),
@@ -180,6 +218,7 @@ export function linksFor(target: Target, stack: Stack, service: Service): Links 
       ]),
       ...hosts.map((entry) => option(podman, 'AddHost', entry.join(':'))),
       ...(named?.Container ?? []),
+      ...(borrowed?.Container ?? []),
       ...when(named && network.trustsOwnCa, ...trust(target, service)),
       ...lent.map(({ dir, at }) => mount(podman, { type: 'bind', source: dir, target: at, options: ['ro', 'z'] })),
     ],

@@ -17,17 +17,6 @@ async function imported(files, ...args) {
   return { ...parse(stdout), box, loaded, text: stdout, notes: stderr }
 }
 
-it("keeps clear of an installed stack's ports, and says which one it cannot move", async () => {
-  const { proxy, notes } = await imported({
-    'state/socket-gen/first/files/plan.json': JSON.stringify({ http: [{ port: 8080 }], https: [{ port: 8081 }] }),
-    'state/socket-gen/first/files/gateway.json': JSON.stringify({ published: [{ listener: { port: 8082 } }] }),
-    'state/socket-gen/damaged/files/plan.json': '{',
-    'compose.yaml': 'services: { web: { image: me/web, ports: ["8082:80", "8083:81"] } }',
-  })
-  expect(proxy.http).toBeGreaterThan(8083)
-  expect(notes).toMatch(/^.*The stack "first" has this port already.* 8082\./)
-})
-
 it('merges anchors, extends, includes and the override file, and keeps paths true from here', async () => {
   const { name, services, volumes, notes } = await imported(
     {

@@ -30,6 +30,13 @@ services:
     expect(publish).toEqual(['10022:22', '3002:3000', '3000:3001'])
   })
 
+  it("keeps clear of an installed stack's ports, and says which one it cannot move", async () => {
+    const machine = { stacks: [{ name: 'first', listeners: [{ port: 8080 }, { port: 8081 }] }] }
+    const { proxy, notes } = await importOf('services: { web: { image: me/web, ports: ["8081:80"] } }', { machine })
+    expect(proxy.http).toBe(8082)
+    expect(notes).toMatch(/^.*The stack "first" has this port already.* 8081\./)
+  })
+
   it('gives the proxy the port that it has already when a stack is imported again', async () => {
     const listening = [{ port: 8080 }]
     const machine = { listening, stacks: [{ name: 'own', listeners: listening }] }

@@ -126,7 +126,7 @@ services:
       tool: { image: 'docker.io/me/tool' },
     })
     expect([services.base, services.tool.build]).toEqual([undefined, undefined])
-    expect(notes).toMatch(/does not exist.*\.\/gone/)
+    expect(notes).toContain('./gone does not exist')
   })
 })
 
