@@ -61,7 +61,9 @@ function socketPath(host: Host, name: string): string {
 function attachment(host: Host, name: string | undefined, parse: (text: string) => string): string | undefined {
   if (name === undefined) return undefined
   if (!isAttachment(name)) {
-    throw new InputError(`${host.path}/host.yml may name only a file beside it: htpasswd, *.htpasswd, *.pem or *.crt.`)
+    throw new InputError(
+      `${host.path}/host.yml may name only a file beside it: htpasswd, *.htpasswd, error.html, *.error.html, *.pem or *.crt.`,
+    )
   }
   const path = `${host.path}/${name}`
   return located(path, () => parse(decodeText(readHostFile(host, name).bytes, path)))
@@ -127,6 +129,7 @@ function claimOf(host: Host, plan: Plan, parse: ParseSettings | undefined, warn:
     gatekeeper: gatekeeperOf(host, plan, settings),
     htpasswd: attachment(host, options.basic_auth, parseHtpasswd),
     clientCa: attachment(host, options.client_ca, parseCertificates),
+    errorPage: attachment(host, options.error_page, String),
     tls: tlsModeOf(host, plan, trusted, options.tls, warn),
     ports: listen && [...new Set(listen)],
     overrides,

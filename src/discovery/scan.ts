@@ -37,7 +37,8 @@ const isOverride = (name: string) => /^override\.[a-zA-Z0-9_-]+$/.test(name) && 
 export const isHostFile = (name: string): boolean => name === 'host' || name === 'host.yml' || isOverride(name)
 
 /** A file that host.yml may name, and that is therefore watched. */
-export const isAttachment = (name: string): boolean => /^([\w.-]*\.)?htpasswd$|^[\w.-]+\.(pem|crt)$/.test(name)
+export const isAttachment = (name: string): boolean =>
+  /^([\w.-]*\.)?(htpasswd|error\.html)$|^[\w.-]+\.(pem|crt)$/.test(name)
 
 /** Node could not decode it, so no call can find the file by it. */
 export const isGarbled = (name: string): boolean => name.includes('\ufffd')

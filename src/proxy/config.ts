@@ -6,8 +6,10 @@ import type { Certificate, Wanted } from '../stack/certificate.js'
 import type { Plan } from '../stack/plan.js'
 import type { Route } from '../stack/route.js'
 import { compileHandlebars } from '../template/handlebars.js'
+import { APP_COOKIES, GATE_COOKIES } from './cookies.js'
+import { defaultsBeside, inherited, stockBuffers } from './defaults.js'
 import { commonHeaders, forwardedMaps, requestSettings, type Setting } from './headers.js'
-import { type Attach, type Location, locationsOf } from './location.js'
+import { type Attach, type Location, locationsOf, type Page } from './location.js'
 
 /** One `server` block. */
 interface Site {
@@ -21,6 +23,13 @@ interface Site {
   overrides?: string[]
   locations: Location[]
   gated?: boolean
+  /** Where to send a request unless a trusted proxy took it over HTTPS. */
+  httpsUrl?: string
+  /** Directives that keep raw text working beside ours. */
+  keptHeaders?: string[]
+  kept?: string[]
+  /** One location for each error page. */
+  pages?: Location[]
 }
 
 /** The facts of the machine that the config depends on. */
@@ -77,6 +86,15 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
   const [innerHttp, innerHttps] = [inner(INNER_PORTS.http, true), inner(INNER_PORTS.https, https.length > 0)]
   const headers = commonHeaders(plan.trustedProxies.length > 0)
   const http2Directive = atLeast(machine.nginx, '1.25.1')
+  // A user's template may lack the variable.
+  const fronted = plan.trustedProxies.length > 0 && text.includes('$client_scheme')
+  const seesAllCookies = atLeast(machine.nginx, '1.23.0')
+  const notFound = (): Page => ({
+    uri: '/.socket-gen/not-found',
+    statuses: '404',
+    title: 'Not found',
+    file: plan.pages?.notFound === undefined ? undefined : attach(plan.pages.notFound, 'html'),
+  })
   const answer = (status: number, url?: string): Location[] => [{ matches: ['/'], answer: { status, url } }]
 
   function sitesOf(name: string, routes: Route[], certificate?: Certificate): Site[] {
@@ -89,13 +107,17 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
     const called = routes.some((route) => callers.some((caller) => mayCall(caller, route)))
     // The gateway lets a caller in by its name's address, and it could then ask for any host.
     const strangers = (route: Route) => callers.flatMap((each) => (called && !mayCall(each, route) ? each.address : []))
+    const outerRaw = [raw, plan.raw ?? '']
+    const around = { headers, attach, fronted, seesAllCookies, outerRaw, unavailable: plan.pages?.unavailable }
+    const keptHeaders = inherited('add_header', '', outerRaw)
     const locations = routes
       .filter((route) => !(ownRoot && route.path === '/'))
       .sort((a, b) => (a.path < b.path ? -1 : 1))
-      .flatMap((route) =>
-        locationsOf({ ...route, deny: [...strangers(route), ...(route.deny ?? [])] }, headers, attach),
-      )
-    if (!ownRoot && !routes.some((route) => route.path === '/')) locations.push(...answer(404))
+      .flatMap((route) => locationsOf({ ...route, deny: [...strangers(route), ...(route.deny ?? [])] }, around))
+    if (!ownRoot && !routes.some((route) => route.path === '/')) {
+      const kept = inherited('error_page', '', outerRaw)
+      locations.push({ matches: ['/'], answer: { status: 404 }, page: notFound(), keptHeaders, kept })
+    }
     const outer = name === plan.defaultHost ? http.map((address) => `${address} default_server`) : http
     const plain = called ? [...outer, ...innerHttp] : outer
     const extra = extraAddresses(routes)
@@ -108,6 +130,12 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
       overrides,
       locations,
       gated: locations.some((location) => location.gate),
+      keptHeaders,
+      kept: stockBuffers(raw),
+      pages: distinct(
+        locations.filter(({ page }) => page),
+        ({ page }) => page?.uri ?? '',
+      ),
     }
     const clientCa = setting(routes, 'clientCa')
     // With no handshake, no client certificate can have been checked.
@@ -126,7 +154,11 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
     }
     if (!clientCa && !(setting(routes, 'https_redirect') ?? !certificate.fallback)) return [site, secure]
     const origin = `https://${name.startsWith('*') ? '$host' : name}${plan.httpsPort === 443 ? '' : `:${plan.httpsPort}`}`
-    const redirecting = { name, listen: site.listen, servesChallenges, locations: answer(308, `${origin}$request_uri`) }
+    const httpsUrl = `${origin}$request_uri`
+    const bare = { name, listen: site.listen, servesChallenges }
+    // A front that has ended TLS would be sent round in circles. It cannot show a client's certificate, though.
+    const behindFront = clientCa ? { ...bare, locations: answer(403) } : { ...site, hsts: secure.hsts }
+    const redirecting = fronted ? { ...behindFront, httpsUrl } : { ...bare, locations: answer(308, httpsUrl) }
     if (clientCa || extra.length === 0) return [redirecting, secure]
     return [{ ...redirecting, listen: plain }, { ...site, listen: extra }, secure]
   }
@@ -163,6 +195,11 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
       })),
       forwardedMaps,
       families: ['proxy', 'grpc', 'fastcgi', 'uwsgi'],
+      defaults: defaultsBeside(plan.raw),
+      notFound: notFound(),
+      keptErrorPages: inherited('error_page', '', [plan.raw ?? '']),
+      gateCookies: locations.some(({ gate }) => gate) ? GATE_COOKIES : [],
+      appCookies: locations.some(({ strip }) => strip && !strip.native) ? APP_COOKIES : [],
       strips: locations.some(({ strip }) => strip),
       requestSettings: requestSettings('proxy', headers),
       challengeDir: `${plan.layout.challengeDir}/`,

@@ -53,6 +53,13 @@ const CGI: Header[] = [
   ['HTTP_HOST', '$http_host'],
 ]
 
+/** In place of those above, where a trusted proxy may have ended TLS. */
+const FRONTED_CGI: Header[] = [
+  ['REQUEST_SCHEME', '$client_scheme'],
+  ['HTTPS', '$client_https if_not_empty'],
+  ['SERVER_PORT', '$sent_x_forwarded_port'],
+]
+
 function cgiParameters(family: Family, route: Route, script: string): Header[] {
   const root = (route.root ?? '/var/www/html').replace(/\/$/, '')
   const own: Header[] =
@@ -85,12 +92,13 @@ export function requestSettings(
   family: Family,
   headers: Header[],
   raw = '',
-  cgi?: { route: Route; script: string },
+  cgi?: { route: Route; script: string; fronted?: boolean },
 ): Setting[] {
   const directive = cgi ? `${family}_param` : `${family}_set_header`
   const all = cgi
     ? [
         ...cgiParameters(family, cgi.route, cgi.script),
+        ...(cgi.fronted ? FRONTED_CGI : []),
         ...headers.map(([name, value]): Header => [`HTTP_${variableOf(name).toUpperCase()}`, `${value} if_not_empty`]),
       ]
     : [...(family === 'proxy' ? HTTP : HTTP.slice(0, 1)), ...headers]

@@ -2,10 +2,34 @@
 import { digest } from '../digest.js'
 import { literal } from '../stack/raw.js'
 import type { Backend, Route } from '../stack/route.js'
+import { APP_COOKIES, GATE_COOKIES } from './cookies.js'
+import { inherited, sets, stockBuffers } from './defaults.js'
 import { type Family, requestSettings, type Setting, variableOf } from './headers.js'
 
 /** Puts text where the proxy can read it, and gives the path. */
 export type Attach = (content: string, extension: string) => string
+
+/** What a route's blocks depend on, beside the route. */
+export interface Surroundings {
+  headers: [string, string][]
+  attach: Attach
+  /** Whether a trusted proxy may have ended TLS, so that the scheme is `$client_scheme`. */
+  fronted: boolean
+  /** Before 1.23, nginx shows only the first Set-Cookie of an answer. */
+  seesAllCookies: boolean
+  /** The raw text of the `server` and `http` blocks. */
+  outerRaw: string[]
+  /** The text of `proxy.error_pages.unavailable`. */
+  unavailable?: string
+}
+
+/** What the client gets in place of nginx's own page. With no file, it is a plain one. */
+export interface Page {
+  uri: string
+  statuses: string
+  title: string
+  file?: string
+}
 
 export interface Upstream {
   name: string
@@ -17,8 +41,33 @@ export interface Location {
   matches: string[]
   /** An answer of the proxy's own, in place of `pass`. */
   answer?: { status: number; url?: string }
+  /** The named location that gives the answer, since `return` would come before the access rules. */
+  answerIn?: string
   pass?: { family: Family; target: string; upstream: Upstream; tls: boolean }
-  strip?: { prefix: string; pattern: string }
+  strip?: {
+    prefix: string
+    pattern: string
+    /** The same two, as they are spelled in a URL. */
+    encoded: string
+    encodedPattern: string
+    /** Whether nginx's own directives can put the prefix back into answers. */
+    native: boolean
+    /** Whether to use each of those. Raw text may have its own. */
+    redirects: boolean
+    cookies: boolean
+  }
+  /** By match, where to send a browser that left out the last "/". */
+  withSlash?: Record<string, string>
+  /** FastCGI and uwsgi must be told a body's length first, so one that comes with none goes to this named location. */
+  unsizedIn?: string
+  compress?: boolean
+  page?: Page
+  /** Headers of the service's answer that are dropped, and those that we add. The values are nginx text. */
+  hiddenHeaders?: string[]
+  addedHeaders?: { name: string; value: string }[]
+  /** Directives that keep raw text working beside ours. */
+  keptHeaders?: string[]
+  kept?: string[]
   maxBodySize?: string
   timeouts?: { name: string; ms: number }[]
   requestSettings?: Setting[]
@@ -52,12 +101,14 @@ function upstreamOf({ name, sockets, standby }: Backend, protocol: string): Upst
   }
 }
 
-const redirectUrl = (to: string) =>
-  to.includes('://') ? literal(to) : `$scheme://${to}${to.includes(':') ? '' : '$host_port'}$request_uri`
+const schemeOf = (fronted: boolean) => (fronted ? '$client_scheme' : '$scheme')
+
+const redirectUrl = (to: string, scheme: string) =>
+  to.includes('://') ? literal(to) : `${scheme}://${to}${to.includes(':') ? '' : '$host_port'}$request_uri`
 
 const idOf = (route: Route) => digest(`${route.names[0]}${route.path}`).slice(0, 12)
 
-function gateOf(route: Route, headers: [string, string][]): Location['gate'] {
+function gateOf(route: Route, { headers, fronted }: Surroundings, id: string): Location['gate'] {
   if (!route.forward_auth || !route.gatekeeper) return undefined
   const about: [string, string][] = [
     ['Content-Length', '""'],
@@ -66,10 +117,10 @@ function gateOf(route: Route, headers: [string, string][]): Location['gate'] {
     ['X-Forwarded-Method', '$request_method'],
     ['X-Forwarded-Uri', '$request_uri'],
     ['X-Original-Method', '$request_method'],
-    ['X-Original-URL', '$scheme://$http_host$request_uri'],
+    ['X-Original-URL', `${schemeOf(fronted)}://$http_host$request_uri`],
   ]
   return {
-    uri: `/.socket-gen/auth/${idOf(route)}`,
+    uri: `/.socket-gen/auth/${id}`,
     upstream: upstreamOf(route.gatekeeper, 'http'),
     path: route.forward_auth.path,
     requestSettings: requestSettings('proxy', [...headers, ...about]),
@@ -77,12 +128,98 @@ function gateOf(route: Route, headers: [string, string][]): Location['gate'] {
   }
 }
 
-function locationOf(route: Route, headers: [string, string][], attach: Attach): Location {
-  const { path, backend, protocol = 'http', rate_limit: limit, allow, deny = [] } = route
+/** Who may use the route. */
+function guardsOf(route: Route, around: Surroundings, id: string): Partial<Location> {
+  const { rate_limit: limit, allow, deny = [] } = route
+  return {
+    access: [
+      ...deny.map((network) => ({ rule: 'deny' as const, network })),
+      ...(allow
+        ? [...allow.map((network) => ({ rule: 'allow' as const, network })), { rule: 'deny' as const, network: 'all' }]
+        : []),
+    ],
+    htpasswd: route.htpasswd === undefined ? undefined : around.attach(route.htpasswd, 'htpasswd'),
+    gate: gateOf(route, around, id),
+    rateLimit: limit && { zone: `rate_${idOf(route)}`, rate: limit.rate, burst: limit.burst ?? parseInt(limit.rate) },
+  }
+}
+
+function stripOf({ path: prefix, nginx: raw = '' }: Route, family: Family): Location['strip'] {
+  const patternOf = (text: string) => text.replace(/[.+]/g, '\\$&')
+  const encoded = encodeURI(prefix)
+  const native = family === 'proxy'
+  return {
+    prefix,
+    pattern: patternOf(prefix),
+    encoded,
+    encodedPattern: patternOf(encoded),
+    native,
+    redirects: native && !sets(raw, 'proxy_redirect'),
+    cookies: native && !sets(raw, 'proxy_cookie_path'),
+  }
+}
+
+/** What becomes of the headers of an answer. The route's own `headers` have the last word on a service's. */
+function answerHeaders(
+  route: Route,
+  around: Surroundings,
+  family?: Family,
+  strip?: Location['strip'],
+): Partial<Location> {
+  const own = Object.entries(route.headers ?? {})
+  const byMaps = strip && !strip.native
+  const replaced = Object.entries({
+    // HTTP/2 forbids these two, and clients drop an answer that has one.
+    ...(family && { Upgrade: ['$agreed_upgrade'], 'Proxy-Connection': [] }),
+    ...(byMaps && { Location: ['$prefixed_location'] }),
+    ...(byMaps && around.seesAllCookies && { 'Set-Cookie': APP_COOKIES.map(({ one }) => `${one}_prefixed`) }),
+  }).filter(([name]) => !own.some(([other]) => other.toLowerCase() === name.toLowerCase()))
+  const raw = (family && route.nginx) ?? ''
+  const outer = own.length > 0 ? [] : around.outerRaw
+  return {
+    responseHeaders: own.map(([name, value]) => ({ name, value: literal(value) })),
+    hiddenHeaders: replaced.map(([name]) => name),
+    addedHeaders: [
+      ...(route.gatekeeper ? GATE_COOKIES.map(({ one }) => ({ name: 'Set-Cookie', value: one })) : []),
+      ...replaced.flatMap(([name, values]) => values.map((value) => ({ name, value }))),
+    ],
+    keptHeaders: inherited('add_header', raw, outer),
+    kept: [
+      ...(family ? inherited(`${family}_hide_header`, raw, outer) : []),
+      ...inherited('error_page', raw, around.outerRaw),
+      ...stockBuffers(raw),
+    ],
+  }
+}
+
+function downPage(route: Route, { attach, unavailable }: Surroundings): Page {
+  const text = route.errorPage ?? unavailable
+  return {
+    uri: `/.socket-gen/down/${idOf(route)}`,
+    statuses: '502 503 504',
+    title: 'Service unavailable',
+    file: text === undefined ? undefined : attach(text, 'html'),
+  }
+}
+
+/** `variant` keeps the names apart when one route has several locations. */
+function locationOf(route: Route, around: Surroundings, variant = ''): Location {
+  const { path, backend, protocol = 'http' } = route
+  const { headers, fronted } = around
+  const id = idOf(route) + variant
   const matches = path === '/' ? ['/'] : [`= "${path}"`, `"${path}/"`]
-  const responseHeaders = Object.entries(route.headers ?? {}).map(([name, value]) => ({ name, value: literal(value) }))
-  if (route.redirect) return { matches, responseHeaders, answer: { status: 308, url: redirectUrl(route.redirect) } }
-  if (!backend) return { matches, answer: { status: 503 } }
+  const guards = guardsOf(route, around, id)
+  const guarded = guards.access?.length || guards.htpasswd || guards.gate || guards.rateLimit
+  const answering = () => ({
+    matches,
+    ...guards,
+    ...answerHeaders(route, around),
+    answerIn: guarded ? `@answer_${id}` : undefined,
+  })
+  if (route.redirect)
+    return { ...answering(), answer: { status: 308, url: redirectUrl(route.redirect, schemeOf(fronted)) } }
+  const page = downPage(route, around)
+  if (!backend) return { ...answering(), page, answer: { status: 503 } }
 
   const family = FAMILIES[protocol]
   const cgi = family === 'fastcgi' || family === 'uwsgi'
@@ -96,6 +233,7 @@ function locationOf(route: Route, headers: [string, string][], attach: Attach): 
   ])
   if (strip) added.push(['X-Forwarded-Prefix', `"${path}"`])
   const inherits = family === 'proxy' && added.length === 0 && !route.nginx
+  const stripping = strip ? stripOf(route, family) : undefined
   return {
     matches,
     pass: {
@@ -106,7 +244,10 @@ function locationOf(route: Route, headers: [string, string][], attach: Attach): 
         : `${protocol}://${upstream.name}${strip && family === 'proxy' ? '$uri_as_sent' : ''}`,
       tls: /^(http|grpc)s$/.test(protocol),
     },
-    strip: strip ? { prefix: path, pattern: path.replace(/[.+]/g, '\\$&') } : undefined,
+    strip: stripping,
+    withSlash: stripping && { [`= "${path}"`]: `${stripping.encoded}/$is_args$args` },
+    compress: route.compress,
+    page,
     maxBodySize: route.max_body_size?.toString(),
     timeouts: Object.entries(route.timeouts ?? {}).map(([name, ms]) => ({ name, ms })),
     requestSettings: inherits
@@ -115,34 +256,49 @@ function locationOf(route: Route, headers: [string, string][], attach: Attach): 
           family,
           [...headers, ...added],
           route.nginx,
-          cgi ? { route: { ...route, strip_path: strip }, script: index?.variable ?? '' } : undefined,
+          cgi ? { route: { ...route, strip_path: strip }, script: index?.variable ?? '', fronted } : undefined,
         ),
-    responseHeaders,
-    access: [
-      ...deny.map((network) => ({ rule: 'deny' as const, network })),
-      ...(allow
-        ? [...allow.map((network) => ({ rule: 'allow' as const, network })), { rule: 'deny' as const, network: 'all' }]
-        : []),
-    ],
-    htpasswd: route.htpasswd === undefined ? undefined : attach(route.htpasswd, 'htpasswd'),
-    gate: gateOf(route, headers),
-    rateLimit: limit && { zone: `rate_${idOf(route)}`, rate: limit.rate, burst: limit.burst ?? parseInt(limit.rate) },
+    ...answerHeaders(route, around, family, stripping),
+    ...guards,
     index,
     raw: route.nginx,
   }
 }
 
-/** A route's own location, after those of the paths that monitors ask for. */
-export function locationsOf(route: Route, headers: [string, string][], attach: Attach): Location[] {
-  const usual = locationOf(route, headers, attach)
-  if (!route.monitored) return [usual]
+/** The default limit for a body that the proxy has to hold in its memory. */
+const MAX_HELD_BODY = 100 * 2 ** 20
+
+const holdsBodies = ({ pass }: Location) => pass?.family === 'fastcgi' || pass?.family === 'uwsgi'
+
+function bounded(location: Location, route: Route, { outerRaw }: Surroundings): Location {
+  const limited =
+    route.max_body_size || [route.nginx ?? '', ...outerRaw].some((raw) => sets(raw, 'client_max_body_size'))
+  return holdsBodies(location) && !limited ? { ...location, maxBodySize: String(MAX_HELD_BODY) } : location
+}
+
+/** Bodies are streamed wherever the protocol allows it. */
+function streaming(route: Route, around: Surroundings): Location[] {
+  const usual = locationOf(route, around)
+  if (!holdsBodies(usual)) return [usual]
+  // A named location can hold no others, and the rest would be set twice.
+  const clashes = ['location', `${usual.pass?.family}_request_buffering`, 'recursive_error_pages']
+  if (clashes.some((name) => sets(route.nginx ?? '', name))) return [bounded(usual, route, around)]
+  const unsizedIn = `@unsized_${idOf(route)}`
+  return [
+    { ...usual, unsizedIn },
+    { ...bounded(locationOf(route, around, '-unsized'), route, around), matches: [unsizedIn] },
+  ]
+}
+
+/** A route's own locations, after those of the paths that monitors ask for. */
+export function locationsOf(route: Route, around: Surroundings): Location[] {
+  const usual = streaming(route, around)
+  if (!route.monitored) return usual
   const { paths, awakeFile, backend } = route.monitored
   const matches = paths.map((path) => `= "${path}"`)
-  const quiet = locationOf({ ...route, backend }, headers, attach)
-  // The usual location brings the block that asks the gatekeeper, and there can be only one.
-  const gate = quiet.gate && { ...quiet.gate, uri: `${quiet.gate.uri}-quiet` }
+  const quiet = bounded(locationOf({ ...route, backend }, around, '-quiet'), route, around)
   return [
-    { ...quiet, matches, awakeFile, gate },
-    { ...usual, matches: usual.matches.filter((match) => !matches.includes(match)) },
+    { ...quiet, matches, awakeFile, withSlash: undefined },
+    ...usual.map((each) => ({ ...each, matches: each.matches.filter((match) => !matches.includes(match)) })),
   ]
 }

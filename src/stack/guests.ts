@@ -33,7 +33,7 @@ export function withGuests(front: Plan, guests: Plan[]): Plan {
     // With nobody to ask, it is down and not open.
     return gatekeeper
       ? { ...named, gatekeeper }
-      : { names: route.names, path: route.path, tls: route.tls, service: named.service }
+      : { names: route.names, path: route.path, tls: route.tls, service: named.service, errorPage: route.errorPage }
   }
 
   const taken = new Set<string>()

@@ -139,12 +139,13 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
       settle_time: service.settle_time ?? settings.settle_time,
       wait: service.wait ?? settings.wait,
       routes: service.routes.map((route, i) => {
-        const contentOf = (key: 'basic_auth' | 'client_ca', parse: (text: string) => string) =>
+        const contentOf = (key: 'basic_auth' | 'client_ca' | 'error_page', parse: (text: string) => string) =>
           route[key] && read(['services', name, 'routes', i, key], route[key], (path) => parse(readText(path)))
         return {
           ...route,
           htpasswd: contentOf('basic_auth', parseHtpasswd),
           clientCa: contentOf('client_ca', parseCertificates),
+          errorPage: contentOf('error_page', String),
         }
       }),
       // Another stack's route may ask it.
@@ -170,13 +171,16 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
     secret.file === undefined ? [] : { key, name: podmanName(key, secret), file: locate(secret.file) },
   )
 
-  const { template, certs, acme } = settings.proxy
+  const { template, certs, acme, error_pages: files } = settings.proxy
+  const page = (key: 'not_found' | 'unavailable') =>
+    files?.[key] && read(['proxy', 'error_pages', key], files[key], readText)
+  const pages = files && { notFound: page('not_found'), unavailable: page('unavailable') }
   if (acme.ca) read(['proxy', 'acme', 'ca'], acme.ca, readBytes)
   return {
     name: settings.name,
     file,
     subnet: settings.subnet,
-    proxy: { ...settings.proxy, templateText: template && read(['proxy', 'template'], template, readText) },
+    proxy: { ...settings.proxy, pages, templateText: template && read(['proxy', 'template'], template, readText) },
     tls: { dir, certs: certs && locate(certs), acme: { ...acme, ca: acme.ca && locate(acme.ca) } },
     discovery: { ...settings.discovery, paths: settings.discovery.paths.map(locate) },
     services: Object.entries(settings.services).map(resolveService).flatMap(replicasOf),

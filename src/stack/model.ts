@@ -1,7 +1,7 @@
 // A stack as the rest of the code sees it, once load.ts has read and checked its file.
 import type { YamlFile } from '../input/yaml.js'
 import type { RouteSettings } from './route-schema.js'
-import type { Route } from './route.js'
+import type { Pages, Route } from './route.js'
 import type { ServiceSettings, StackSettings } from './schema.js'
 import type { TlsPlan } from './tls-schema.js'
 
@@ -15,7 +15,7 @@ export interface Service extends ServiceSettings {
   wait: boolean
   /** From 1. */
   replica: number
-  routes: (RouteSettings & Pick<Route, 'htpasswd' | 'clientCa'>)[]
+  routes: (RouteSettings & Pick<Route, 'htpasswd' | 'clientCa' | 'errorPage'>)[]
   /** Whether a route names it in `forward_auth`. */
   gatekeeper: boolean
   /** What its env files hold. It is kept out of the units, which others may read. */
@@ -29,7 +29,7 @@ export interface Stack {
   name: string
   file: string
   subnet?: string
-  proxy: StackSettings['proxy'] & { templateText?: string }
+  proxy: StackSettings['proxy'] & { templateText?: string; pages?: Pages }
   tls: TlsPlan
   discovery: StackSettings['discovery']
   services: Service[]

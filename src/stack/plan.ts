@@ -8,7 +8,7 @@ import { packageVersion } from '../package.js'
 import type { Layout } from './layout.js'
 import { marksOf } from './marks.js'
 import type { Service, Stack } from './model.js'
-import { type Backend, coversPath, type Route } from './route.js'
+import { type Backend, coversPath, type Pages, type Route } from './route.js'
 import { endpointOf, portOfRoute } from './sockets.js'
 
 /**
@@ -28,6 +28,7 @@ export interface Plan {
   defaultHost?: string
   trustedProxies: string[]
   accessLog: boolean
+  pages?: Pages
   raw?: string
   template?: { file: string; text: string }
   tls: Stack['tls']
@@ -120,6 +121,7 @@ export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layou
     trustedProxies:
       gateway && callers.length > 0 ? trustedBeside(gateway.subnet, proxy.trusted_proxies) : proxy.trusted_proxies,
     accessLog: proxy.access_log,
+    pages: proxy.pages,
     raw: proxy.nginx,
     template: proxy.template ? { file: proxy.template, text: proxy.templateText ?? '' } : undefined,
     tls,

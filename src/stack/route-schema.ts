@@ -79,7 +79,9 @@ export const harmless = {
   root: file.optional().describe('FastCGI: the document root in the service. Default /var/www/html.'),
   index: file.optional().describe('FastCGI: the script for paths that name none. Default index.php.'),
   redirect: redirect.optional().describe('Redirect to this host name, keeping the path, or to this URL.'),
-  max_body_size: size.optional().describe('The largest request body; 0 for no limit. Default 1G.'),
+  max_body_size: size.optional().describe('The largest request body. Default 0, which is no limit.'),
+  compress: flag.optional().describe('Compress text with gzip. Event streams are left alone.'),
+  error_page: text.optional().describe('An HTML file to show while the service is down.'),
   timeouts: settings({
     connect: timeout.optional().describe('To connect to the service. Default 60s.'),
     send: timeout.optional().describe('Between two writes to it. Default 1h.'),

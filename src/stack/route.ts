@@ -17,7 +17,8 @@ export interface Route extends RouteOptions {
   backend?: Backend
   /** Of `forward_auth`. */
   gatekeeper?: Backend
-  /** What the files of `basic_auth` and `client_ca` hold. */
+  /** What the files of `basic_auth`, `client_ca` and `error_page` hold. */
+  errorPage?: string
   htpasswd?: string
   clientCa?: string
   /** Ports to serve it on, beside the proxy's own. */
@@ -47,4 +48,10 @@ export interface TcpTarget {
   /** Of the `STACK-tcp@` units. */
   instance: string
   address: string
+}
+
+/** What the files of `proxy.error_pages` hold. */
+export interface Pages {
+  notFound?: string
+  unavailable?: string
 }

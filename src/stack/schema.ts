@@ -170,6 +170,12 @@ const proxy = settings({
   trusted_proxies: oneOrMany(z.union([z.literal('unix:'), network]))
     .default([])
     .describe('Addresses whose `X-Forwarded-*` headers are believed; `unix:` for a socket path.'),
+  error_pages: settings({
+    not_found: text.optional().describe('For a name or path that has no route.'),
+    unavailable: text.optional().describe('For a service that is down, unless its route has an `error_page`.'),
+  })
+    .optional()
+    .describe('HTML files that replace the plain error pages.'),
   access_log: flag.default(true).describe('Log each request to the journal. Default true.'),
   stop_grace_period: duration
     .default(DEFAULT_GRACE)

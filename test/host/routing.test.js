@@ -241,8 +241,8 @@ describe.each([
   })
 
   it.each([
-    ['/blog', '/'],
-    ['/blog?a=1', '/?a=1'],
+    ['/blog/', '/'],
+    ['/blog/?a=1', '/?a=1'],
     ['/blog/a%2Fb%2B%20c?d=%26', '/a%2Fb%2B%20c?d=%26'],
     ['/%62log/a%0D%0Ab?c', '/a%0D%0Ab?c'],
     ['/blog/../blog/a', '/a'],
@@ -376,7 +376,7 @@ it('refuses each hostile value in a host.yml, or serves it as plain text', async
   expect(accepted.length).toBeGreaterThan(100)
   await discoverAll(accepted, 'last.found')
 
-  const requests = accepted.map(([host, , { path = '/' }]) => ({ host, path: encodeURI(path) }))
+  const requests = accepted.map(([host, , { path = '/' }]) => ({ host, path: encodeURI(path.replace(/\/?$/, '/')) }))
   const answers = await client('getAll', JSON.stringify(requests))
   for (const [i, [host, route, { redirect }]] of accepted.entries()) {
     const { status, headers, name } = answers[i]
