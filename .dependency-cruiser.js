@@ -2,7 +2,7 @@
 const LAYERS = [
   { commands: ['cli'], cli: [] },
   { backup: ['deploy'], deploy: ['doctor'], doctor: [], status: [], compose: [] },
-  { discovery: ['tls'], gateway: [], tls: [] },
+  { discovery: ['tls'], gateway: [], metrics: ['discovery'], tls: [] },
   { quadlet: [], proxy: [], kubernetes: [] },
   { stack: [] },
   { system: [], template: [], input: [] },

@@ -20,9 +20,11 @@ export async function main(given: string[]): Promise<void> {
   if (args[0] === 'watch' && args.some(isHelp)) args = ['watch', '--help']
   // The watcher stays running, and oclif would cost it memory all that time.
   else if (args[0] === 'watch') return (await import('./watch.js')).watch(args.slice(1)).catch(report)
-  // So does the gateway, which only its unit starts.
+  // So do the gateway and the metrics, which only their units start.
   else if (args[0] === 'gateway' && (args[1] === 'user' || args[1] === 'system'))
     return (await import('../gateway/main.js')).runGateway(args[1])
+  else if (args[0] === 'metrics' && args[1] === '--plan' && args[2])
+    return import('../metrics/main.js').then(({ serveMetrics }) => serveMetrics(args[2] ?? '')).catch(report)
   const { execute, settings } = await import('@oclif/core')
   // Or oclif would look for a TypeScript loader on every start.
   settings.enableAutoTranspile = false

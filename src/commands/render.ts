@@ -2,6 +2,7 @@ import { networkFacts } from '../doctor/network.js'
 import { Flags } from '@oclif/core'
 import { BaseCommand, fileFlag, scopeFlag } from '../cli/base.js'
 import { exportDeployment } from '../deploy/export.js'
+import { proxyImageOf } from '../discovery/installed-plans.js'
 import { selfCommand } from '../package.js'
 import { renderStack } from '../quadlet/render.js'
 import { layoutOf } from '../stack/layout.js'
@@ -24,7 +25,7 @@ export default class Render extends BaseCommand {
 
   async run(): Promise<{ files: string[] }> {
     const { flags } = await this.parse(Render)
-    const stack = loadStack(flags.file)
+    const stack = loadStack(flags.file, proxyImageOf)
     const podman = parsePodmanVersion(flags['podman-version'])
     const layout = layoutOf(stack.name, flags.scope)
     // For whichever machine the files are meant, they are written as if it had ip and nft.

@@ -5,6 +5,7 @@ import { say } from '../cli/style.js'
 import { printUp } from '../cli/up.js'
 import type { UpResult } from '../deploy/result.js'
 import { up } from '../deploy/up.js'
+import { proxyImageOf } from '../discovery/installed-plans.js'
 import { loadStack } from '../stack/load.js'
 
 export default class Up extends BaseCommand {
@@ -36,7 +37,7 @@ export default class Up extends BaseCommand {
   async run(): Promise<UpResult> {
     const { flags } = await this.parse(Up)
     const { file, 'dry-run': dryRun, pull, rollback } = flags
-    const result = await up(loadStack(file), {
+    const result = await up(loadStack(file, proxyImageOf), {
       dryRun,
       pull,
       rollback,

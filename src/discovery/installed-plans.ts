@@ -1,7 +1,7 @@
 // The plans that `up` has installed for the stacks of an account.
 import { seenThrough } from '../stack/guests.js'
 import { dirname } from 'node:path'
-import { type Layout, siblingOf } from '../stack/layout.js'
+import { type Layout, layoutOf, siblingOf } from '../stack/layout.js'
 import type { Plan } from '../stack/plan.js'
 import { listDirectory, readIfExists } from '../system/files.js'
 
@@ -14,6 +14,8 @@ export function installedPlan(any: Layout, name = any.name): Plan | undefined {
     return undefined
   }
 }
+
+export const proxyImageOf = (stack: string): string | undefined => installedPlan(layoutOf(stack))?.image
 
 export const otherPlans = (layout: Layout): Plan[] =>
   listDirectory(dirname(layout.stateDir)).flatMap((name) => (name !== layout.name && installedPlan(layout, name)) || [])

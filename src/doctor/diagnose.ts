@@ -1,6 +1,7 @@
 // Runs every check that can be run, and changes nothing.
 import { checkGateway, checkNetworkTools, checkSubnet } from './network.js'
 import { quote } from 'shlex'
+import { proxyImageOf } from '../discovery/installed-plans.js'
 import { explain } from '../errors.js'
 import { type Deployment, renderStack } from '../quadlet/render.js'
 import { type Layout, layoutOf } from '../stack/layout.js'
@@ -48,7 +49,7 @@ async function readSubject(file: string | undefined, live: boolean, podman: Vers
   const name = nameIfAny(file)
   let stack
   try {
-    stack = loadStack(file)
+    stack = loadStack(file, proxyImageOf)
     const images = await inspectImages(live ? imagesOf(stack) : [])
     const machine = await machineFor(stack, podman, images, live)
     const deployment = renderStack(stack, machine)

@@ -3,10 +3,13 @@ import { chmodSync, lstatSync, mkdirSync, rmSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { formatListener, type Listener } from '../addresses.js'
 import { codeOf, messageOf } from '../errors.js'
+import type { ProxyVersion } from '../stack/gateway-plan.js'
 import { classOf, within } from '../stack/ranges.js'
 import { frontOf } from '../stack/subnet.js'
-import { type Endpoint, listen, openHostSocket, type Place } from '../system/sockets.js'
+import { close } from '../system/libc.js'
+import { destinationOf, type Endpoint, listen, openHostSocket, type Place, send } from '../system/sockets.js'
 import { Lane, type LaneContext, type Passage } from './lane.js'
+import { proxyHeader } from './proxy-header.js'
 import type { ServedStack } from './served.js'
 
 export interface Publication {
@@ -14,6 +17,7 @@ export interface Publication {
   listener: Listener
   service: string
   port: number
+  proxyProtocol?: ProxyVersion
 }
 
 async function open(listener: Listener): Promise<number> {
@@ -39,6 +43,13 @@ export function sourceFor(peer: Endpoint | undefined, subnet: string): string {
   return usable ? address : frontOf(subnet)
 }
 
+/** A new socket always has room for so few bytes. */
+function sendFirst(fd: number, header: Buffer): number {
+  if (send(fd, header, header.length) === header.length) return fd
+  close(fd)
+  throw new Error('The service closed the connection.')
+}
+
 export class PublishedPort {
   private lane?: Lane
   private retry?: NodeJS.Timeout
@@ -60,7 +71,7 @@ export class PublishedPort {
     try {
       const fd = await open(listener)
       const lane = (this.lane = new Lane(name, this.context))
-      lane.listen(fd, (_, peer) => this.admit(lane, peer))
+      lane.listen(fd, (client, peer) => this.admit(lane, client, peer))
       this.problem = undefined
       if (this.closed) lane.close(true)
     } catch (error) {
@@ -80,10 +91,19 @@ export class PublishedPort {
     this.lane?.close(true)
   }
 
-  private admit(lane: Lane, peer?: Endpoint): Passage | undefined {
-    const { stack, service: name, port } = this.publication
+  private admit(lane: Lane, client: number, peer?: Endpoint): Passage | undefined {
+    const { stack, service: name, port, proxyProtocol } = this.publication
     const service = stack.services.get(name)
-    const source = sourceFor(peer, stack.plan.subnet)
-    return service && { done: service.use(), open: () => service.connect({ lane, port, source }), allowed: () => true }
+    if (!service) return undefined
+    const header =
+      proxyProtocol && proxyHeader(proxyProtocol, peer, destinationOf(client, peer?.address.includes(':') ?? false))
+    // A service believes a header only from an address that it knows.
+    const source = sourceFor(header ? undefined : peer, stack.plan.subnet)
+    const connect = () => service.connect({ lane, port, source })
+    return {
+      done: service.use(),
+      open: header ? async () => sendFirst(await connect(), header) : connect,
+      allowed: () => true,
+    }
   }
 }

@@ -3,18 +3,21 @@ import { INNER_PORTS } from '../stack/gateway-plan.js'
 import { formatEndpoint, type Listener } from '../addresses.js'
 import { readTemplate } from '../package.js'
 import type { Certificate, Wanted } from '../stack/certificate.js'
-import type { Plan } from '../stack/plan.js'
+import { listenersOf, type Plan } from '../stack/plan.js'
 import type { Route } from '../stack/route.js'
 import { compileHandlebars } from '../template/handlebars.js'
 import { APP_COOKIES, GATE_COOKIES } from './cookies.js'
 import { defaultsBeside, inherited, stockBuffers } from './defaults.js'
+import { withFiles } from './files.js'
 import { commonHeaders, forwardedMaps, requestSettings, type Setting } from './headers.js'
 import { type Attach, type Location, locationsOf, type Page } from './location.js'
+import { splitByProxyProtocol } from './proxy-protocol.js'
 
 /** One `server` block. */
 interface Site {
   name: string
   listen: string[]
+  proxyProtocol?: boolean
   tls?: { cert: string; key: string; clientCa?: string }
   /** In seconds. */
   hsts?: string
@@ -81,6 +84,7 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
   const addresses = (listeners: Listener[]) => listeners.map((listener) => listenAddress(listener, machine))
   const extraAddresses = (routes: Route[]) => addresses(portsOf(routes).map((port) => ({ port })))
   const [http, https] = [addresses(plan.http), addresses(plan.https)]
+  const relayed = addresses(listenersOf(plan).filter(({ proxyProtocol }) => proxyProtocol))
   // These are on the proxy's own loopback, where only the gateway connects.
   const inner = (port: number, wanted: boolean) => (plan.callers && wanted ? [`127.0.0.1:${port}`] : [])
   const [innerHttp, innerHttps] = [inner(INNER_PORTS.http, true), inner(INNER_PORTS.https, https.length > 0)]
@@ -113,7 +117,11 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
     const locations = routes
       .filter((route) => !(ownRoot && route.path === '/'))
       .sort((a, b) => (a.path < b.path ? -1 : 1))
-      .flatMap((route) => locationsOf({ ...route, deny: [...strangers(route), ...(route.deny ?? [])] }, around))
+      .flatMap((route) =>
+        withFiles(route, locationsOf({ ...route, deny: [...strangers(route), ...(route.deny ?? [])] }, around)).map(
+          (location) => (plan.metrics ? { ...location, countedAs: route.path } : location),
+        ),
+      )
     if (!ownRoot && !routes.some((route) => route.path === '/')) {
       const kept = inherited('error_page', '', outerRaw)
       locations.push({ matches: ['/'], answer: { status: 404 }, page: notFound(), keptHeaders, kept })
@@ -172,7 +180,13 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
       last.certificate === certificate &&
       last.routes.length === routes.length &&
       last.routes.every((route, i) => route === routes[i])
-    return same ? last : { routes, certificate, sites: sitesOf(name, routes, certificate) }
+    return same
+      ? last
+      : {
+          routes,
+          certificate,
+          sites: sitesOf(name, routes, certificate).flatMap((site) => splitByProxyProtocol(site, relayed)),
+        }
   }
 
   return (discovered, certificates) => {
@@ -181,7 +195,8 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
     const sites = [...known.values()].flatMap((each) => each.sites)
     const locations = sites.flatMap((site) => site.locations)
     const hasDefault = groups.some(([name]) => name === plan.defaultHost)
-    const options = (address: string) => `backlog=4096${address.startsWith('[::]') ? ' ipv6only=off' : ''}`
+    const options = (address: string) =>
+      `${relayed.includes(address) ? 'proxy_protocol ' : ''}backlog=4096${address.startsWith('[::]') ? ' ipv6only=off' : ''}`
     return render({
       stack: plan.layout.name,
       openFiles: machine.openFiles,
@@ -189,6 +204,8 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
       http2Directive,
       lingersOnReload: atLeast(machine.nginx, '1.27.4'),
       accessLog: plan.accessLog,
+      metrics: plan.metrics !== undefined,
+      asksForFiles: locations.some(({ files }) => files),
       trustedProxies: plan.trustedProxies.map((from) => ({
         from,
         network: from === 'unix:' ? '255.255.255.255' : from,
@@ -214,7 +231,7 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
         ),
       ],
       upstreams: distinct(
-        locations.flatMap(({ pass, gate }) => [pass?.upstream, gate?.upstream]),
+        locations.flatMap(({ pass, gate, files }) => [pass?.upstream, files?.upstream, gate?.upstream]),
         ({ name }) => name,
       ),
       rateLimits: distinct(

@@ -76,6 +76,10 @@ export interface Location {
   htpasswd?: string
   gate?: { uri: string; upstream: Upstream; path: string; requestSettings: Setting[]; copied: string[] }
   rateLimit?: { zone: string; rate: string; burst: number }
+  /** The file server that is asked first. With `hides`, the headers that are dropped from `pass` are dropped from it too. */
+  files?: { upstream: Upstream; hides: boolean }
+  /** With metrics, the path under which its requests are counted. */
+  countedAs?: string
   /** FastCGI's script for a path that names none. */
   index?: { variable: string; script: string }
   raw?: string
@@ -93,7 +97,7 @@ const FAMILIES = {
 } as const
 
 /** A pool must not mix protocols, so each has its own. */
-function upstreamOf({ name, sockets, standby }: Backend, protocol: string): Upstream {
+export function upstreamOf({ name, sockets, standby }: Backend, protocol: string): Upstream {
   const server = (backup: boolean) => (path: string) => ({ address: `unix:${path}`, backup })
   return {
     name: protocol === 'http' ? name : `${name}+${protocol}`,

@@ -18,6 +18,7 @@ import { withSlice } from './custom.js'
 import { type PlannedFile, type PlannedUnit, jsonFile, type Machine, scriptPath, type Target } from './deployment.js'
 import { lostVariables } from './environment.js'
 import { publishedPortsFile } from './lifecycle.js'
+import { metricsUnits } from './metrics.js'
 import { proxyUnits } from './proxy.js'
 import { renewalUnits } from './renewal.js'
 import { serialise } from './serialise.js'
@@ -84,7 +85,12 @@ export function renderStack(stack: Stack, machine: Machine): Deployment {
   const planned = [
     ...(layout.front
       ? []
-      : [...watcherUnits(target, plan), ...renewalUnits(target, plan), ...proxyUnits(target, plan, stack.proxy)]),
+      : [
+          ...watcherUnits(target, plan),
+          ...renewalUnits(target, plan),
+          ...proxyUnits(target, plan, stack.proxy),
+          ...metricsUnits(target, plan),
+        ]),
     ...stack.services.flatMap((service) => serviceUnits(target, stack, service)),
   ]
   const units = withSlice(planned, stack.name, stack.resources).map((unit): RenderedUnit => {

@@ -10,6 +10,7 @@ import { containerSettings, mount } from './container.js'
 import { customContainer, customSocket, limits } from './custom.js'
 import { NO_START_LIMIT, type PlannedUnit, script, startsAtBoot, type Target } from './deployment.js'
 import { envFiles } from './environment.js'
+import { fileServerConfig } from './file-server.js'
 import { PODMAN_PIDS_LIMIT, quadletSection } from './keys.js'
 import { gates, lifecycle } from './lifecycle.js'
 import { linksFor } from './links.js'
@@ -42,6 +43,7 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
   const { layout, podman } = target
   const paths = servicePaths(layout, service)
   const env = envFiles(target, service)
+  const config = fileServerConfig(target, service)
   const links = linksFor(target, stack, service)
   const socketDir = service.socket?.startsWith('/') ? posix.dirname(service.socket) : undefined
   const socket = when(service.socket === 'activated', `${paths.name}.socket`)
@@ -52,7 +54,7 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
     owner: service.name,
     image: service.image,
     secrets: service.secrets.map((secret) => secret.source),
-    reads: [...env.files, ...links.files],
+    reads: [...env.files, ...config.files, ...links.files],
     needs: links.needs,
     joins: joinedName(service) && `${stack.name}-${joinedName(service)}.service`,
     jobs: Object.entries(service.depends_on)
@@ -83,6 +85,7 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
           ? [mount(podman, { type: 'bind', source: paths.sharedDir, target: socketDir, options: ['Z'] })]
           : []),
         ...env.Container,
+        ...config.Container,
         ...containerSettings(target, service),
       ],
       Service: [

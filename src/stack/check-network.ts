@@ -1,9 +1,10 @@
 import { formatListener, type Listener, overlap } from '../addresses.js'
 import { didYouMean } from '../suggest.js'
 import type { Path, Problem } from '../input/yaml.js'
-import { foreign, joinedName, linkPorts, ownPorts, sleeps } from './graph.js'
+import { foreign, joinedName, linkPorts, ownPorts, publishesBySystemd, sleeps } from './graph.js'
 import { coversPath } from './route.js'
 import type { ServiceSettings, StackSettings } from './schema.js'
+import { isOnlyFiles, takesRequests } from './static.js'
 
 function* checkSidecar(service: ServiceSettings, { services }: StackSettings): Generator<Problem> {
   const name = joinedName(service)
@@ -80,15 +81,24 @@ function* checkWaysOut(name: string, service: ServiceSettings, stack: StackSetti
 }
 
 function* checkWaysIn(service: ServiceSettings, linked: boolean): Generator<Problem> {
-  const reachable = service.socket !== undefined || ownPorts(service).length > 0
-  if (service.routes.length > 0 && !service.socket && service.port.length === 0) {
+  const reachable = service.socket !== undefined || ownPorts(service).length > 0 || isOnlyFiles(service)
+  const hasFiles = service.routes.some((route) => route.static)
+  const unserved = service.routes.some((route) => !route.static && !(hasFiles && route.redirect))
+  if (unserved && !takesRequests(service)) {
     yield { path: ['routes'], message: 'has nothing to send requests to. Add "port" or "socket" to the service.' }
   }
   for (const [i, { port }] of service.routes.entries()) {
     if (port === undefined || service.port.includes(port)) continue
     yield { path: ['routes', i, 'port'], message: `is not one of the service's ports. Add ${port} to its "port".` }
   }
-  for (const [i, { udp }] of service.publish.entries()) {
+  for (const [i, { udp, proxyProtocol }] of service.publish.entries()) {
+    const header = ['publish', i, 'proxy_protocol']
+    if (proxyProtocol && udp) yield { path: header, message: 'is only for TCP. Remove it.' }
+    else if (proxyProtocol && publishesBySystemd(service))
+      yield {
+        path: header,
+        message: 'cannot be sent on a port that "systemd.socket" applies to. Remove one of the two.',
+      }
     if (udp && !service.network)
       yield { path: ['publish', i], message: 'is UDP, which needs "network: bridge" on the service.' }
   }
@@ -129,17 +139,23 @@ export function* checkNetwork(name: string, service: ServiceSettings, stack: Sta
 
 export function* checkListeners({ proxy, services }: StackSettings): Generator<Problem> {
   if (proxy.http.length === 0) yield { path: ['proxy', 'http'], message: 'is empty. Give the proxy a port.' }
+  for (const key of ['http', 'https'] as const) {
+    const i = proxy[key].findIndex(({ proxyProtocol }) => proxyProtocol)
+    const message = 'would believe nobody. List the address of your front under "proxy.trusted_proxies".'
+    if (i >= 0 && proxy.trusted_proxies.length === 0) yield { path: ['proxy', key, i, 'proxy_protocol'], message }
+  }
   const all: { listener: Listener; path: Path }[] = [
     ...(proxy.stack ? [] : (['http', 'https'] as const)).flatMap((key) =>
       proxy[key].map((listener, i) => ({ listener, path: ['proxy', key, i] })),
     ),
+    ...(proxy.metrics ? [{ listener: proxy.metrics, path: ['proxy', 'metrics'] }] : []),
     ...Object.entries(services).flatMap(([name, { publish }]) =>
       publish.flatMap(({ listener, udp }, i) => (udp ? [] : { listener, path: ['services', name, 'publish', i] })),
     ),
   ]
   for (const [i, { listener, path }] of all.entries()) {
     const other = all.slice(0, i).find((earlier) => overlap(earlier.listener, listener))
-    const holder = other?.path.slice(0, -1).join('.')
+    const holder = other?.path.filter((key) => typeof key === 'string').join('.')
     if (other) yield { path, message: `overlaps ${formatListener(other.listener)} of ${holder}. Change one.` }
   }
 }

@@ -6,6 +6,7 @@ import { checkListeners, checkNetwork } from './check-network.js'
 import { checkRoutes } from './check-routes.js'
 import { foreignLinks, pathBetween, prerequisitesOf } from './graph.js'
 import type { ServiceSettings, StackSettings } from './schema.js'
+import { checkStatic, fileServerNames, isOnlyFiles } from './static.js'
 import { roomIn } from './subnet.js'
 
 const RESERVED = ['proxy', 'watch']
@@ -30,7 +31,8 @@ function* checkService(name: string, service: ServiceSettings, stack: StackSetti
   if (RESERVED.includes(name)) yield { path: [], message: `is the name of the stack's own ${name} unit. Rename it.` }
   if (service.owner && service.userns_mode)
     yield { path: ['owner'], message: 'cannot be used with "userns_mode", which also maps users. Remove one.' }
-  if (!service.image && !service.build) yield { path: ['image'], message: 'is missing. Add it, or "build".' }
+  if (!service.image && !service.build && !isOnlyFiles(service))
+    yield { path: ['image'], message: 'is missing. Add it, or "build".' }
   for (const other of Object.keys(service.depends_on)) {
     if (names.includes(other)) continue
     yield { path: ['depends_on'], message: `names "${other}", which is not a service.${didYouMean(other, names)}` }
@@ -42,6 +44,7 @@ function* checkService(name: string, service: ServiceSettings, stack: StackSetti
   const step = Object.hasOwn(service.depends_on, cycle?.[1] ?? '') ? 'depends_on' : 'network'
   if (cycle) yield { path: [step], message: `goes in a circle: ${cycle.join(' → ')}. Remove one step.` }
   yield* checkMounts(service)
+  yield* checkStatic(name, service, stack)
   yield* checkNetwork(name, service, stack)
 }
 
@@ -56,8 +59,12 @@ export function* checkStack(stack: StackSettings): Generator<Problem> {
       yield { path: ['secrets', name], message: 'needs either "file" or "external: true".' }
     }
   }
-  const containers = Object.values(stack.services).reduce(
-    (sum, each) => sum + each.replicas + foreignLinks(each).length,
+  const containers = Object.entries(stack.services).reduce(
+    (sum, [name, each]) =>
+      sum +
+      each.replicas +
+      foreignLinks(each).length +
+      new Set(fileServerNames(name, each).filter((server) => server && server !== name)).size,
     0,
   )
   if (stack.subnet && roomIn(stack.subnet) < containers)

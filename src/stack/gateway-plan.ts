@@ -71,6 +71,9 @@ export interface Callee {
   shared?: { with: string[]; publicNames: string[] }
 }
 
+/** Of the PROXY protocol. */
+export type ProxyVersion = 'v1' | 'v2'
+
 /** gateway.json. The gateway reads the plans of every earlier release. */
 export interface GatewayPlan {
   format: 1
@@ -78,7 +81,7 @@ export interface GatewayPlan {
   subnet: string
   callers: Caller[]
   callees: Record<string, Callee>
-  published: { listener: Listener; service: string; port: number }[]
+  published: { listener: Listener; service: string; port: number; proxyProtocol?: ProxyVersion }[]
   /** With the ports at which its clients know it. */
   proxy: Container & { http: number[]; https: number[] }
   /** The stack that the proxy belongs to, if that is another. The gateway looks the ports up there. */

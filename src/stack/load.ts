@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
 import { homedir } from 'node:os'
-import { basename, dirname, resolve } from 'node:path'
+import { basename, dirname, relative, resolve } from 'node:path'
 import { quote } from 'shlex'
 import { InputError, messageOf } from '../errors.js'
 import { parseCertificates } from '../input/pem.js'
@@ -13,6 +13,7 @@ import { parseEnvFile } from './env-file.js'
 import type { Service, Stack } from './model.js'
 import { parseHtpasswd } from './route.js'
 import { type ServiceSettings, stackSchema, type StackSettings } from './schema.js'
+import { withFileServers } from './static.js'
 
 export const isRemote = (context: string): boolean => /^(\w+:\/\/|git@)/.test(context)
 
@@ -66,11 +67,14 @@ function withoutExtensions(value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).filter(([key]) => !key.startsWith('x-')))
 }
 
-export function loadStack(file?: string): Stack {
+/** `imageOf` gives the proxy image of another stack, which a guest's file servers run. */
+export function loadStack(file?: string, imageOf?: (front: string) => string | undefined): Stack {
   const source = openStackFile(file)
   const result = stackSchema.safeParse(withoutExtensions(source.value))
   if (!result.success) throw source.error(problemsOf(result.error, source.value))
   const problems = [...checkStack(result.data), ...checkGuest(result.data, source.value)]
+  const { proxy } = result.data
+  proxy.image = (proxy.stack && imageOf?.(proxy.stack)) ?? proxy.image
   const stack = resolveStack(result.data, source, problems)
   if (problems.length > 0) throw source.error(problems)
   return stack
@@ -167,6 +171,15 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
     }
   }
 
+  function resolveWithFiles([name, written]: [string, ServiceSettings]): Service[] {
+    for (const [i, { static: files }] of written.routes.entries()) {
+      if (files?.source.type !== 'bind' || relative(locate(files.source.source), dir).split('/')[0] === '..') continue
+      const message = 'would serve the stack file too. Move the files to a folder of their own, such as ./public.'
+      problems.push({ path: ['services', name, 'routes', i, 'static'], message })
+    }
+    return withFileServers(resolveService([name, written]), { written, image: settings.proxy.image, resolveMount })
+  }
+
   const secrets = Object.entries(settings.secrets).flatMap(([key, secret]) =>
     secret.file === undefined ? [] : { key, name: podmanName(key, secret), file: locate(secret.file) },
   )
@@ -183,7 +196,7 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
     proxy: { ...settings.proxy, pages, templateText: template && read(['proxy', 'template'], template, readText) },
     tls: { dir, certs: certs && locate(certs), acme: { ...acme, ca: acme.ca && locate(acme.ca) } },
     discovery: { ...settings.discovery, paths: settings.discovery.paths.map(locate) },
-    services: Object.entries(settings.services).map(resolveService).flatMap(replicasOf),
+    services: Object.entries(settings.services).flatMap(resolveWithFiles).flatMap(replicasOf),
     resources: settings.resources,
     secrets,
     externalVolumes: Object.entries(settings.volumes).flatMap(([key, volume]) =>

@@ -21,6 +21,8 @@ export function marksOf(layout: Layout, service: string) {
     unhealthy: join(dir, 'pid.unhealthy'),
     /** The status or signal of its last failure. */
     exit: join(dir, 'pid.exit'),
+    /** How often it has been started. */
+    starts: join(dir, 'starts'),
     started: join(startedDir(layout), service),
     /** A job that finds this renames it to `held`, and is not tried again until that is gone. */
     oneTry: join(dir, 'one-try'),

@@ -5,6 +5,16 @@ import type { Pages, Route } from './route.js'
 import type { ServiceSettings, StackSettings } from './schema.js'
 import type { TlsPlan } from './tls-schema.js'
 
+/** What a file server's config says. */
+export interface Folder {
+  root: string
+  fallback?: string
+  /** The location in the proxy that gets the requests for which there is no file. */
+  otherwise?: string
+  /** For FastCGI: what to put before a directory's path, to ask the proxy for its index.php. */
+  scriptPrefix?: string
+}
+
 export interface Service extends ServiceSettings {
   /** Each replica is a service: `web`, `web-2`, `web-3`. */
   name: string
@@ -15,13 +25,15 @@ export interface Service extends ServiceSettings {
   wait: boolean
   /** From 1. */
   replica: number
-  routes: (RouteSettings & Pick<Route, 'htpasswd' | 'clientCa' | 'errorPage'>)[]
+  routes: (RouteSettings & { fileServer?: string } & Pick<Route, 'htpasswd' | 'clientCa' | 'errorPage'>)[]
   /** Whether a route names it in `forward_auth`. */
   gatekeeper: boolean
   /** What its env files hold. It is kept out of the units, which others may read. */
   fileEnvironment: Record<string, string>
   /** Whether another service mounts its socket. */
   mounted: boolean
+  /** Only a file server has one. */
+  folder?: Folder
 }
 
 /** A checked stack, with paths made absolute, podman's names filled in, and the files that it names read. */

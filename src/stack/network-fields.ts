@@ -2,10 +2,11 @@
 import { isIPv4 } from 'node:net'
 import { z } from 'zod'
 import { type Listener, parseListener } from '../addresses.js'
-import { matching, parsePort, scalar } from '../input/fields.js'
+import { flag, matching, parsePort, scalar } from '../input/fields.js'
 import { settings } from '../input/validate.js'
 import { absolutePath, name, NAME } from './compose-fields.js'
 import { parseEgress } from './egress.js'
+import type { ProxyVersion } from './gateway-plan.js'
 import { addressIn, classOf } from './ranges.js'
 
 export interface Link {
@@ -48,9 +49,10 @@ export interface Published {
   listener: Listener
   port: number
   udp: boolean
+  proxyProtocol?: ProxyVersion
 }
 
-export const publish = scalar((value): Published => {
+const ports = scalar((value): Published => {
   const [, host, inner = '', protocol] = /^(?:(.+):)?(\d+)(?:\/(tcp|udp))?$/.exec(value) ?? []
   try {
     return { listener: parseListener(host ?? inner), port: parsePort(inner), udp: protocol === 'udp' }
@@ -58,3 +60,26 @@ export const publish = scalar((value): Published => {
     throw new Error(`must be PORT, HOST_PORT:PORT or ADDRESS:HOST_PORT:PORT, not "${value}".`)
   }
 })
+
+export const publish = z.union([
+  ports,
+  settings({
+    port: ports.describe('[[ADDRESS:]HOST_PORT:]PORT, as in the short form.'),
+    proxy_protocol: z
+      .enum(['v1', 'v2'])
+      .optional()
+      .describe("Start each connection with a PROXY header of this version, which gives the client's address."),
+  }).transform(({ port, proxy_protocol }): Published => ({ ...port, proxyProtocol: proxy_protocol })),
+])
+
+export type ProxyListener = Listener & { proxyProtocol?: boolean }
+
+export const proxyListener = z.union([
+  scalar((value): ProxyListener => parseListener(value)),
+  settings({
+    listen: scalar(parseListener).describe('A port, ADDRESS:PORT or socket path.'),
+    proxy_protocol: flag
+      .optional()
+      .describe('Every connection starts with a PROXY header, which is believed if it is from `trusted_proxies`.'),
+  }).transform(({ listen, proxy_protocol }): ProxyListener => ({ ...listen, proxyProtocol: proxy_protocol })),
+])

@@ -149,7 +149,9 @@ export function networkOf(stack: Stack, layout: Layout, facts: NetworkFacts): Ne
   const published = services
     .filter((service) => !publishesBySystemd(service))
     .flatMap(({ name, publish }) =>
-      publish.flatMap(({ listener, port, udp }) => (udp ? [] : { listener, service: name, port })),
+      publish.flatMap(({ listener, port, udp, proxyProtocol }) =>
+        udp ? [] : { listener, service: name, port, proxyProtocol },
+      ),
     )
   const called = new Set([...callers.flatMap((caller) => caller.links), ...published].map(({ service }) => service))
   const plan: GatewayPlan = {

@@ -8,6 +8,7 @@ import { packageVersion } from '../package.js'
 import type { Layout } from './layout.js'
 import { marksOf } from './marks.js'
 import type { Service, Stack } from './model.js'
+import type { ProxyListener } from './network-fields.js'
 import { type Backend, coversPath, type Pages, type Route } from './route.js'
 import { endpointOf, portOfRoute } from './sockets.js'
 
@@ -21,8 +22,9 @@ export interface Plan {
   writtenBy: string
   layout: Layout
   image: string
-  http: Listener[]
-  https: Listener[]
+  http: ProxyListener[]
+  https: ProxyListener[]
+  metrics?: Listener
   /** The port at which clients reach HTTPS. */
   httpsPort: number
   defaultHost?: string
@@ -50,7 +52,7 @@ export interface Plan {
   guests?: Pick<Plan, 'layout' | 'tls'>[]
 }
 
-export const listenersOf = ({ http, https }: Plan): Listener[] => [...http, ...https]
+export const listenersOf = ({ http, https }: Plan): ProxyListener[] => [...http, ...https]
 
 export const firstPort = (listeners: Listener[]): number | undefined =>
   listeners.flatMap((listener) => ('port' in listener ? listener.port : []))[0]
@@ -82,6 +84,12 @@ export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layou
       : undefined
   }
 
+  function backendsOf(service: Service, port?: number, fileServer?: string): Pick<Route, 'backend' | 'files'> {
+    const files = fileServer === undefined ? undefined : backendOf(fileServer)
+    const hasProgram = !service.folder && (service.socket !== undefined || service.port.length > 0)
+    return hasProgram ? { backend: backendOf(service.name, port), files } : { backend: files }
+  }
+
   function monitored(service: Service, path: string, asked?: number): Route['monitored'] {
     const paths = service.monitor_paths.filter((each) => coversPath(path, each))
     const { quiet } = endpointOf(layout, service, portOfRoute(service, asked))
@@ -92,12 +100,13 @@ export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layou
   const firsts = services.filter((service) => service.name === service.group)
   const shared = firsts.filter((service) => service.shared_with.length > 0)
   const planned = firsts.flatMap((service) =>
-    service.routes.map(({ host, port, ...options }) => ({
+    service.routes.map(({ host, port, fileServer, ...options }) => ({
       ...options,
+      static: undefined,
       service: service.name,
       names: host,
       path: options.path ?? '/',
-      backend: backendOf(service.name, port),
+      ...backendsOf(service, port, fileServer),
       monitored: monitored(service, options.path ?? '/', port),
       gatekeeper: options.forward_auth && backendOf(options.forward_auth.service),
     })),
@@ -116,6 +125,7 @@ export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layou
     image: proxy.image,
     http: proxy.http,
     https: proxy.https,
+    metrics: proxy.metrics,
     httpsPort: proxy.https_port ?? firstPort(proxy.https) ?? 443,
     defaultHost: proxy.default_host,
     trustedProxies:

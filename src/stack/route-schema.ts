@@ -5,6 +5,7 @@ import { formatEndpoint, parseEndpoint, parseHostName, parseHostPattern } from '
 import { duration, flag, integer, matching, oneOrMany, port, scalar, size, text } from '../input/fields.js'
 import { parsedBy, settings } from '../input/validate.js'
 import { escapesItsBlock, literal } from './raw.js'
+import { staticFiles } from './static-schema.js'
 
 export const hostPattern = scalar(parseHostPattern)
 
@@ -142,6 +143,7 @@ const routeMap = settings({
     .refine((names) => names.length > 0, 'is empty.')
     .describe('One host name or several. `*.example.com` is a wildcard.'),
   port: port.optional().describe("Which of the service's ports. Default: its socket, or else the first."),
+  static: staticFiles.optional().describe('Serve the files of a folder or a named volume, ahead of the service.'),
   ...harmless,
   ...powerful,
 })

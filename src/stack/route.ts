@@ -1,4 +1,5 @@
 // The one model of a route, whether it came from the stack file or from a directory.
+import { digest } from '../digest.js'
 import type { Snippet } from './raw.js'
 import type { RouteOptions } from './route-schema.js'
 
@@ -15,6 +16,8 @@ export interface Route extends RouteOptions {
   path: string
   /** A known host with nothing to connect to has none. */
   backend?: Backend
+  /** The file server that is asked before `backend`. */
+  files?: Backend
   /** Of `forward_auth`. */
   gatekeeper?: Backend
   /** What the files of `basic_auth`, `client_ca` and `error_page` hold. */
@@ -36,6 +39,9 @@ export const matchesName = (pattern: string, name: string): boolean =>
 
 export const coversPath = (prefix: string, path: string): boolean =>
   prefix === '/' || path === prefix || path.startsWith(`${prefix}/`)
+
+/** Where a file server sends what it has no file for. A path is unique within its host, and so is this. */
+export const locationAfterFiles = (path: string): string => `@service_${digest(path).slice(0, 12)}`
 
 export function parseHtpasswd(text: string): string {
   const lines = text.split('\n').map((line) => line.trim())

@@ -6,7 +6,7 @@ import { duration, flag, integer, matching, oneOrMany, port, scalar, size, text 
 import { parsedBy, settings } from '../input/validate.js'
 import * as compose from './compose-fields.js'
 import { directives } from './directives.js'
-import { egress, link, publish, subnet } from './network-fields.js'
+import { egress, link, proxyListener, publish, subnet } from './network-fields.js'
 import { hostPattern, network, rawText, route, tlsMode } from './route-schema.js'
 import { tlsSettings } from './tls-schema.js'
 
@@ -161,15 +161,18 @@ const proxy = settings({
     .optional()
     .describe('Another stack of this account, whose proxy serves these routes. Only `tls` and `certs` go with it.'),
   image: image.default('docker.io/library/nginx:stable-alpine').describe('Any image with nginx 1.22+ on its PATH.'),
-  http: oneOrMany(scalar(parseListener))
+  http: oneOrMany(proxyListener)
     .default([{ port: 8080 }])
     .describe('A port, ADDRESS:PORT or socket path, or a list of them. Default 8080.'),
-  https: oneOrMany(scalar(parseListener)).default([]).describe('The same for HTTPS. Default: none.'),
+  https: oneOrMany(proxyListener).default([]).describe('The same for HTTPS. Default: none.'),
   https_port: port.optional().describe('The port at which clients reach HTTPS, if a router forwards another.'),
   default_host: hostPattern.optional().describe('The host that gets plain HTTP requests for unknown names.'),
   trusted_proxies: oneOrMany(z.union([z.literal('unix:'), network]))
     .default([])
-    .describe('Addresses whose `X-Forwarded-*` headers are believed; `unix:` for a socket path.'),
+    .describe('Addresses whose `X-Forwarded-*` or PROXY headers are believed; `unix:` for a socket path.'),
+  metrics: scalar(parseListener)
+    .optional()
+    .describe('Serve Prometheus metrics at /metrics on this port, ADDRESS:PORT or socket path. Default: none.'),
   error_pages: settings({
     not_found: text.optional().describe('For a name or path that has no route.'),
     unavailable: text.optional().describe('For a service that is down, unless its route has an `error_page`.'),
@@ -223,6 +226,9 @@ export const stackSchema = settings({
 
 export type StackSettings = z.output<typeof stackSchema>
 export type ServiceSettings = z.output<typeof service>
+
+/** One with every default. */
+export const blankService = (): ServiceSettings => service.parse({})
 
 export function jsonSchema(): object {
   return {

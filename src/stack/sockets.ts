@@ -87,7 +87,7 @@ export function endpointOf(layout: Layout, service: Service, port: number | unde
     socket: bridged ? socketIn(layout.privateDir, `${service.name}/bridge${suffix}.sock`) : own,
     routed:
       service.routes.some((route) => portOfRoute(service, route.port) === port) ||
-      (service.gatekeeper && portOfRoute(service) === port),
+      ((service.gatekeeper || service.folder !== undefined) && portOfRoute(service) === port),
     direct: routedAs('.sock'),
     standby: routedAs('+standby.sock'),
     quiet: routedAs('+quiet.sock'),

@@ -7,6 +7,10 @@ umask 077
 # By this, `up` knows that a start is of the new version, and lets it run.
 find_version "${1##*/}"
 echo "$version" >"$1/pid.version"
+starts=
+{ read -r starts <"$1/starts"; } 2>/dev/null || :
+# Written over in place, so that a scrape never finds it empty.
+echo $((${starts:-0} + 1)) 1<>"$1/starts"
 first_podman
 [ $# -gt 1 ] || exit 0
 # Files of a container's other users can be removed only from podman's user namespace.

@@ -1,0 +1,45 @@
+// One answer to a scrape. Plans are read each time, since guests come and go.
+import { guestsOf } from '../discovery/installed-plans.js'
+import { readReport } from '../discovery/report.js'
+import type { Plan } from '../stack/plan.js'
+import type { Report } from '../stack/report.js'
+import { type Family, format } from './format.js'
+import type { Requests, RouteLabels } from './requests.js'
+import { serviceFamilies } from './services.js'
+
+function routesOf(front: Plan, guests: Plan[], { hosts }: Report): RouteLabels[] {
+  const stack = front.layout.name
+  const routes = [
+    ...hosts.flatMap(({ names, path = '/' }) => names.map((host) => ({ stack, service: '', host, path }))),
+    ...[...guests, front].flatMap(({ layout, routes }) =>
+      routes.flatMap(({ names, service, path }) => names.map((host) => ({ stack: layout.name, service, host, path }))),
+    ),
+  ]
+  // The proxy itself answers an unknown name, and for a known one a path with no route or a redirect to HTTPS.
+  const own = [{ stack, host: '' }, ...routes].map(({ stack, host }) => ({ stack, service: '', host, path: '' }))
+  return [...own, ...routes]
+}
+
+function certificateFamily(routes: RouteLabels[], { certificates }: Report): Family {
+  const stacks = new Map(routes.map(({ host, stack }) => [host, stack]))
+  return {
+    name: 'socket_gen_certificate_expiry_timestamp_seconds',
+    type: 'gauge',
+    help: 'When the certificate that is served for the host runs out.',
+    samples: Object.entries(certificates).map(([host, { expires, fallback }]) => ({
+      labels: { stack: stacks.get(host) ?? '', host, fallback: String(fallback) },
+      value: Date.parse(expires) / 1000,
+    })),
+  }
+}
+
+export async function scrape(front: Plan, requests: Requests): Promise<string> {
+  const guests = guestsOf(front.layout)
+  const report = readReport(front.layout)
+  const routes = routesOf(front, guests, report)
+  const services = await serviceFamilies(
+    front.layout,
+    guests.map(({ layout }) => layout),
+  )
+  return format([...requests.families(routes), ...services, certificateFamily(routes, report)])
+}
