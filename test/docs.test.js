@@ -6,7 +6,7 @@ const pages = ['README.md', ...readdirSync('docs').map((page) => `docs/${page}`)
 const examples = pages.flatMap((page) =>
   [...readFileSync(page, 'utf8').matchAll(/```yaml\n(name: .*?)```/gs)].map(([, text], i) => [page, i + 1, text]),
 )
-const files = { 'api.env': 'A=b' }
+const files = { 'api.env': 'A=b', 'eab.key': 'a2V5' }
 
 it.each(examples)('%s: example %i is a valid stack', (_, __, text) => {
   expect(render(text, { files })).toHaveProperty(['home-proxy.container'])

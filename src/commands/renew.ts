@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs'
-import { Flags } from '@oclif/core'
+import { Args, Flags } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
 import { say } from '../cli/style.js'
 import { readPlan } from '../discovery/watch-stack.js'
@@ -15,22 +15,27 @@ function installedPlan(file: string | undefined): string {
   return planFile
 }
 
-const describe = ({ name, state, expires, retryAt, error }: Outcome) =>
-  `${name}: ${state}, ${expires ? `valid until ${expires}` : `next try after ${retryAt}: ${error}`}`
+const describe = ({ name, state, expires, renewAt, retryAt, error }: Outcome) =>
+  `${name}: ${state}, ${expires ? `valid until ${expires}, due at ${renewAt}` : `next try after ${retryAt}: ${error}`}`
 
 export default class Renew extends BaseCommand {
   static override summary = 'Order the ACME certificates that are missing or due.'
   static override description = '"up" installs a timer that does this. It uses the settings of the last "up".'
-  static override examples = ['<%= config.bin %> renew', '<%= config.bin %> renew --force']
+  static override examples = ['<%= config.bin %> renew', '<%= config.bin %> renew blog.example.com --force']
+  static override strict = false
+  static override args = {
+    name: Args.string({ description: 'One or more, which are tried even if they failed a moment ago. Default: all.' }),
+  }
   static override flags = {
     file: fileFlag,
-    force: Flags.boolean({ summary: 'Order every certificate now, even if it is not due or failed a moment ago.' }),
+    force: Flags.boolean({ summary: 'Order now, even what is not due or failed a moment ago.' }),
     plan: Flags.string({ hidden: true, exclusive: ['file'] }),
   }
 
   async run(): Promise<{ certificates: Outcome[] }> {
-    const { flags } = await this.parse(Renew)
-    const certificates = await renew(readPlan(flags.plan ?? installedPlan(flags.file)), flags.force, say)
+    const { flags, argv } = await this.parse(Renew)
+    const plan = readPlan(flags.plan ?? installedPlan(flags.file))
+    const certificates = await renew(plan, { names: argv as string[], force: flags.force, say })
     // The timer runs often, and would fill the journal with what has not changed.
     const shown = certificates.filter(({ state }) => !flags.plan || state === 'issued' || state === 'failed')
     for (const outcome of shown) this.log(describe(outcome))

@@ -16,7 +16,7 @@ export function renewalUnits({ layout, self }: Target, plan: Plan): PlannedUnit[
       sections: {
         Unit: [['Description', `Checks the certificates of the stack ${layout.name}`]],
         Timer: [
-          ['OnCalendar', '*:0/15', 'A run with nothing due uses no network.'],
+          ['OnCalendar', '*:0/15', 'Most runs have nothing to do, and use no network.'],
           ['RandomizedDelaySec', '10min'],
         ],
         Install: [['WantedBy', 'timers.target']],

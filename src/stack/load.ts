@@ -189,12 +189,14 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
     files?.[key] && read(['proxy', 'error_pages', key], files[key], readText)
   const pages = files && { notFound: page('not_found'), unavailable: page('unavailable') }
   if (acme.ca) read(['proxy', 'acme', 'ca'], acme.ca, readBytes)
+  if (acme.eab) read(['proxy', 'acme', 'eab', 'hmac_key_file'], acme.eab.hmac_key_file, readBytes)
+  const eab = acme.eab && { ...acme.eab, hmac_key_file: locate(acme.eab.hmac_key_file) }
   return {
     name: settings.name,
     file,
     subnet: settings.subnet,
     proxy: { ...settings.proxy, pages, templateText: template && read(['proxy', 'template'], template, readText) },
-    tls: { dir, certs: certs && locate(certs), acme: { ...acme, ca: acme.ca && locate(acme.ca) } },
+    tls: { dir, certs: certs && locate(certs), acme: { ...acme, ca: acme.ca && locate(acme.ca), eab } },
     discovery: { ...settings.discovery, paths: settings.discovery.paths.map(locate) },
     services: Object.entries(settings.services).flatMap(resolveWithFiles).flatMap(replicasOf),
     resources: settings.resources,

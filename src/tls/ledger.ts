@@ -1,7 +1,7 @@
 // How the watcher and `renew` talk. Each file has one writer: the watcher says what is wanted, `renew` what failed.
 import type { Layout } from '../stack/layout.js'
 import { readIfExists, writeIfChanged } from '../system/files.js'
-import { failuresFile, wantedFile } from './paths.js'
+import { adviceFile, failuresFile, wantedFile } from './paths.js'
 
 export interface Failure {
   count: number
@@ -11,7 +11,17 @@ export interface Failure {
   settings: string
 }
 
-/** Both files are made again by their writers, so a damaged one counts as empty. */
+/** What the CA has said of when to renew a certificate. Times are in milliseconds. */
+export interface Advice {
+  /** A digest of the certificate that it is about. */
+  certificate: string
+  askAt: number
+  start?: number
+  end?: number
+  renewAt?: number
+}
+
+/** The files are made again by their writers, so a damaged one counts as empty. */
 function readList<T>(path: string): T[] {
   try {
     const list: unknown = JSON.parse(readIfExists(path) ?? '[]')
@@ -29,11 +39,21 @@ export const readWanted = (layout: Layout): string[] => readList(wantedFile(layo
 
 export const writeWanted = (layout: Layout, names: string[]): boolean => writeList(wantedFile(layout), names.toSorted())
 
-export const readFailures = (layout: Layout): Map<string, Failure> =>
-  new Map(readList<Failure & { name: string }>(failuresFile(layout)).map(({ name, ...failure }) => [name, failure]))
+const readByName = <T>(path: string) =>
+  new Map(readList<T & { name: string }>(path).map(({ name, ...rest }) => [name, rest as T]))
+
+const writeByName = (path: string, entries: Map<string, object>) =>
+  writeList(
+    path,
+    [...entries].map(([name, entry]) => ({ name, ...entry })),
+  )
+
+export const readFailures = (layout: Layout): Map<string, Failure> => readByName(failuresFile(layout))
 
 export const writeFailures = (layout: Layout, failures: Map<string, Failure>): boolean =>
-  writeList(
-    failuresFile(layout),
-    [...failures].map(([name, failure]) => ({ name, ...failure })),
-  )
+  writeByName(failuresFile(layout), failures)
+
+export const readAdvice = (layout: Layout): Map<string, Advice> => readByName(adviceFile(layout))
+
+export const writeAdvice = (layout: Layout, advice: Map<string, Advice>): boolean =>
+  writeByName(adviceFile(layout), advice)

@@ -66,9 +66,13 @@ export function stampOf(path: string): string {
   }
 }
 
-/** When a third of its lifetime is left. */
-export const renewalTime = ({ starts, certificate: { expires } }: Pair): number =>
-  expires.getTime() - (expires.getTime() - starts.getTime()) / 3
+const SHORT_LIFETIME = 10 * 86_400_000
+
+/** When a third of its lifetime is left, or half of a short one. */
+export function renewalTime({ starts, certificate: { expires } }: Pair): number {
+  const lifetime = expires.getTime() - starts.getTime()
+  return expires.getTime() - lifetime / (lifetime < SHORT_LIFETIME ? 2 : 3)
+}
 
 /** Parses a pair again only when one of its files has changed. */
 export class PairCache {

@@ -29,6 +29,7 @@ it('takes up a new name while the CA hangs on another, and says why each failed'
   const [connection] = await once(server, 'connection')
   box.write('tls/wanted.json', JSON.stringify(['a.test', '*.b.test']))
   await expect.poll(() => box.read('tls/failures.json'), { timeout: 10_000 }).toContain('Set proxy.acme.dns_hook')
+  server.close()
   connection.destroy()
   expect(await run).toMatchObject({
     status: 1,
@@ -48,6 +49,11 @@ it('waits after a failure, unless the settings change', async () => {
 
 it('doubles the wait, up to a day', () => {
   expect([1, 2, 3, 9, 5000].map((failures) => backOff(failures) / 60_000)).toEqual([10, 20, 40, 1440, 1440])
+})
+
+it('tries more often as the old certificate nears its end', () => {
+  const hoursLeft = [240, 48, 1, -5]
+  expect(hoursLeft.map((hours) => backOff(20, hours * 3_600_000) / 60_000)).toEqual([1440, 360, 10, 1440])
 })
 
 it.each([
