@@ -6,7 +6,7 @@ import type { Service } from '../stack/model.js'
 import { type Endpoint, endpointOf, lentSocket, servicePaths } from '../stack/sockets.js'
 import { customSocket } from './custom.js'
 import { NO_START_LIMIT, NO_TRIGGER_LIMIT, type PlannedUnit, PROXYD, script, type Target } from './deployment.js'
-import { helperSandbox } from './sandboxing.js'
+import { helperSandbox, unconfined } from './sandboxing.js'
 import { type Directive, timespan, when, wholeSeconds } from './unit.js'
 
 export function socketUnit(owner: string, stem: string, about: string, settings: Directive[]): PlannedUnit {
@@ -85,7 +85,10 @@ function enter({ layout }: Target, service: Service, { port }: Endpoint, idle?: 
   return [
     [
       'ExecStart',
-      script(layout, 'bridge', pidFile, port ?? own, wholeSeconds(connectionWait(service)), ...proxyd(idle)),
+      unconfined(
+        layout,
+        script(layout, 'bridge', pidFile, port ?? own, wholeSeconds(connectionWait(service)), ...proxyd(idle)),
+      ),
     ],
     ...(port === undefined ? proxydSettings([], '@mount') : proxydSettings(INTERNET)),
   ]
@@ -178,7 +181,7 @@ function standbyBridge(target: Target, service: Service, endpoint: Endpoint): Pl
   const settings: Directive[] = endpoint.bridged
     ? [
         ['ExecStartPre', script(target.layout, 'outlast', pidFile)],
-        ['ExecStart', [...proxyd(STANDBY_IDLE_MS), endpoint.socket]],
+        ['ExecStart', unconfined(target.layout, [...proxyd(STANDBY_IDLE_MS), endpoint.socket])],
         ...proxydSettings([]),
       ]
     : enter(target, service, endpoint, STANDBY_IDLE_MS)

@@ -1,3 +1,4 @@
+import type { Layout } from '../stack/layout.js'
 import type { Directive } from './unit.js'
 
 /** For our own helpers, which run no podman. Only a system manager can do more without a user namespace. */
@@ -11,3 +12,10 @@ export const helperSandbox = (families: string[], ...moreCalls: string[]): Direc
   ['RestrictRealtime', true],
   ['RestrictSUIDSGID', true],
 ]
+
+/**
+ * SELinux picks a system service's domain by its first program. That of systemd-socket-proxyd may connect to almost
+ * nothing, and a shell's may change to it. What env starts is left unconfined, as it is in a user's service.
+ */
+export const unconfined = ({ scope }: Layout, command: string[]): string[] =>
+  scope === 'system' ? ['/usr/bin/env', ...command] : command

@@ -16,7 +16,7 @@ import {
   type Target,
 } from './deployment.js'
 import { inheritedSockets, listenStream } from './proxy.js'
-import { helperSandbox } from './sandboxing.js'
+import { helperSandbox, unconfined } from './sandboxing.js'
 import { type Directive, type Unit, when } from './unit.js'
 
 export function tcpSocket({ routedDir }: Layout, instance: string): string {
@@ -74,7 +74,11 @@ export function watcherUnits({ layout, self }: Target, plan: Plan): PlannedUnit[
           NO_START_LIMIT,
         ],
         Service: [
-          ['ExecStart', { raw: `${proxyd(60_000).join(' ')} \${TARGET}` }, "The watcher's drop-in sets TARGET."],
+          [
+            'ExecStart',
+            { raw: `${unconfined(layout, proxyd(60_000)).join(' ')} \${TARGET}` },
+            "The watcher's drop-in sets TARGET.",
+          ],
           ...when<Directive>(layout.scope === 'system', ['DynamicUser', true]),
           ...proxydSettings(INTERNET),
         ],

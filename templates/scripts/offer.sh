@@ -13,5 +13,7 @@ rm -f "$held"
 $as_podman ln -PT "$1" "$held"
 if [ -L "$held" ] || [ ! -S "$held" ]; then fail "${1##*/} is not a socket."; fi
 $as_podman chmod a+rw "$held"
+# SELinux keeps a container's socket to that container. podman relabels a lent one only when a caller starts.
+case $2 in */lent/*) [ $# -lt 3 ] || [ ! -e /sys/fs/selinux/enforce ] || $as_podman chcon -l s0 "$held" || : ;; esac
 [ -d "${2%/*}" ] || mkdir -p "${2%/*}"
 if [ "$held" -ef "$2" ]; then rm "$held"; else mv -fT "$held" "$2"; fi
