@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs'
 import { packagePath } from '../package.js'
+import { joinOwnSession } from '../system/session.js'
 import { report } from './failure.js'
 import { outliveStderr, outliveStdout } from './streams.js'
 
@@ -25,6 +26,7 @@ export async function main(given: string[]): Promise<void> {
     return (await import('../gateway/main.js')).runGateway(args[1])
   else if (args[0] === 'metrics' && args[1] === '--plan' && args[2])
     return import('../metrics/main.js').then(({ serveMetrics }) => serveMetrics(args[2] ?? '')).catch(report)
+  joinOwnSession()
   const { execute, settings } = await import('@oclif/core')
   // Or oclif would look for a TypeScript loader on every start.
   settings.enableAutoTranspile = false

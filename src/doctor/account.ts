@@ -3,6 +3,8 @@ import { existsSync } from 'node:fs'
 import { hasProgram } from '../system/programs.js'
 import { account } from '../system/account.js'
 import { readIfExists } from '../system/files.js'
+import { journalBarrier } from '../system/journal.js'
+import { howToInstall } from '../system/packages.js'
 import { userNamespaceMap } from '../system/podman.js'
 import type { Scope } from '../system/scope.js'
 import { reachSystemd } from '../system/systemd.js'
@@ -31,6 +33,11 @@ export function checkLinger(scope: Scope): Finding {
   )
 }
 
+export function checkJournal(): Finding {
+  const barrier = journalBarrier()
+  return barrier ? warning('journal', barrier.message, barrier.fix) : ok('journal', 'Nothing keeps you from your logs.')
+}
+
 const rangesIn = (file: string) =>
   [...(readIfExists(file) ?? '').matchAll(/^([^#:\n]+):(\d+):(\d+)\s*$/gm)].map(([, owner, start, count]) => ({
     owner,
@@ -45,11 +52,7 @@ export function checkSubIds(scope: Scope): Finding {
   const check = 'sub-uids'
   if (scope === 'system') return ok(check, 'A root stack does not need them.')
   if (!onPath('newuidmap') || !onPath('newgidmap'))
-    return problem(
-      check,
-      'newuidmap or newgidmap is missing, and rootless podman needs both.',
-      'Run: sudo apt install uidmap (on Fedora and RHEL, the package is shadow-utils)',
-    )
+    return problem(check, 'newuidmap or newgidmap is missing, and rootless podman needs both.', howToInstall('uidmap'))
   const service = /^subid:\s*(?!files\b)(\w+)/m.exec(readIfExists('/etc/nsswitch.conf') ?? '')?.[1]
   if (service) return ok(check, `They come from ${service}.`)
   const { username, uid } = account()

@@ -11,16 +11,19 @@ import type { Version } from '../system/podman-version.js'
 import { inspectImages } from '../system/podman.js'
 import { currentScope } from '../system/scope.js'
 import { Systemd } from '../system/systemd.js'
-import { checkLinger, checkSubIds, checkSystemd, checkUserNamespace } from './account.js'
+import { checkJournal, checkLinger, checkSubIds, checkSystemd, checkUserNamespace } from './account.js'
 import { checkControllers } from './cgroups.js'
 import { attempt, type Finding, ok, problem, warning } from './finding.js'
+import { checkFirewall } from './firewall.js'
 import { installedFiles, runnableUnits } from './installation.js'
 import { checkCurrent, checkHandEdits, checkIsolation, checkPrograms, checkUnits, type Installed } from './installed.js'
 import { checkKept } from './kept.js'
-import { checkInotify, checkPodman, checkQuadlet, checkSelinux } from './machine.js'
+import { checkInotify, checkPodman, checkQuadlet } from './machine.js'
 import type { Owners } from './owners.js'
 import { checkNeighbours } from './neighbours.js'
-import { checkLowPorts, checkNames, checkNeededPrograms, checkPorts } from './preflight.js'
+import { checkLowPorts, checkNames, checkPorts } from './preflight.js'
+import { checkCommonPrograms, checkNeededPrograms } from './programs.js'
+import { checkSelinux } from './selinux.js'
 import { checkSocketPaths, hostDirectories, SOCKET_PATHS } from './sockets.js'
 import { checkStopTime } from './stop-time.js'
 import { machineFor } from './target.js'
@@ -89,6 +92,7 @@ async function checkStack(layout: Layout, file: string | undefined, deployment: 
           when(live, 'ports', async () => checkPorts(deployment, systemd, await openSockets())),
           when(live, 'names', () => checkNames(deployment, installed.files, systemd)),
           attempt('programs', () => checkNeededPrograms(deployment)),
+          attempt('firewall', () => checkFirewall(deployment)),
           attempt('other stacks', () => checkNeighbours(deployment)),
           attempt('subnet', () => checkSubnet(deployment)),
           when(isUp && live, 'installed', () => checkCurrent(installed, deployment)),
@@ -129,10 +133,12 @@ export async function diagnose(file?: string): Promise<Diagnosis> {
     podman.finding,
     ...(await attempt('quadlet', checkQuadlet)),
     systemd,
+    ...checkCommonPrograms(),
     checkLinger(scope),
+    checkJournal(),
     ...subIds,
     ...(await attempt('cgroups', () => checkControllers(scope, deployment))),
-    ...(await attempt('SELinux', () => checkSelinux(stack))),
+    ...(await attempt('SELinux', () => checkSelinux(layout, stack))),
     ...(await attempt('inotify', () => checkInotify(hosts.length))),
     ...(await attempt('low ports', () => checkLowPorts(deployment))),
     ...checkNetworkTools(deployment),

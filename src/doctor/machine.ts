@@ -1,9 +1,7 @@
 // What a stack needs of podman and the kernel.
-import { existsSync, watch } from 'node:fs'
-import { quote } from 'shlex'
+import { watch } from 'node:fs'
 import { codeOf, messageOf, UserError } from '../errors.js'
 import { packagePath } from '../package.js'
-import type { Stack } from '../stack/model.js'
 import { readIfExists } from '../system/files.js'
 import type { Version } from '../system/podman-version.js'
 import { podmanVersion, quadletGenerator } from '../system/podman.js'
@@ -52,41 +50,4 @@ export function checkInotify(directories: number): Finding[] {
     return warning('inotify', `${key} is only ${limit(kind)}. When they run out, new sockets are noticed late.`, fix)
   })
   return orOk(findings, 'inotify', `The limits are ${limit('watches')} watches and ${limit('instances')} instances.`)
-}
-
-// Relabelling one of these would lock the system out of its own files.
-const SYSTEM_PATH = /^\/(etc|usr|dev|proc|sys|run|boot|var\/(run|log))(\/|$)|^\/(home(\/[^/]+)?|root|var|tmp)?$/
-
-export function checkSelinux(stack?: Stack): Finding[] {
-  const mode = readIfExists('/sys/fs/selinux/enforce')?.trim()
-  if (mode !== '1') return [ok('SELinux', mode === undefined ? 'It is off.' : 'It is permissive.')]
-  const policy = /^SELINUXTYPE=(\S+)/m.exec(readIfExists('/etc/selinux/config') ?? '')?.[1] ?? 'targeted'
-  const known = ['/usr/share/containers/selinux/contexts', `/etc/selinux/${policy}/contexts/lxc_contexts`].some(
-    existsSync,
-  )
-  const unlabelled = (stack?.services ?? [])
-    .filter(({ replica }) => replica === 1)
-    .flatMap(({ name, volumes }) =>
-      volumes.flatMap(({ type, source, options }) => {
-        if (type !== 'bind' || !source || options.some((option) => /^[zZO]$/.test(option))) return []
-        const fix = SYSTEM_PATH.test(source)
-          ? `Do not relabel it. Copy what ${name} needs to a folder beside the stack file, and mount that.`
-          : `Add the option "z" to that volume, or run: chcon -R -t container_file_t ${quote(source)}`
-        return warning(
-          'SELinux',
-          `${name} mounts ${source}, which it can use only if that is labelled for containers.`,
-          fix,
-        )
-      }),
-    )
-  const missing = warning(
-    'SELinux',
-    'It is enforcing, and its policy for containers is missing.',
-    'Run: sudo dnf install container-selinux',
-  )
-  return orOk(
-    [...(known ? [] : [missing]), ...unlabelled],
-    'SELinux',
-    'It is enforcing. To see what it denies: sudo ausearch -m avc -ts recent',
-  )
 }

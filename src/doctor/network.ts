@@ -8,12 +8,12 @@ import { type Layout, siblingOf } from '../stack/layout.js'
 import type { NetworkFacts } from '../stack/network.js'
 import { type Addresses, addressesFile, clashOf } from '../stack/subnet.js'
 import { listDirectory, readIfExists } from '../system/files.js'
+import { howToInstall } from '../system/packages.js'
 import { hasProgram } from '../system/programs.js'
 import { readRoutes } from '../system/routes.js'
 import type { Systemd } from '../system/systemd.js'
 import { type Finding, ok, problem, sentence, warning } from './finding.js'
-
-export const PACKAGES: Record<string, string> = { nft: 'nftables', ip: 'iproute2' }
+import { PACKAGES } from './programs.js'
 
 /** A damaged file costs one restart, with addresses that are most likely the same. */
 function readAddresses(layout: Layout): Addresses | undefined {
@@ -53,7 +53,7 @@ export function checkNetworkTools(deployment?: Deployment): Finding[] {
     (matters[program] ? warning : ok)(
       'gateway',
       `"${program}" is not installed, so ${WITHOUT[program]}.`,
-      `Install the package ${PACKAGES[program]}, and run "socket-gen up".`,
+      `${howToInstall(PACKAGES[program] ?? program)}, and then "socket-gen up".`,
     ),
   )
 }

@@ -12,9 +12,9 @@ import { STACK_LABEL } from '../stack/names.js'
 import { readIfExists } from '../system/files.js'
 import { lowestPort, whyNotBindable } from '../system/kernel.js'
 import { containerLabels } from '../system/podman.js'
-import { hasProgram } from '../system/programs.js'
 import { checkNeighbours, gatewayPlanOf, whoHolds } from './neighbours.js'
-import { gatewayImpostor, PACKAGES } from './network.js'
+import { gatewayImpostor } from './network.js'
+import { checkCommonPrograms, checkNeededPrograms } from './programs.js'
 import type { Systemd } from '../system/systemd.js'
 import { checkLinger, checkSubIds } from './account.js'
 import { type Finding, ok, orOk, problem, sentence, split } from './finding.js'
@@ -81,7 +81,7 @@ const portsAmong = (addresses: string[]) =>
 
 const publishedBy = (plan?: GatewayPlan) => (plan?.published ?? []).map(({ listener }) => formatListener(listener))
 
-const wantedPorts = ({ units, network }: Deployment, directive = /^ListenStream$/) =>
+export const wantedPorts = ({ units, network }: Deployment, directive = /^ListenStream$/) =>
   portsAmong([
     ...units
       .flatMap((unit) => unit.sections.Socket ?? [])
@@ -138,15 +138,6 @@ export async function requireRoom(
   refuse([...names, checkLowPorts(deployment), ...ports, ...checkNeighbours(deployment)], closing)
 }
 
-export function checkNeededPrograms({ units }: Deployment): Finding[] {
-  return [...new Set(units.flatMap((unit) => unit.needs ?? []))].map((program) => {
-    const unit = units.find(({ needs }) => needs?.includes(program))
-    return hasProgram(program)
-      ? ok('programs', `${program} is installed.`)
-      : problem('programs', `${unit?.name} needs "${program}".`, `Install the package ${PACKAGES[program] ?? program}.`)
-  })
-}
-
 export function requirePrograms(deployment: Deployment): void {
-  refuse(checkNeededPrograms(deployment))
+  refuse([...checkCommonPrograms(), ...checkNeededPrograms(deployment)])
 }

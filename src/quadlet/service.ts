@@ -55,7 +55,7 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
     image: service.image,
     secrets: service.secrets.map((secret) => secret.source),
     reads: [...env.files, ...config.files, ...links.files],
-    needs: links.needs,
+    needs: [...links.needs, ...when(service.init, 'catatonit')],
     joins: joinedName(service) && `${stack.name}-${joinedName(service)}.service`,
     jobs: Object.entries(service.depends_on)
       .filter(([, { condition }]) => condition === 'service_completed_successfully')

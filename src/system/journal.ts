@@ -1,7 +1,10 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
+import { accessSync, constants, existsSync } from 'node:fs'
 import { createInterface } from 'node:readline'
 import { UserError } from '../errors.js'
+import { account } from './account.js'
+import { readIfExists } from './files.js'
 import type { Scope } from './scope.js'
 
 export interface LogLine {
@@ -16,8 +19,36 @@ type Entry = Partial<Record<string, string | number[]>>
 // podman's own events and container ids bury what the service said.
 const NOISE = /^[\da-f]{64}$|^conmon \w+ <nwarn>: .*cgroup|^$/
 
+function isReadable(path: string): boolean {
+  try {
+    accessSync(path, constants.R_OK)
+    return true
+  } catch {
+    return false
+  }
+}
+
+/** Why this account's logs cannot be seen. journalctl would just print nothing, or only what is stale. */
+export function journalBarrier(): { message: string; fix: string } | undefined {
+  const id = readIfExists('/etc/machine-id')?.trim()
+  const [inMemory, onDisk] = [`/run/log/journal/${id}`, `/var/log/journal/${id}`]
+  const { username, uid } = account()
+  const fix = `Run: sudo usermod -aG systemd-journal ${username}, and log in again.`
+  // In memory there is one file for all. Only on disk does each user get one.
+  if (existsSync(inMemory) && !isReadable(inMemory))
+    return {
+      message: 'The journal is kept only in memory, where you may not read it.',
+      fix: `${fix} Or set Storage=persistent in /etc/systemd/journald.conf, and reboot.`,
+    }
+  const files = [inMemory, `${onDisk}/system.journal`, `${onDisk}/user-${uid}.journal`]
+  if (!existsSync(onDisk) || files.some(isReadable)) return undefined
+  return { message: "Your logs are in the system's journal, which you may not read.", fix }
+}
+
 /** The units' lines, merged by time. `flags` are journalctl's. */
 export async function* journal(scope: Scope, units: string[], flags: string[]): AsyncGenerator<LogLine> {
+  const barrier = journalBarrier()
+  if (barrier) throw new UserError(`${barrier.message}\n${barrier.fix}`)
   const [prefix, uid] = scope === 'user' ? ['USER_', process.getuid?.()] : ['', 0]
   // Not --unit, which misses the last words of a process that is gone before the journal can look up its unit.
   const fields = [`${prefix}UNIT`, `_SYSTEMD_${prefix}UNIT`, 'SYSLOG_IDENTIFIER']

@@ -2,6 +2,7 @@
 import { existsSync } from 'node:fs'
 import { isatty } from 'node:tty'
 import { UserError } from '../errors.js'
+import { howToInstall } from './packages.js'
 import { parsePodmanVersion, type Version } from './podman-version.js'
 import { output, type Result, run } from './process.js'
 
@@ -10,7 +11,7 @@ const PIPED = ['sh', '-c', 'cat | "$@"', 'sh']
 
 export async function podmanVersion(): Promise<Version> {
   const { status, stdout, stderr } = await run(['podman', '--version'])
-  if (status === 127) throw new UserError('podman is not installed. Install it, as with: sudo apt install podman')
+  if (status === 127) throw new UserError(`podman is not installed. ${howToInstall('podman')}`)
   if (status !== 0) throw new UserError(`podman does not run: ${stderr.trim()}`)
   return parsePodmanVersion(stdout.trim().split(' ').at(-1) ?? '')
 }

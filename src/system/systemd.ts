@@ -91,10 +91,19 @@ export class Systemd {
   }
 }
 
-/** The manager's version, or else why it does not answer and what to do about it. */
+/** The first with StopPropagatedFrom=, by which bridges stop with their services. */
+const OLDEST_SYSTEMD = 249
+
+/** The manager's version, or else why it will not do and what to do about it. */
 export async function reachSystemd(scope: Scope): Promise<{ version: string } | { message: string; fix: string }> {
   const { status, stdout, stderr } = await run(['systemctl', `--${scope}`, 'show', '--property=Version'])
-  if (status === 0) return { version: stdout.trim().replace('Version=', '') }
+  const version = stdout.trim().replace('Version=', '')
+  if (Number(/\d+/.exec(version)?.[0]) < OLDEST_SYSTEMD)
+    return {
+      message: `systemd ${version} is too old: ${OLDEST_SYSTEMD} or later is needed.`,
+      fix: 'Upgrade to a later release of your distribution.',
+    }
+  if (status === 0) return { version }
   if (!existsSync('/run/systemd/system'))
     return {
       message: 'This machine does not run systemd, which a stack needs.',
@@ -103,12 +112,10 @@ export async function reachSystemd(scope: Scope): Promise<{ version: string } | 
   if (scope === 'system')
     return { message: `systemd cannot be reached: ${stderr.trim()}`, fix: 'Run: systemctl daemon-reexec' }
   const { username, uid } = account()
-  const inherited = process.env.DBUS_SESSION_BUS_ADDRESS?.includes(`/run/user/${uid}/`) === false
+  const elsewhere = ![undefined, `/run/user/${uid}`].includes(process.env.XDG_RUNTIME_DIR)
   return {
-    message: `Your own systemd cannot be reached, as happens after su or sudo: ${stderr.trim()}`,
-    fix:
-      `Log in as ${username}, or run: sudo loginctl enable-linger ${username} && export XDG_RUNTIME_DIR=/run/user/${uid}` +
-      (inherited ? ' && unset DBUS_SESSION_BUS_ADDRESS' : ''),
+    message: `Your own systemd cannot be reached. It runs only while you are logged in, and su or sudo is no login: ${stderr.trim()}`,
+    fix: `Run: sudo loginctl enable-linger ${username}${elsewhere ? ' && unset XDG_RUNTIME_DIR' : ''}`,
   }
 }
 

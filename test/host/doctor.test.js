@@ -84,10 +84,23 @@ describe('the machine', () => {
     expect((await doctor()).one('podman')).toMatchObject(finding('problem', '4.3.1 is too old', 'podman.io'))
   })
 
-  it('finds the user bus missing, as after su', async () => {
-    const { status, one } = await doctor({ prefix: ['env', '-u', 'XDG_RUNTIME_DIR', '-u', 'DBUS_SESSION_BUS_ADDRESS'] })
-    expect(one('user bus')).toMatchObject(finding('problem', 'su or sudo', 'export XDG_RUNTIME_DIR=/run/user/1000'))
+  it('finds no user bus for an account that is not logged in', async () => {
+    const { status, one } = await doctor({ account: root, prefix: ['runuser', '-u', 'nobody', '--'] })
+    expect(one('user bus')).toMatchObject(finding('problem', 'su or sudo', 'sudo loginctl enable-linger nobody'))
     expect(status).toBe(1)
+  })
+
+  it("refuses an old systemd, and names a missing program's package as the distribution does", async () => {
+    await meanwhile(
+      root,
+      `printf '#!/bin/sh\\necho Version=247.3-7\\n' >/usr/local/bin/systemctl; chmod +x /usr/local/bin/systemctl`,
+      'rm /usr/local/bin/systemctl',
+    )
+    const fedora = 'echo ID=fedora >/run/fedora; mount --bind /run/fedora /etc/os-release; exec "$@"'
+    await hide('/usr/bin/flock')
+    const { one } = await doctor({ account: root, prefix: ['unshare', '--mount', 'sh', '-ec', fedora, 'sh'] })
+    expect(one('systemd')).toMatchObject(finding('problem', '247.3-7 is too old'))
+    expect(one('programs')).toMatchObject(finding('problem', 'flock', 'sudo dnf install util-linux'))
   })
 
   it('finds that podman first ran without sub-uids', async () => {
@@ -162,7 +175,14 @@ describe('a stack that is not up', () => {
   })
 
   it('is told of mounts that SELinux would deny, and of a missing cgroup v2', async () => {
-    await stack.write({ services: { job: worker({ volumes: ['./own:/a', '/srv/my data:/b', '/etc/ssl:/c'] }) } })
+    const links = ['held', 'own'].map((service) => ({ service, mount: `/run/${service}` }))
+    await stack.write({
+      services: {
+        job: worker({ volumes: ['./own:/a', '/srv/my data:/b', '/etc/ssl:/c'], links }),
+        held: worker({ socket: 'activated' }),
+        own: worker({ socket: '/run/own/s' }),
+      },
+    })
     // This kernel has no SELinux, so the one command sees only the file that says it is enforcing.
     const enforcing = 'mount -t tmpfs none /sys/fs; mkdir /sys/fs/selinux; echo 1 >/sys/fs/selinux/enforce; exec "$@"'
     const { of, one } = await ofStack({ account: root, prefix: ['unshare', '--mount', 'sh', '-ec', enforcing, 'sh'] })
@@ -170,8 +190,18 @@ describe('a stack that is not up', () => {
       finding('warning', 'policy', 'container-selinux'),
       finding('warning', '/srv/my data', "chcon -R -t container_file_t '/srv/my data'"),
       finding('warning', '/etc/ssl', 'Do not relabel'),
+      finding('warning', 'socket of held', 'SecurityLabelDisable'),
     ])
     expect(one('cgroups')).toMatchObject(finding('problem', 'cgroup v2', 'unified_cgroup_hierarchy=1'))
+  })
+
+  it('is told of a firewall that keeps its ports closed', async () => {
+    await stack.write({ proxy: { http: [8460, '127.0.0.1:8462'], https: 8461 }, services: { job: worker() } })
+    const rules =
+      'table inet own { chain in { type filter hook input priority 0; policy drop; tcp dport 8461 accept; }; }'
+    const prefix = ['unshare', '--net', 'sh', '-ec', `nft '${rules}'; exec "$@"`, 'sh']
+    const { one } = await ofStack({ account: root, prefix })
+    expect(one('firewall')).toMatchObject(finding('warning', 'lets in port 8460,', 'tcp dport { 8460 } accept'))
   })
 
   it('is told of a socket path that is too long', async () => {

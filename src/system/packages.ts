@@ -1,0 +1,27 @@
+// How this machine's distribution installs a package.
+import { readIfExists } from './files.js'
+
+const INSTALLERS = new Map([
+  ['debian', 'apt install'],
+  ['fedora', 'dnf install'],
+  ['rhel', 'dnf install'],
+  ['arch', 'pacman -S'],
+  ['suse', 'zypper install'],
+])
+
+/** Packages go by Debian's names. These are the others'. */
+const RENAMED: Record<string, Record<string, string>> = {
+  uidmap: { fedora: 'shadow-utils', rhel: 'shadow-utils', arch: 'shadow', suse: 'shadow' },
+  iproute2: { fedora: 'iproute', rhel: 'iproute' },
+  mount: { fedora: 'util-linux', rhel: 'util-linux', arch: 'util-linux', suse: 'util-linux' },
+}
+
+const osRelease = () => readIfExists('/etc/os-release') ?? readIfExists('/usr/lib/os-release') ?? ''
+
+/** A sentence with no full stop, since it may end in a command. */
+export function howToInstall(name: string, release = osRelease()): string {
+  const ids = [...release.matchAll(/^ID(?:_LIKE)?=(.*)$/gm)].flatMap(([, value]) => value?.match(/[\w-]+/g) ?? [])
+  const family = ids.find((id) => INSTALLERS.has(id))
+  if (!family) return `Install the package that Debian calls ${name}`
+  return `Run: sudo ${INSTALLERS.get(family)} ${RENAMED[name]?.[family] ?? name}`
+}
