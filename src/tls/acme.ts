@@ -88,6 +88,8 @@ async function prove(account: Account, url: string, solver: Solver, warn: (text:
 export class Acme {
   private readonly ca: CaClient
   private account?: Promise<Account>
+  /** After one, the other names do not ask, so that no order waits behind their questions. */
+  private adviceFault?: CaError
 
   constructor(
     private readonly plan: Plan,
@@ -102,8 +104,14 @@ export class Acme {
     const { renewalInfo } = await this.ca.directory()
     if (!id || !renewalInfo) return {}
     const url = `${renewalInfo.replace(/\/$/, '')}/${id}`
-    const { body, retryAt } = await this.ca.get<{ suggestedWindow?: Suggestion['window'] }>(url)
-    return { window: body.suggestedWindow, retryAt }
+    if (this.adviceFault) throw this.adviceFault
+    try {
+      const { body, retryAt } = await this.ca.get<{ suggestedWindow?: Suggestion['window'] }>(url)
+      return { window: body.suggestedWindow, retryAt }
+    } catch (error) {
+      if (error instanceof CaError && error.facts.mayPass) this.adviceFault = error
+      throw error
+    }
   }
 
   /** Returns a new key and its chain, as one PEM text. */

@@ -78,26 +78,32 @@ export class CaClient {
   /** `sign` is called for each try, since a nonce is good only once. */
   async post<Body>(url: string, sign: (nonce: string) => object): Promise<Answer<Body>> {
     const { newNonce } = await this.directory()
-    return this.persist(async () => {
+    const attempt = async () => {
+      if (this.outage) throw this.outage
       if (this.nonces.length === 0) await this.send('HEAD', newNonce)
       const nonce = this.nonces.pop()
       if (!nonce) throw new CaError(`${newNonce} gave no nonce.`, { mayPass: true })
-      return this.send('POST', url, sign(nonce))
-    })
+      return this.send<Body>('POST', url, sign(nonce))
+    }
+    try {
+      return await this.persist(attempt)
+    } catch (error) {
+      const { status, retryAt = 0 } = error instanceof CaError ? error.facts : {}
+      if (status === 503 && retryAt - Date.now() > LONGEST_PAUSE) this.outage = error as CaError
+      throw error
+    }
   }
 
   private async persist<Result>(attempt: () => Promise<Result>): Promise<Result> {
     for (let faults = 0, badNonces = 0; ;) {
-      if (this.outage) throw this.outage
       try {
         return await attempt()
       } catch (error) {
         if (!(error instanceof CaError)) throw error
         error.wasRepeated = faults > 0
-        const { type, status, mayPass, retryAt = 0 } = error.facts
+        const { type, mayPass, retryAt = 0 } = error.facts
         if (type === 'badNonce' && ++badNonces < MOST_BAD_NONCES) continue
         const pause = Math.max(PAUSES[faults++] ?? Infinity, retryAt - Date.now())
-        if (status === 503 && retryAt - Date.now() > LONGEST_PAUSE) this.outage = error
         if (!mayPass || pause > LONGEST_PAUSE) throw error
         await sleep(pause)
       }

@@ -74,6 +74,14 @@ it('has four orders open at the most, and stops asking a CA that is down for lon
   expect(ca.callsTo('order-plz')).toHaveLength(4)
 })
 
+it('goes on ordering when only renewal information is down', async () => {
+  const { ca, renew } = await setUp([...'abcde'].map((label) => `*.${label}.test`))
+  ca.fault = ({ kind }, pass) =>
+    kind === 'renewalInfo' ? problem(503, 'serverInternal', { 'retry-after': '7200' }) : pass()
+  expect(await renew()).toMatchObject(Array(5).fill(issued[0]))
+  expect(ca.callsTo('renewalInfo').length).toBeLessThan(5)
+})
+
 it('renews when the CA says so, and names the certificate that it replaces', async () => {
   const { box, ca, renew } = await setUp([A], { certificateValidityPeriod: (6 * DAY) / 1000 })
   const daysLeft = ([{ expires, renewAt }]) => (Date.parse(expires) - Date.parse(renewAt)) / DAY
