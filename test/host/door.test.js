@@ -14,7 +14,7 @@ const FILES = {
   'public/.well-known/security.txt': 'contact',
   'public/config.php': 'secret',
   'public/config.PHP.bak': 'secret',
-  'mail.conf': `events {} http { access_log off; server { listen 25 proxy_protocol;
+  'mail.conf': `user nginx; events {} http { access_log off; server { listen 25 proxy_protocol;
     return 200 "$proxy_protocol_addr $proxy_protocol_server_port $remote_addr"; } }`,
 }
 
