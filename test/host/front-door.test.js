@@ -160,8 +160,8 @@ describe.each(['node', 'php'])('in front of %s', (name) => {
 
 describe('uploads', () => {
   it('have no limit when they are streamed', async () => {
-    const size = 2 ** 30 + 1
-    expect((await seen('http://node.test/', sized(size), zeros(size))).size).toBe(size)
+    expect((await ask('http://node.test/refuse', sized(2 ** 40), zeros(5e7))).body).toBe('over quota')
+    expect((await seen('http://node.test/', ['-T', '-'], zeros('101M'))).size).toBe(101 * 2 ** 20)
   })
 
   it.each(['php', 'python'])("to %s stay out of the proxy's memory", async (name) => {
@@ -232,5 +232,43 @@ describe('error pages', () => {
       body: 'Back soon',
       headers: { 'content-type': ['text/html; charset=utf-8'], 'x-own': ['yes'] },
     })
+  })
+})
+
+describe('builtin:nginx', () => {
+  const dir = `${stack.dir}/builtin`
+  const get = (host, path, args = [], feed) =>
+    ask(`http://127.0.0.1:8090${path}`, ['-H', `Host: ${host}`, ...args], feed)
+
+  beforeAll(async () => {
+    await user.sh(`mkdir -p ${dir}/sockets/a.test
+      systemd-run --user --collect --unit=builtin-door-app node ${stack.dir}/programs/app.js ${dir}/sockets/a.test/s.sock
+      systemd-run --user --collect --unit=builtin-door-proxy -E LISTEN_ADDRS=8090 -E SOCKETGEN_RUN_DIR=${dir} \\
+        -E SOCKETGEN_TRUSTED_PROXY=127.0.0.9 socket-gen --template builtin:nginx --output ${dir}/config \\
+        --launch "nginx -e stderr -c ${dir}/config -g 'daemon off;'" \\
+        --command 'nginx -e stderr -c ${dir}/config -s reload' ${dir}/sockets`)
+    await eventually(async () => (await get('a.test', '/')).status === 200)
+  })
+  afterAll(() => user.systemctl('stop', 'builtin-door-*'))
+
+  it('carries 12 KB of cookies each way', async () => {
+    const cookie = `a=${'x'.repeat(12_000)}`
+    const { body, headers } = await get('a.test', `/?${setting([cookie])}`, ['-H', `Cookie: ${cookie}`])
+    expect([JSON.parse(body).cookie, ...headers['set-cookie']]).toEqual([cookie, cookie])
+  })
+
+  it('believes only a trusted front that it has ended TLS', async () => {
+    const scheme = async (args) => JSON.parse((await get('a.test', '/', args)).body).scheme
+    expect([await scheme(FRONT), await scheme(FRONT.slice(2))]).toEqual(['https', 'http'])
+  })
+
+  it('passes on an early answer, and no stray Upgrade', async () => {
+    expect((await get('a.test', '/refuse', sized(5e7), zeros(5e7))).body).toBe('over quota')
+    expect((await get('a.test', '/apache')).headers).not.toHaveProperty('upgrade')
+  })
+
+  it('has plain error pages', async () => {
+    expect(await get('b.test', '/')).toMatchObject({ status: 404, body: expect.stringMatching(/Not found<\/h1>\n$/) })
+    expect(await get('a.test', '/crash')).toMatchObject({ status: 502, body: expect.stringContaining('unavailable') })
   })
 })
