@@ -54,7 +54,8 @@ export function nginxCommand(plan: Plan, args: string[]): string[] {
 export function proxyUnits(target: Target, plan: Plan, settings: Stack['proxy']): PlannedUnit[] {
   const { layout, podman } = target
   const name = `${layout.name}-proxy`
-  const mounter = hook(layout, name, script(layout, 'mount-sockets', ...socketDirs(plan)))
+  const mounts = `${layout.proxyPidFile}.mounts`
+  const mounter = hook(layout, name, script(layout, 'mount-sockets', name, mounts, ...socketDirs(plan)))
   const readOnly = (path: string) => mount(podman, { type: 'bind', source: path, target: path, options: ['ro'] })
   // Most images close /root to other users, and with it whatever is mounted below.
   const covered = plan.discovery.paths.some((path) => path.startsWith('/root/')) ? ['/root'] : []
@@ -88,8 +89,9 @@ export function proxyUnits(target: Target, plan: Plan, settings: Stack['proxy'])
           ...covered.map((path) =>
             mount(podman, { type: 'tmpfs', target: path, options: ['notmpcopyup', 'mode=755'] }),
           ),
+          // Not "ro": runc applies that after the hook, to the hook's own mount, and so clears nosymfollow.
           ...plan.discovery.paths.map((path) =>
-            mount(podman, { type: 'tmpfs', target: path, options: ['ro', 'notmpcopyup'] }),
+            mount(podman, { type: 'tmpfs', target: path, options: ['notmpcopyup', 'mode=555'] }),
           ),
           ['GlobalArgs', mounter.directive[1], 'Mounts the socket directories so that no symlink in them is followed.'],
           ['PodmanArgs', ['--env=NGINX', '--no-healthcheck']],
@@ -108,7 +110,8 @@ export function proxyUnits(target: Target, plan: Plan, settings: Stack['proxy'])
           ['ExecStartPre', ['install', '-d', '-m', '0700', layout.runtimeDir, dirname(guestsDir(layout))]],
           ['ExecStartPre', ['install', '-d', '-m', '0755', layout.routedDir, guestsDir(layout), layout.socketsDir]],
           ...when<Directive>(layout.scope === 'user', ['ExecStartPre', script(layout, 'first-podman')]),
-          ['ExecStopPost', ['rm', '-f', layout.proxyPidFile]],
+          ['ExecStartPost', script(layout, 'check-mounts', layout.proxyPidFile, mounts)],
+          ['ExecStopPost', ['rm', '-f', layout.proxyPidFile, mounts]],
         ],
         Install: startsAtBoot(layout),
       },

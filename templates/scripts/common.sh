@@ -26,21 +26,59 @@ find_podman() {
   as_podman="nsenter --target $conmon --user --preserve-credentials"
 }
 
-# Sets $pid and $bundle from the state that a hook is given.
-read_hook_state() {
-  state=$(tr -d '\n')
-  pid=$(printf %s "$state" | sed 's/.*"pid": *\([0-9]*\).*/\1/')
-  bundle=$(printf %s "$state" | sed 's/.*"bundle": *"\([^"]*\)".*/\1/')
+# Prints the value at the keys $1... of the JSON on standard input, as it is written there. Fails if there is none.
+json_token() {
+  LC_ALL=C grep -aoE '"([^"\\]|\\.)*"|[][{}:]|[^][{}:,"[:space:]]+' 2>/dev/null | (
+    depth=0 last=
+    while IFS= read -r token; do
+      case $token in
+        '{' | '[') depth=$((depth + 1)) ;;
+        '}' | ']') [ $((depth -= 1)) -gt 0 ] || break ;;
+        :)
+          [ "$depth$last" = "1\"$1\"" ] && IFS= read -r token || continue
+          shift
+          [ $# -gt 0 ] || { printf '%s\n' "$token" && exit; }
+          [ "$token" = '{' ] || break
+          ;;
+      esac
+      last=$token
+    done
+    exit 1
+  )
 }
 
-# Runs the command $2... as a hook of the container $1. podman drops a hook's errors, so they go to the journal.
+# The same for a string, with its escapes undone. sed turns them into those of coreutils' printf.
+json_string() {
+  token=$(json_token "$@") || return
+  escaped=$(printf %s "$token" | LC_ALL=C sed -E 's/^"|"$//g; s/\\\\/\\x5c/g; s|\\(["/])|\1|g; s/\\u00([0-7])/\\x\1/g')
+  env LC_ALL=C.UTF-8 printf %b "$escaped"
+}
+
+# Runs the command $2... as a hook of the container $1, with its $state and $pid.
+# podman drops a hook's errors, so they go to the journal.
 run_hook() {
-  read_hook_state
   container=$1
   shift
-  said=$("$@" 2>&1) && return
-  printf '%s\n' "$said" | systemd-cat --identifier="$container" --priority=err
+  # In a condition, the command would go on after an error.
+  set +e
+  said=$(
+    exec 2>&1
+    set -e
+    state=$(cat)
+    pid=$(printf %s "$state" | json_token pid) || fail 'the container runtime gave its hook no process id.'
+    "$@"
+  )
+  status=$?
+  [ $status -ne 0 ] || exit 0
+  printf '%s\n' "${said:-socket-gen: ${0##*/} failed with status $status.}" |
+    systemd-cat --identifier="$container" --priority=err
   exit 1
+}
+
+# Fails unless the mount with the id $1, of the directory $2, follows no symlink. It reads a mountinfo file.
+require_nosymfollow() {
+  grep -qE "^$1( [^ ]+){4} [^ ]*nosymfollow" ||
+    fail "the proxy cannot start, since it would follow symlinks in $2. The mount option nosymfollow needs Linux 5.10, util-linux 2.38, and a container runtime that keeps it, such as crun."
 }
 
 # Sets $address and $clients from what the hook left beside the pid file $1. With no hook, every client is local.

@@ -6,7 +6,7 @@ name=$1 pid_file=$2 address=$3 front=$4 clients=$5 catches=$6 bell=${7:-} port=$
 
 join() {
   # The last line makes a plain connection to the address come from the front's, so that no client looks local.
-  [ "$address" = - ] || nsenter "--net=/proc/$pid/ns/net" ip -batch - <<END || return
+  [ "$address" = - ] || nsenter "--net=/proc/$pid/ns/net" ip -batch - <<END
 link set lo up
 address replace $address/32 dev lo
 route replace local $front dev lo src $address table local
