@@ -1,5 +1,5 @@
 #!/bin/bash
-# A disposable Debian 13 host with systemd, rootless podman and a private network.
+# A disposable Debian host with systemd, rootless podman and a private network.
 set -euo pipefail
 
 usage() {
@@ -18,6 +18,7 @@ Usage: host.sh COMMAND
   purge                remove every instance and the cache
 
 SOCKET_GEN_HOST names the instance (default "default").
+SOCKET_GEN_KIND is what create and boot make: debian (the default), testing, runc or vm.
 SOCKET_GEN_CACHE holds trees and instances (default /var/cache/socket-gen-test).
 END
 }
@@ -31,6 +32,9 @@ PACKAGES=(
   npm podman-compose dnsmasq-base bind9-dnsutils openssh-server
   miniflux prometheus prometheus-alertmanager rabbitmq-server wordpress mariadb-server
 )
+# The images to build, if not all, and packages that are only unpacked beneath the tree.
+IMAGES=()
+EXTRAS=()
 TESTER_ID=1000
 GUEST_PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin
 
@@ -49,6 +53,17 @@ select_instance() {
   root=$instance/root
 }
 
+# A kind's file changes the settings above, and replaces those functions of this file that differ for it.
+select_kind() {
+  kind=$1 namespace_functions=
+  [[ $kind != debian ]] || return 0
+  [[ $kind =~ ^[a-z]+$ && -e $here/kinds/$kind.sh ]] ||
+    die "\"$kind\" is not a kind of host. Set SOCKET_GEN_KIND to debian, testing, runc or vm."
+  namespace_functions=$(declare -f running start stop exec_inside)
+  # shellcheck source=/dev/null
+  source "$here/kinds/$kind.sh"
+}
+
 # Usage: wait_for SECONDS CMD...
 wait_for() {
   local deadline=$((SECONDS + $1))
@@ -60,8 +75,9 @@ wait_for() {
 
 # The cache
 
+# Usage: install_tools [PACKAGE...]
 install_tools() {
-  local missing=()
+  local missing=("$@")
   command -v mmdebstrap >/dev/null || missing+=(mmdebstrap)
   command -v systemd-nspawn >/dev/null || missing+=(systemd-container)
   [[ -e /usr/share/keyrings/debian-archive-keyring.gpg ]] || missing+=(debian-archive-keyring)
@@ -72,14 +88,21 @@ install_tools() {
   DEBIAN_FRONTEND=noninteractive apt-get install -qqy --no-install-recommends "${missing[@]}" >&2
 }
 
+# Usage: bootstrap TREE VARIANT PACKAGE...
+bootstrap() {
+  local tree=$1 variant=$2
+  shift 2
+  rm -rf --one-file-system "$tree.partial"
+  # In its own mount namespace, an interrupted build leaves nothing mounted.
+  unshare --mount mmdebstrap --variant="$variant" --include="$*" --dpkgopt=force-unsafe-io \
+    "$SUITE" "$tree.partial" >"$cache/base.log" 2>&1 9>&- ||
+    { tail -n 20 "$cache/base.log" >&2; die "mmdebstrap failed. See $cache/base.log."; }
+  mv "$tree.partial" "$tree"
+}
+
 build_base() {
   say "building a Debian $SUITE tree, which takes a few minutes"
-  rm -rf --one-file-system "$base.partial"
-  # In its own mount namespace, an interrupted build leaves nothing mounted.
-  unshare --mount mmdebstrap --variant=apt --include="${PACKAGES[*]}" --dpkgopt=force-unsafe-io \
-    "$SUITE" "$base.partial" >"$cache/base.log" 2>&1 9>&- ||
-    { tail -n 20 "$cache/base.log" >&2; die "mmdebstrap failed. See $cache/base.log."; }
-  mv "$base.partial" "$base"
+  bootstrap "$base" apt "${PACKAGES[@]}"
 }
 
 configure() {
@@ -116,12 +139,15 @@ configure() {
 build_seed() (
   say 'building the test images'
   select_instance "seed-$$"
+  # Every kind's seed is made in namespaces, from its base alone.
+  extra=
+  eval "$namespace_functions"
   trap remove EXIT
   populate "$base"
   configure
   start
   cp -r "$here/images" "$root/opt/images"
-  run --root bash /opt/images/build.sh /opt/images/out >&2 </dev/null
+  run --root bash /opt/images/build.sh /opt/images/out "${IMAGES[@]}" >&2 </dev/null
   run --root bash /opt/images/load.sh /opt/images/out >&2 </dev/null
   run bash /opt/images/load.sh /opt/images/out >&2 </dev/null
   stop
@@ -138,26 +164,30 @@ prune() {
   done
 }
 
-create() {
+create_trees() {
+  extra=${EXTRAS[0]:+$cache/trees/extra-$(echo "$SUITE ${EXTRAS[*]}" | digest)}
   base=$cache/trees/base-$(echo "$SUITE ${PACKAGES[*]}" | digest)
   seed=$cache/trees/seed-$({
-    echo "$base"
+    echo "$base" "${IMAGES[@]}"
     declare -f configure
     cd "$here/images" && find . -type f -print0 | LC_ALL=C sort -z | xargs -0 sha256sum
   } | digest)
   mkdir -p "$cache"/{trees,instances}
-  if [[ ! -d $base || ! -d $seed ]] || ! command -v systemd-nspawn >/dev/null; then
+  if [[ ! -d $base || ! -d $seed || ! -d ${extra:-/} ]] || ! command -v systemd-nspawn >/dev/null; then
     {
       flock 9
       install_tools
       [[ -d $base ]] || build_base
       [[ -d $seed ]] || build_seed
-      touch "$base" "$seed"
+      [[ -d ${extra:-/} ]] || bootstrap "$extra" extract "${EXTRAS[@]}"
+      touch "$base" "$seed" ${extra:+"$extra"}
       prune
     } 9>"$cache/lock"
   fi
-  touch "$base" "$seed"
+  touch "$base" "$seed" ${extra:+"$extra"}
 }
+
+create() { create_trees; }
 
 # Instances
 
@@ -165,14 +195,14 @@ create() {
 populate() {
   local source=$1 layers
   mkdir -p "$root/usr" "$instance"/{upper,work}
-  echo "$base" >"$instance/base"
+  printf '%s\n' "$base" "$extra" >"$instance/base"
   tar -C "$source" --exclude=./usr --exclude='*/containers/storage/overlay' --numeric-owner --xattrs -c . |
     tar -C "$root" --numeric-owner --xattrs --xattrs-include='*' -xp
   # Image layers are large and never written to.
   for layers in {var/lib,home/tester/.local/share}/containers/storage/overlay; do
     [[ ! -d $source/$layers ]] || cp -al "$source/$layers" "$root/$layers"
   done
-  mount -t overlay overlay -o "lowerdir=$base/usr,upperdir=$instance/upper,workdir=$instance/work" "$root/usr"
+  mount -t overlay overlay -o "lowerdir=$base/usr${extra:+:$extra/usr},upperdir=$instance/upper,workdir=$instance/work" "$root/usr"
 }
 
 # The instance's cgroup in each hierarchy that systemd manages. Two caches may use one name.
@@ -203,14 +233,19 @@ find_init() {
   return 1
 }
 
+join_cgroups() {
+  local cgroup
+  for cgroup in $(cgroups); do
+    mkdir -p "$cgroup"
+    echo $BASHPID >"$cgroup/cgroup.procs"
+  done
+}
+
 start() {
-  local cgroup files
+  local files
   files=$(ulimit -Hn)
   (
-    for cgroup in $(cgroups); do
-      mkdir -p "$cgroup"
-      echo $BASHPID >"$cgroup/cgroup.procs"
-    done
+    join_cgroups
     cd /
     # SYSTEMD_SECCOMP=0 drops nspawn's own filter, which stops podman. It is not passed on.
     exec setsid env -i PATH="$PATH" SYSTEMD_NSPAWN_UNIFIED_HIERARCHY=1 SYSTEMD_SECCOMP=0 SYSTEMD_NSPAWN_LOCK=0 \
@@ -259,10 +294,14 @@ remove() {
   rm -rf --one-file-system "$instance"
 }
 
+make_instance() { populate "$seed"; }
+
 boot() {
   create
   remove
-  populate "$seed"
+  mkdir -p "$instance"
+  echo "$kind" >"$instance/kind"
+  make_instance
   start
 }
 
@@ -276,7 +315,7 @@ purge() {
       select_instance "$(basename "$directory")"
       remove
     done
-    rm -rf --one-file-system "$cache"/{trees,instances,dependencies,commits,base.log,lock}
+    rm -rf --one-file-system "$cache"/{trees,instances,dependencies,commits,base.log,disk.lock,lock}
   } 9>"$cache/lock"
   rmdir --ignore-fail-on-non-empty "$cache"
 }
@@ -332,11 +371,24 @@ install_package() (
   mv "$work/package" "$root/usr/local/$package"
   cp -a "$prefix/bin/." "$root/usr/local/bin/"
   chmod +x "$root/usr/local/bin/socket-gen"
+  deliver
 )
 
+# Makes $root/usr/local the instance's own, as it already is in namespaces.
+deliver() { :; }
+
+# Usage: exec_inside CGROUP CMD...
 # nsenter hands over argv and the standard streams untouched, where systemd-run would expand $ and %.
+exec_inside() {
+  local cgroup=/proc/$pid/root$1
+  [[ -d $cgroup ]] || mkdir -p "$cgroup"
+  echo $BASHPID >"$cgroup/cgroup.procs"
+  ulimit -Sn hard
+  exec env -i PATH=$GUEST_PATH nsenter --target "$pid" --all "${@:2}"
+}
+
 enter() {
-  local id=$TESTER_ID account=tester home=/home/tester slice=user.slice/user-$TESTER_ID.slice cgroup
+  local id=$TESTER_ID account=tester home=/home/tester slice=user.slice/user-$TESTER_ID.slice
   local session=("XDG_RUNTIME_DIR=/run/user/$id" "DBUS_SESSION_BUS_ADDRESS=unix:path=/run/user/$id/bus")
   if [[ ${1-} == --root ]]; then
     shift
@@ -345,19 +397,15 @@ enter() {
   (($#)) || die 'run needs a command.'
   require_running
   # Like a login session, join the instance's cgroups: podman and the journal look there.
-  cgroup=/proc/$pid/root/sys/fs/cgroup/$slice/host-run.scope
-  [[ -d $cgroup ]] || mkdir -p "$cgroup"
-  echo $BASHPID >"$cgroup/cgroup.procs"
-  ulimit -Sn hard
-  exec env -i PATH=$GUEST_PATH LANG=C.UTF-8 SHELL=/bin/bash TERM="${TERM:-dumb}" \
-    USER=$account LOGNAME=$account HOME=$home "${session[@]}" \
-    nsenter --target "$pid" --all setpriv --reuid=$id --regid=$id --init-groups env --chdir=$home -- "$@"
+  exec_inside "/sys/fs/cgroup/$slice/host-run.scope" setpriv --reuid=$id --regid=$id --init-groups \
+    env -i --chdir=$home -- PATH=$GUEST_PATH LANG=C.UTF-8 SHELL=/bin/bash TERM="${TERM:-dumb}" \
+    USER=$account LOGNAME=$account HOME=$home "${session[@]}" "$@"
 }
 
 run() { (enter "$@"); }
 
 main() {
-  local command=${1-}
+  local command=${1-} wanted=${SOCKET_GEN_KIND:-debian}
   case $command in
     create | boot | reboot | install | run | shell | running | path | remove | purge) shift ;;
     help | -h | --help) usage; exit ;;
@@ -366,6 +414,9 @@ main() {
   ((EUID == 0)) || die 'The test host needs root, to make namespaces and mounts. Run this with sudo.'
   umask 022
   select_instance "${SOCKET_GEN_HOST:-default}"
+  # An instance stays the kind that it was booted as.
+  [[ $command == create || $command == boot || ! -s $instance/kind ]] || read -r wanted <"$instance/kind"
+  select_kind "$wanted"
   case $command in
     reboot) stop; start ;;
     install) install_package "$@" ;;

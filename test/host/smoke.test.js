@@ -1,0 +1,139 @@
+// The short set of tests that every kind of host has to pass. It uses only the busybox and nginx images.
+import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest'
+import { parse } from 'yaml'
+import { eventually, reboot, root, user } from './harness.js'
+import { stackOf, worker } from './stacks.js'
+
+const kind = process.env.SOCKET_GEN_KIND ?? 'debian'
+/** An emulated guest is many times slower. */
+const timeout = kind === 'vm' ? 900_000 : 180_000
+vi.setConfig({ testTimeout: timeout, hookTimeout: timeout })
+const soon = (attempt) => eventually(attempt, { timeout: timeout / 3, interval: 1000 })
+
+/** A web server in a further network namespace of the host, which is routed no further. */
+const OUTSIDE = '203.0.113.10'
+const startOutside = () =>
+  root.sh(`
+    ip netns add smoke
+    ip link add smoke type veth peer name eth0 netns smoke
+    ip address add 203.0.113.1/24 dev smoke && ip link set smoke up
+    ip -n smoke address add ${OUTSIDE}/24 dev eth0 && ip -n smoke link set eth0 up
+    mkdir -p /run/smoke && echo outside >/run/smoke/index.html
+    for port in 8000 8001; do
+      systemd-run --quiet --collect --unit=smoke-outside-$port --service-type=forking \\
+        ip netns exec smoke busybox httpd -p $port -h /run/smoke
+    done`)
+const stopOutside = () =>
+  root.sh(`
+    systemctl stop 'smoke-outside-*'
+    [ ! -e /sys/class/net/smoke ] || ip link delete smoke
+    [ ! -e /run/netns/smoke ] || ip netns delete smoke`)
+
+function subject(account, port) {
+  const stack = stackOf(account, 'smoke')
+  return {
+    account,
+    stack,
+    found: `${account.home}/smoke/found`,
+    page: async (host) => (await account.get(host, { port })).body,
+    show: async (unit, property) => (await account.systemctl('show', '-P', property, `smoke-${unit}`)).stdout.trim(),
+    call: (url) => stack.exec('caller', `wget -qO- ${url} || echo failed`),
+    port,
+  }
+}
+const subjects = [
+  ['rootless', subject(user, 8080)],
+  ['as root', subject(root, 8081)],
+]
+
+beforeAll(startOutside)
+afterAll(async () => {
+  await stopOutside()
+  for (const [, { stack }] of subjects) await stack.remove()
+})
+
+it(`runs on a host of the kind ${kind}`, async () => {
+  const facts = await root.sh(`podman info --format '{{.Host.OCIRuntime.Name}}'
+    . /etc/os-release && echo $VERSION_CODENAME
+    systemd-detect-virt --container || true`)
+  expect(facts.trim().split('\n')).toEqual([
+    kind === 'runc' ? 'runc' : 'crun',
+    kind === 'testing' ? 'forky' : 'trixie',
+    kind === 'vm' ? 'none' : 'systemd-nspawn',
+  ])
+})
+
+describe.each(subjects)('%s', (_, { account, stack, found, port, page, show, call }) => {
+  let settings
+
+  it('serves what init writes, with a caller added', async () => {
+    await account.sh(`socket-gen init smoke && mkdir -m 755 ${found}`)
+    settings = parse(await account.sh('cat smoke/socket-gen.yml'))
+    settings.proxy.http = port
+    settings.discovery = { paths: [found] }
+    settings.services.plain.idle = '2s'
+    settings.services.caller = worker({
+      links: ['plain'],
+      egress: [`${OUTSIDE}:8000`],
+      resources: { memory: '64M', cpus: 0.5 },
+    })
+    await stack.up(settings)
+    expect(await page('hello.localhost')).toContain('Hello from socket-gen')
+  })
+
+  it('carries a link, and only the egress that is listed', async () => {
+    expect(await call('http://plain/')).toContain('nginx')
+    expect(await call(`http://${OUTSIDE}:8000/`)).toBe('outside\n')
+    expect(await call(`http://${OUTSIDE}:8001/`)).toBe('failed\n')
+  })
+
+  it('puts a service to sleep, and wakes it for a request', async () => {
+    await soon(async () => (await show('plain', 'ActiveState')) === 'inactive')
+    expect(await page('plain.localhost')).toContain('nginx')
+  })
+
+  it('follows no symlink in a discovery path', async () => {
+    await account.sh(`echo read >${found}/.file && chmod 644 ${found}/.file && ln -s .file ${found}/.link`)
+    expect(await stack.exec('proxy', `cat ${found}/.file; cat ${found}/.link 2>&1 || true`)).toMatch(
+      /^read\n.*Too many levels of symbolic links/,
+    )
+  })
+
+  it("sends a hook's error to the service's log", async () => {
+    const hook = `${account.home}/smoke/hook.sh`
+    const [scripts] = (await account.sh(`systemctl ${account === user ? '--user' : ''} cat smoke-proxy`)).match(
+      /\/\S+\/scripts(?=\/check-mounts)/,
+    )
+    await account.write(
+      hook,
+      `. ${scripts}/common.sh; broken() { ls /no-such-$pid; true; }; run_hook smoke-hello broken`,
+    )
+    expect((await account.run(['sh', hook], { input: '{"pid":42}' })).status).toBe(1)
+    await soon(async () => (await stack.run('logs', 'hello')).stdout.includes('/no-such-42'))
+  })
+
+  it('updates one service and adds a route, and restarts nothing else', async () => {
+    const before = await show('proxy', 'InvocationID')
+    settings.services.hello.environment = { VERSION: '2' }
+    settings.services.hello.routes.push('new.localhost')
+    await stack.up(settings)
+    expect(await page('new.localhost')).toContain('Hello from socket-gen')
+    expect(await stack.exec('hello', 'echo $VERSION')).toBe('2\n')
+    expect(await show('proxy', 'InvocationID')).toBe(before)
+  })
+})
+
+describe('after a reboot', () => {
+  beforeAll(reboot)
+
+  it.each(subjects)('%s: serves again, and is then taken down', async (_, { account, stack, page, show, call }) => {
+    await soon(async () => (await page('new.localhost')).includes('Hello from socket-gen'))
+    await soon(async () => (await show('caller', 'ActiveState')) === 'active')
+    expect(await call('http://plain/')).toContain('nginx')
+
+    await stack.json('down')
+    expect(await page('hello.localhost')).toBe('')
+    expect(await account.sh("podman ps --all --quiet --filter 'name=^smoke-'")).toBe('')
+    expect((await account.systemctl('list-unit-files', '--no-legend', 'smoke-*')).stdout).toBe('')
+  })
+})
