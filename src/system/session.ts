@@ -1,5 +1,5 @@
 // Finds the account's own systemd where the environment does not name it: cron gives no variables, and su another user's.
-import { statSync } from 'node:fs'
+import { accessSync, constants, statSync } from 'node:fs'
 import { isAbsolute } from 'node:path'
 import { codeOf } from '../errors.js'
 
@@ -13,8 +13,18 @@ function isAnothers(path: string, uid: number): boolean {
   }
 }
 
+/** su stays in the other user's directory, and podman does not run in one that it may not enter. */
+function leaveClosedDirectory(): void {
+  try {
+    accessSync(process.cwd(), constants.X_OK)
+  } catch (error) {
+    if (codeOf(error) === 'EACCES') process.chdir('/')
+  }
+}
+
 /** Corrects the variables that systemctl and podman go by. A directory of the user's own choosing is kept. */
 export function joinOwnSession(): void {
+  leaveClosedDirectory()
   const { env } = process
   const uid = process.getuid?.() ?? 0
   const given = env.XDG_RUNTIME_DIR ?? ''
