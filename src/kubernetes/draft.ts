@@ -1,0 +1,101 @@
+// An export while it is being put together.
+import type { Path, Problem } from '../input/yaml.js'
+import type { Service, Stack } from '../stack/model.js'
+import { labelOf, Names, STACK_KEY } from './names.js'
+
+export interface MountedFile {
+  /** From the mounted directory. A file that is mounted alone has its own name here. */
+  path: string
+  content: Buffer
+  executable: boolean
+}
+
+export interface MountedPath {
+  directory: boolean
+  /** None if they are too large for a ConfigMap, or are not all plain files. */
+  files?: MountedFile[]
+  /** Whether any of them looks like a secret. */
+  confidential?: boolean
+}
+
+export interface ExportOptions {
+  gateway: { namespace: string; name: string }
+  /** The namespace in which the gateway's pods run. */
+  gatewayPods: string
+  issuer: string
+  volumeSize: string
+  /** The addresses of the cluster's pods, Services and nodes. */
+  clusterRanges: string[]
+  /** What the bind mounts hold, by their path on this machine. */
+  mounted: Map<string, MountedPath>
+  /** The secrets' values by podman's names. Without it, no Secret is written. */
+  secrets?: Map<string, Buffer>
+}
+
+const API_VERSIONS = {
+  Namespace: 'v1',
+  NetworkPolicy: 'networking.k8s.io/v1',
+  Secret: 'v1',
+  ConfigMap: 'v1',
+  PersistentVolumeClaim: 'v1',
+  Service: 'v1',
+  Deployment: 'apps/v1',
+  Job: 'batch/v1',
+  CronJob: 'batch/v1',
+  Certificate: 'cert-manager.io/v1',
+  ReferenceGrant: 'gateway.networking.k8s.io/v1beta1',
+  HTTPRoute: 'gateway.networking.k8s.io/v1',
+}
+
+export type Kind = keyof typeof API_VERSIONS
+
+/** In the order of applying, so that no pod starts before its policies. */
+export const KINDS = Object.keys(API_VERSIONS) as Kind[]
+
+export interface Manifest {
+  apiVersion: string
+  kind: Kind
+  metadata: { name: string; namespace?: string; labels: Record<string, string> }
+}
+
+export const nonEmpty = <Item>(list: Item[]): Item[] | undefined => (list.length > 0 ? list : undefined)
+
+export class Draft {
+  readonly namespace: string
+  /** Each once, whatever its replicas. File servers are a part of the proxy, and stay behind with it. */
+  readonly services: Service[]
+  readonly names = { services: new Names(), claims: new Names(), secrets: new Names() }
+  readonly objects = new Map<string, Manifest>()
+  readonly notes: Problem[] = []
+
+  constructor(
+    readonly stack: Stack,
+    readonly options: ExportOptions,
+  ) {
+    this.namespace = labelOf(stack.name)
+    this.services = stack.services.filter(({ replica, folder }) => replica === 1 && !folder)
+  }
+
+  add(kind: Kind, name: string, body: object = {}): void {
+    const namespace = kind === 'Namespace' ? undefined : this.namespace
+    const metadata = { name, namespace, labels: { [STACK_KEY]: this.namespace } }
+    // The copy has no undefined values, and no parts in common that YAML would turn into anchors.
+    const copy = JSON.stringify({ apiVersion: API_VERSIONS[kind], kind, metadata, ...body })
+    this.objects.set(`${kind}/${name}`, JSON.parse(copy) as Manifest)
+  }
+
+  /** The message reads on from the name of the place. */
+  note(path: Path, message: string): void {
+    this.notes.push({ path, message })
+  }
+
+  noteOn({ name }: Service, path: Path, message: string): void {
+    this.note(['services', name, ...path], message)
+  }
+
+  /** A volume's or a secret's name without the stack's, which the namespace says already. */
+  shortName(podmanName: string): string {
+    const prefix = `${this.stack.name}_`
+    return podmanName.startsWith(prefix) ? podmanName.slice(prefix.length) : podmanName
+  }
+}

@@ -1,0 +1,127 @@
+// A container's mounts, as claims, ConfigMaps, Secrets and empty directories.
+import { isUtf8 } from 'node:buffer'
+import { basename, posix } from 'node:path'
+import { digest } from '../digest.js'
+import { size } from '../input/fields.js'
+import type { Path } from '../input/yaml.js'
+import type { Mount } from '../stack/compose-fields.js'
+import type { Service } from '../stack/model.js'
+import { storesOf } from '../stack/storage.js'
+import type { Draft, MountedFile } from './draft.js'
+import { labelOf, slugOf } from './names.js'
+import { addSecret, base64, isDataKey, SECRET_KEY, secretFor } from './secrets.js'
+
+export interface Mounted {
+  /** The pod's entry. Containers that mount the same thing give the same one. */
+  volume: { name: string; persistentVolumeClaim?: { claimName: string }; [source: string]: unknown }
+  mountPath: string
+  subPath?: string
+  readOnly?: boolean
+}
+
+type Source = Pick<Mounted, 'volume' | 'subPath' | 'readOnly'>
+
+export function quantity(bytes: number): string {
+  const power = [3, 2, 1].find((each) => bytes % 1024 ** each === 0) ?? 0
+  return `${bytes / 1024 ** power}${['', 'Ki', 'Mi', 'Gi'][power]}`
+}
+
+const volumeName = (kind: string, ...identity: unknown[]) => `${kind}-${digest(JSON.stringify(identity)).slice(0, 8)}`
+
+function emptyDir(service: Service, { type, target, options }: Mount): Source {
+  const limit = size.safeParse(options.find((option) => option.startsWith('size='))?.slice(5)).data
+  const emptyDir = type === 'tmpfs' ? { medium: 'Memory', sizeLimit: limit ? quantity(limit) : undefined } : {}
+  return { volume: { name: volumeName('empty', service.name, target), emptyDir } }
+}
+
+function claim(draft: Draft, at: Path, { type, subpath }: Mount, source: string): Source {
+  const name = draft.names.claims.take(type === 'bind' ? basename(source) : draft.shortName(source), source)
+  if (draft.stack.externalVolumes.some(([, each]) => each === source)) {
+    draft.note(at, `is an external volume. Create the claim "${name}" yourself.`)
+  } else {
+    const resources = { requests: { storage: draft.options.volumeSize } }
+    draft.add('PersistentVolumeClaim', name, { spec: { accessModes: ['ReadWriteOnce'], resources } })
+    draft.note(at, `becomes the claim "${name}", which starts empty. Copy what ${source} holds into it.`)
+  }
+  return { volume: { name: volumeName('claim', name), persistentVolumeClaim: { claimName: name } }, subPath: subpath }
+}
+
+function configFiles(draft: Draft, at: Path, source: string, files: MountedFile[]): Source {
+  const { directory, confidential } = draft.options.mounted.get(source) ?? {}
+  const keyOf = (path: string) => (isDataKey(path) ? path : labelOf(path))
+  const entries = files.map(({ path, content }): [string, Buffer] => [keyOf(path), content])
+  const items = files.map(({ path, executable }) => ({ key: keyOf(path), path, mode: executable ? 0o755 : 0o644 }))
+  const use = { subPath: directory ? undefined : basename(source), readOnly: true }
+  if (confidential) {
+    const secretName = draft.names.secrets.take(basename(source), source)
+    addSecret(draft, at, secretName, entries)
+    return { ...use, volume: { name: volumeName('files', secretName), secret: { secretName, items } } }
+  }
+  // The name follows the content, so that a change restarts the pods that read it.
+  const name = `${slugOf(basename(source), 50)}-${digest(JSON.stringify(base64(entries))).slice(0, 10)}`
+  const binary = entries.filter(([, content]) => !isUtf8(content))
+  const text = entries.filter((entry) => !binary.includes(entry))
+  draft.add('ConfigMap', name, {
+    data: text.length > 0 ? Object.fromEntries(text.map(([key, content]) => [key, String(content)])) : undefined,
+    binaryData: binary.length > 0 ? base64(binary) : undefined,
+  })
+  return { ...use, volume: { name: volumeName('files', name, items), configMap: { name, items } } }
+}
+
+function bind(draft: Draft, service: Service, at: Path, mount: Mount, source: string): Source | undefined {
+  const store = storesOf({ ...service, volumes: [mount] })[0]
+  const { directory = true, files } = draft.options.mounted.get(source) ?? {}
+  if (store && files?.length && !(directory && store.writable)) {
+    if (store.writable) draft.note(at, 'is read-only in the cluster. If the service writes to it, use a volume.')
+    return configFiles(draft, at, source, files)
+  }
+  if (store && directory) return claim(draft, at, mount, source)
+  draft.note(at, 'is a path of this machine, and is left out. Put it in the image, or patch in a hostPath volume.')
+  return undefined
+}
+
+/** Claims are labelled for SELinux and start empty, and `fsGroup` does the work of U. */
+const IMPLIED_OPTION = /^(ro|rw|z|Z|U|nocopy|size=.*[^%])$/
+
+function mountOf(draft: Draft, service: Service, at: Path, mount: Mount): Mounted[] {
+  const { type, source, target, options } = mount
+  const lost = options.filter((option) => !IMPLIED_OPTION.test(option))
+  if (lost.length > 0) draft.note(at, `loses ${lost.join(', ')}, which a pod cannot set. Check that it works without.`)
+  const found =
+    !source || type === 'tmpfs'
+      ? emptyDir(service, mount)
+      : type === 'bind'
+        ? bind(draft, service, at, mount, source)
+        : claim(draft, at, mount, source)
+  // An overlay never changes what lies under it.
+  const readOnly = options.includes('ro') || options.includes('O') || undefined
+  return found ? [{ mountPath: target, readOnly, ...found }] : []
+}
+
+function secretFiles(draft: Draft, service: Service): Mounted[] {
+  return service.secrets.flatMap(({ source, target = source, type, uid, gid, mode = '444' }, i) => {
+    if (type === 'env') return []
+    const secretName = secretFor(draft, service, i, source)
+    if (uid || gid)
+      draft.noteOn(service, ['secrets', i], 'belongs to root in the cluster. Give it a "mode" that its user can read.')
+    const defaultMode = parseInt(mode.replace('o', ''), 8) & 0o777
+    const volume = { name: volumeName('secret', secretName, defaultMode), secret: { secretName, defaultMode } }
+    return { volume, mountPath: posix.resolve('/run/secrets', target), subPath: SECRET_KEY, readOnly: true }
+  })
+}
+
+export function mountsOf(draft: Draft, service: Service): Mounted[] {
+  const listed = [
+    ...(['volumes', 'tmpfs'] as const).flatMap((key) =>
+      service[key].flatMap((mount, i) => mountOf(draft, service, ['services', service.name, key, i], mount)),
+    ),
+    ...secretFiles(draft, service),
+  ]
+  const implied: Mount[] = [
+    // podman gives these to a read-only container, and Kubernetes does not.
+    ...(service.read_only ? ['/run', '/tmp', '/var/tmp'] : []).map((target) => ({ target, options: [] })),
+    ...(service.shm_size ? [{ target: '/dev/shm', options: [`size=${service.shm_size}`] }] : []),
+  ].map((mount) => ({ type: 'tmpfs', ...mount }))
+  const free = implied.filter(({ target }) => !listed.some(({ mountPath }) => posix.resolve(mountPath) === target))
+  return [...free.map((mount) => ({ mountPath: mount.target, ...emptyDir(service, mount) })), ...listed]
+}
