@@ -3,7 +3,7 @@
 import { spawn } from 'node:child_process'
 import * as fs from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { compare, run, until } from './measure.js'
+import { compare, report, run, until } from './measure.js'
 
 const REDIS = 'docker.io/library/redis'
 const SERVER = ['redis-server', '--save', '']
@@ -11,7 +11,6 @@ const PLAIN_CACHE = '10.98.0.10'
 const ROUNDS = 3
 const download = new URL(process.argv[2])
 
-const report = (row) => console.log(JSON.stringify(row))
 const exec = (container, ...args) => run(['podman', 'exec', container, ...args])
 // With no pipes, since the network's helper would inherit them and keep them open.
 const start = (name, ...args) => run(['podman', 'run', '--detach', `--name=${name}`, ...args], { stdio: 'ignore' })

@@ -1,7 +1,11 @@
 import { spawnSync } from 'node:child_process'
+import { get } from 'node:http'
+import { text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1]
+export const report = (row) => console.log(JSON.stringify(row))
+
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1]
 
 /** Takes turns, so that a busy moment falls on both. The first round only warms up. With no baseline, ours alone. */
 export async function compare(rounds, ours, baseline) {
@@ -33,3 +37,12 @@ export async function until(holds, pause = 10) {
     if (pause) await sleep(pause)
   }
 }
+
+/** The status is 0 when nothing answers. */
+export const fetchFrom = (host, port = 8080) =>
+  new Promise((resolve) => {
+    const nothing = () => resolve({ status: 0 })
+    get({ host: '127.0.0.1', port, headers: { host }, agent: false }, (response) =>
+      text(response).then((body) => resolve({ status: response.statusCode, body }), nothing),
+    ).on('error', nothing)
+  })

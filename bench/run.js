@@ -8,7 +8,8 @@ import { INTERNET, serveOutside, startOutside } from '../test/host/outside.js'
 import { discoveryRows } from './discovery.js'
 import { run } from './measure.js'
 
-const ON_HOST = ['throughput', 'waking', 'discovery', 'up', 'gateway']
+const SCRIPTS = { 'compose.js': ['compose', 'stacks'], 'stack.js': ['throughput', 'waking', 'discovery'] }
+const ON_HOST = [...Object.values(SCRIPTS).flat(), 'gateway']
 const { values } = parseArgs({
   options: { peer: { type: 'string' }, template: { type: 'string' }, only: { type: 'string' } },
 })
@@ -52,11 +53,11 @@ async function* hostRows(names) {
   try {
     host(['boot'])
     host(['install'])
-    for (const file of ['measure.js', 'stack.js', 'gateway.js'])
+    for (const file of ['measure.js', 'gateway.js', ...Object.keys(SCRIPTS)])
       host(['run', 'tee', file], readFileSync(new URL(file, import.meta.url)))
     host(['run', 'tee', 'package.json'], '{ "type": "module" }')
-    const ofStack = names.filter((name) => name !== 'gateway')
-    if (ofStack.length > 0) yield* rowsOf('stack.js', ...ofStack)
+    for (const [file, offered] of Object.entries(SCRIPTS))
+      for (const name of offered.filter((each) => names.includes(each))) yield* rowsOf(file, name)
     if (names.includes('gateway')) yield* await gatewayRows()
   } finally {
     host(['remove'])

@@ -1,23 +1,16 @@
 // The rows that need systemd and podman. It runs inside the disposable host, and prints one JSON row a line.
 import * as fs from 'node:fs'
-import { createServer, get } from 'node:http'
+import { createServer } from 'node:http'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { compare, run, timed, until } from './measure.js'
+import { compare, fetchFrom, report, run, timed, until } from './measure.js'
 
 const NGINX = 'docker.io/library/nginx:stable-alpine'
 const { HOME, XDG_RUNTIME_DIR } = process.env
 const runtime = `${XDG_RUNTIME_DIR}/socket-gen/bench`
 const config = `${HOME}/.local/state/socket-gen/bench/proxy/nginx.conf`
 
-const report = (row) => console.log(JSON.stringify(row))
 const systemctl = (...args) => run(['systemctl', '--user', ...args])
-const statusOf = (host, port = 8080) =>
-  new Promise((resolve) => {
-    const request = get({ host: '127.0.0.1', port, headers: { host }, agent: false }, (response) =>
-      resolve(response.resume().statusCode),
-    )
-    request.on('error', () => resolve(0))
-  })
+const statusOf = async (host, port) => (await fetchFrom(host, port)).status
 
 function up(services) {
   fs.writeFileSync('socket-gen.yml', JSON.stringify({ name: 'bench', proxy: { access_log: false }, services }))
@@ -132,43 +125,23 @@ async function discovery() {
     most: 1.5,
     ...(await compare(15, ours, bare)),
   })
+  let baseline
   for (const [from, to] of [
     [100, 1000],
     [1000, 10_000],
   ]) {
     await addUpTo(from, to)
     const one = (round) => sleep(1000).then(() => ours(`${to}-${round}`))
-    report({
-      what: `new socket to first 200, ${to.toLocaleString('en')} hosts`,
-      unit: 'ms',
-      ...(await compare(3, one)),
-    })
+    const { ours: ms } = await compare(3, one)
+    const what = `new socket to first 200, ${to.toLocaleString('en')} hosts`
+    report({ what, unit: 'ms', ours: ms, ...(baseline && { baseline, against: '1,000 hosts', most: 12 }) })
+    baseline = ms
   }
   server.close()
   run(['socket-gen', 'down'])
 }
 
-async function idleUp() {
-  const service = (i) => ({
-    image: 'docker.io/library/busybox',
-    command: 'httpd -f',
-    stop_signal: 'SIGKILL',
-    port: 80,
-    routes: `s${i}.test`,
-  })
-  up(Object.fromEntries(Array.from({ length: 50 }, (_, i) => [`s${i}`, service(i)])))
-  await sleep(2000)
-  const sides = [() => timed(() => run(['socket-gen', 'up'])), () => timed(() => systemctl('daemon-reload'))]
-  report({
-    what: 'up with nothing to change, 50 services',
-    against: 'daemon-reload',
-    unit: 'ms',
-    most: 2,
-    ...(await compare(7, ...sides)),
-  })
-}
-
 process.chdir(fs.mkdtempSync(`${HOME}/bench-`))
-const parts = { throughput, waking, discovery, up: idleUp }
+const parts = { throughput, waking, discovery }
 for (const name of process.argv.slice(2)) await parts[name]()
 if (fs.existsSync('socket-gen.yml')) run(['socket-gen', 'down'])
