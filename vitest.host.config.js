@@ -1,11 +1,12 @@
 import { defineConfig } from 'vitest/config'
+import { INSTANCES } from './test/host/instances.js'
 
 export default defineConfig({
   test: {
     include: ['test/host/*.test.js'],
     globalSetup: ['test/host/global-setup.js'],
-    // The files share one host and its ports.
-    fileParallelism: false,
+    // A file has its host, and that host's ports, to itself.
+    maxWorkers: INSTANCES.length,
     testTimeout: 180_000,
     hookTimeout: 180_000,
     expect: { requireAssertions: true, poll: { timeout: 30_000, interval: 100 } },

@@ -2,13 +2,14 @@
 import { spawn } from 'node:child_process'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
+import { environmentOf, INSTANCES } from './instances.js'
 
 const script = fileURLToPath(new URL('host.sh', import.meta.url))
 
 /** Runs host.sh. Never throws for an exit status. */
 export function host(args, { input } = {}) {
   return new Promise((resolve, reject) => {
-    const child = spawn(script, args)
+    const child = spawn(script, args, { env: environmentOf(INSTANCES[(process.env.VITEST_POOL_ID ?? 1) - 1]) })
     const output = { stdout: '', stderr: '' }
     for (const stream of ['stdout', 'stderr']) {
       child[stream].setEncoding('utf8').on('data', (text) => (output[stream] += text))
