@@ -9,5 +9,5 @@ const examples = pages.flatMap((page) =>
 const files = { 'api.env': 'A=b', 'eab.key': 'a2V5' }
 
 it.each(examples)('%s: example %i is a valid stack', (_, __, text) => {
-  expect(render(text, { files })).toHaveProperty(['home-proxy.container'])
+  expect(Object.keys(render(text, { files })).filter((name) => name.endsWith('.container'))).not.toEqual([])
 })

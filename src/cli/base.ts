@@ -8,6 +8,9 @@ export const fileFlag = Flags.string({
   helpValue: 'FILE',
 })
 
+/** For timers, which know the stack by its name and must not depend on its file. */
+export const stackFlag = Flags.string({ hidden: true, exclusive: ['file'] })
+
 export const scopeFlag = Flags.option({
   options: ['user', 'system'] as const,
   summary: 'Use the paths of a rootless stack or of a root one. By default, whichever you are.',

@@ -6,6 +6,7 @@ const COLOURS = new Map<string, Colour>([
   ['running', 'green'],
   ['routed', 'green'],
   ['asleep', 'cyan'],
+  ['scheduled', 'cyan'],
   ['starting', 'yellow'],
   ['stopping', 'yellow'],
   ['stopped', 'yellow'],

@@ -29,6 +29,9 @@ function contentOf(path: string): string {
   return `${size} ${mtimeMs}`
 }
 
+export const configsOf = ({ services }: Stack): Record<string, string> =>
+  Object.fromEntries(services.flatMap(configFilesOf).map((path) => [path, contentOf(path)]))
+
 /** What a job with `start: once` does. Its unit's text is no part of that, since a newer socket-gen may word it anew. */
 const workOf = ({ command, entrypoint, environment, fileEnvironment, volumes, user, working_dir }: Service) => [
   ...[command, entrypoint, user, working_dir],
@@ -42,6 +45,7 @@ export function fingerprints(
   { units }: Deployment,
   images: Map<string, string>,
   secrets: Map<string, string>,
+  configs: Record<string, string>,
 ): Record<string, string> {
   const known = new Map<string, string>()
   for (const unit of dependenciesFirst(
@@ -56,7 +60,7 @@ export function fingerprints(
       unit.secrets?.map((name) => secrets.get(name)),
       once ? [] : unit.jobs?.map((name) => known.get(name)),
       ...(unit.joins && !once ? [known.get(unit.joins)] : []),
-      ...(service ? configFilesOf(service).map(contentOf) : []),
+      ...(service ? configFilesOf(service).map((path) => configs[path]) : []),
     ]
     known.set(unit.name, digest(JSON.stringify(inputs)))
   }

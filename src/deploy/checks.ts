@@ -4,12 +4,26 @@ import { fileChanges } from '../quadlet/deployment.js'
 import { names } from '../quadlet/startable.js'
 import { unitsAmong } from './transition.js'
 import { requireExternalVolumes } from './supplies.js'
+import type { Stack } from '../stack/model.js'
+import { calendarComplaint } from '../system/systemd.js'
 import type { Survey } from './survey.js'
 import { isDone } from './versions.js'
 import type { Update } from './update.js'
 
 /** They bring the template engine along, which an unchanged stack can do without. */
 const verifiers = () => import('./verify.js')
+
+async function requireSchedules({ services, autoUpdate, backup, source }: Stack): Promise<void> {
+  const schedules = [
+    ...services.map(({ name, schedule }) => ({ path: ['services', name, 'schedule'], times: schedule })),
+    { path: ['auto_update'], times: autoUpdate },
+    { path: ['backup', 'schedule'], times: backup?.schedule },
+  ]
+  for (const { path, times = [] } of schedules) {
+    for (const message of await Promise.all(times.map(calendarComplaint)))
+      if (message) throw source.error([{ path, message }])
+  }
+}
 
 /** Throws if the machine has no room for the stack, or refuses its units. A running, unchanged stack is not checked. */
 export async function checkMachine({ stack, layout, systemd, deployment, before, runs }: Survey): Promise<void> {
@@ -20,6 +34,7 @@ export async function checkMachine({ stack, layout, systemd, deployment, before,
   if (!edited && !stopped) return
   const openSockets = names(unitsAmong(layout, before.files)).filter((name) => name.endsWith('.socket') && runs(name))
   requirePrograms(deployment)
+  if (edited) await requireSchedules(stack)
   await Promise.all([
     requireRoom(deployment, before.files, systemd, openSockets),
     requireExternalVolumes(stack),

@@ -11,7 +11,7 @@ import { installedDropIns, removeDropIn, unitOfDropIn } from '../discovery/drop-
 import { installedFiles, installedUnitFiles, readState, runnableUnits } from '../doctor/installation.js'
 import { fileChanges } from '../quadlet/deployment.js'
 import { layoutOf } from '../stack/layout.js'
-import { startedDir, versionsFile } from '../stack/marks.js'
+import { resultsDir, startedDir, updatesFile, versionsFile } from '../stack/marks.js'
 import { STACK_LABEL } from '../stack/names.js'
 import { stateFile } from '../stack/state.js'
 import { removeIfEmpty } from '../system/files.js'
@@ -19,6 +19,8 @@ import { listSecrets, removeSecrets, removeWithLabel } from '../system/podman.js
 import { requireSystemd, Systemd } from '../system/systemd.js'
 import { applyChanges, removeHalfWritten, removeRuntimeFiles, saveHandEdits } from './install.js'
 import { stopKeeping } from './keep.js'
+import { historyFile } from './history.js'
+import { stoppedUnits, unmarkStopped } from './stop.js'
 import { lockStack } from './lock.js'
 import { secretsOf } from './secrets.js'
 import { dropSnapshot } from './snapshot.js'
@@ -62,6 +64,12 @@ export async function down(name: string, say: (text: string) => void): Promise<D
   await tellGateway(layout, systemd)
   await systemd.attempt('stop', stopped)
   await systemd.attempt('reset-failed', stopped)
+  // Or the next `up` would make up the runs in between.
+  await systemd.attempt(
+    'clean',
+    stopped.filter((unit) => unit.endsWith('.timer')),
+    '--what=state',
+  )
   await systemd.attempt(
     'stop',
     installedUnitFiles(layout)
@@ -73,6 +81,7 @@ export async function down(name: string, say: (text: string) => void): Promise<D
   await removeSecrets(secretsOf(name, await listSecrets()))
 
   dropSnapshot(layout)
+  unmarkStopped(layout, stoppedUnits(layout))
   removeHalfWritten(layout)
   const changes = fileChanges(installedFiles(layout), [])
   const warnings = [...dependents, ...saveHandEdits(layout, readState(layout), changes)]
@@ -85,6 +94,9 @@ export async function down(name: string, say: (text: string) => void): Promise<D
     stateFile(layout),
     versionsFile(layout),
     startedDir(layout),
+    resultsDir(layout),
+    updatesFile(layout),
+    historyFile(layout),
     ...callFiles(layout),
   ])
     rmSync(path, { recursive: true, force: true })

@@ -1,20 +1,25 @@
 import { InputError, UserError } from '../errors.js'
 import type { Layout } from '../stack/layout.js'
-import { execInContainer } from '../system/podman.js'
+import { inForeground } from '../system/launch.js'
 import { requireSystemd, Systemd } from '../system/systemd.js'
 import { unitsOfServices } from './restart.js'
 
-/** Runs a command in a service's container, and resolves to its exit status. */
-export async function execIn(layout: Layout, service: string, command: string[], user?: string): Promise<number> {
+/** The name of a service's running container. One that is asleep is woken, and stays awake while this process lives. */
+export async function awakeContainer(layout: Layout, service: string): Promise<string> {
   await requireSystemd(layout)
   const systemd = new Systemd(layout.scope)
   const [unit] = unitsOfServices(layout, [service]).sort((a, b) => a.replica - b.replica)
   if (!unit?.container) throw new InputError(`${service} is not a container.`)
-  if (!unit.atBoot) await systemd.keepAwake(unit.name)
+  if (!unit.atBoot && !unit.job) await systemd.keepAwake(unit.name)
   const { SubState } = (await systemd.show([unit.name], 'SubState')).get(unit.name) ?? {}
   // One that is not ready yet is just what people need to look into.
-  if (SubState !== 'running' && SubState !== 'start-post') {
-    throw new UserError(`${service} is not running. See "socket-gen logs ${service}".`)
-  }
-  return execInContainer(unit.name.replace(/\.service$/, ''), command, user)
+  if (SubState === 'running' || SubState === 'start-post' || (unit.job && SubState === 'start'))
+    return `${layout.name}-${unit.stem}`
+  throw new UserError(
+    `${service} is not running. See "socket-gen logs ${service}", or use "socket-gen run ${service}".`,
+  )
 }
+
+/** Runs a command in a service's container, and resolves to its exit status. `flags` are podman's. */
+export const execIn = async (layout: Layout, service: string, command: string[], flags: string[]): Promise<number> =>
+  inForeground(['podman', 'exec', ...flags, await awakeContainer(layout, service), ...command])

@@ -45,9 +45,10 @@ export async function fetchImages(
   const built = [...new Set(stack.services.flatMap(({ build, image }) => (build ? image : [])))]
   const isWanted = (image: string) => !images.has(image) || (pull && !image.startsWith('localhost/'))
   const pulled = imagesOf(stack).filter((image) => !built.includes(image) && isWanted(image))
+  if (survey.replay && pulled.length === 0) return { pulled, built: [] }
   if (dryRun) return { pulled, built }
   await pullImages(pulled, say)
-  await buildImages(stack, pull, say)
+  if (!survey.replay) await buildImages(stack, pull, say)
   if (pulled.length + built.length > 0) await refreshImages(survey)
   return { pulled, built: built.filter((image) => survey.images.get(image) !== before.state.images[image]) }
 }

@@ -3,6 +3,8 @@ import { findKeepPod, type Holder, holdersOf, keepPodName } from '../doctor/kept
 import { UserError } from '../errors.js'
 import { KEEP_LABEL } from '../stack/names.js'
 import { createEmptyPod, createInertContainer, removeContainers, removePod } from '../system/pods.js'
+import { earlierImages, readHistory } from './history.js'
+import { inspectImages } from '../system/podman.js'
 import type { Survey } from './survey.js'
 
 /** Resolves to the containers that the pod had before. */
@@ -11,7 +13,10 @@ async function addHolders(stack: string, holders: Holder[]): Promise<string[]> {
   for (const { name, image, volumes } of holders) {
     if (pod.containers.includes(name)) continue
     const mounts = volumes.map((volume, i) => `--volume=${volume}:/kept/${i}:ro,nocopy`)
-    await createInertContainer(image, [`--pod=${pod.id}`, `--name=${name}`, ...mounts])
+    await createInertContainer(image, [`--pod=${pod.id}`, `--name=${name}`, ...mounts]).catch(async (error) => {
+      // An earlier version's image may have been deleted by hand.
+      if ((await inspectImages([image])).size > 0) throw error
+    })
   }
   return pod.containers
 }
@@ -28,8 +33,8 @@ async function orWarning(work: Promise<unknown>): Promise<string[]> {
 }
 
 /** Holds what the stack uses, and only then lets go of the rest. Resolves to warnings. */
-export async function keepFromPrunes({ stack, images, kept }: Survey): Promise<string[]> {
-  const holders = holdersOf(stack, images.values())
+export async function keepFromPrunes({ stack, layout, images, kept }: Survey): Promise<string[]> {
+  const holders = holdersOf(stack, [...images.values(), ...earlierImages(readHistory(layout))])
   const wanted = holders.map(({ name }) => name)
   if (kept.length === wanted.length && wanted.every((name) => kept.includes(name))) return []
   return orWarning(

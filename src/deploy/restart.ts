@@ -1,3 +1,4 @@
+import { isStopped } from '../discovery/stopped.js'
 import { installedUnitFiles } from '../doctor/installation.js'
 import { UserError } from '../errors.js'
 import type { Startable } from '../quadlet/startable.js'
@@ -33,8 +34,11 @@ export async function restart(
   const runs = await systemd.activity(stack)
   // One that is asleep starts afresh anyway.
   const awake = unitsOfServices(layout, services).filter(({ atBoot, name }) => atBoot || runs(name))
+  const halted = awake.find(({ name }) => isStopped(layout, name))
+  if (halted && services.length > 0)
+    throw new UserError(`${halted.owner} is stopped. Run "socket-gen start ${halted.owner}".`)
   // A job that runs once has to be asked for by name.
-  const units = awake.filter(({ job }) => job !== 'once' || services.length > 0)
+  const units = awake.filter(({ job, name }) => !isStopped(layout, name) && (job !== 'once' || services.length > 0))
   for (const unit of units) disown(layout, unit)
   const restarted = units.map((unit) => unit.name)
   if (units.length > 0) say(`Restarting ${[...new Set(units.map((unit) => unit.owner))].join(', ')}`)

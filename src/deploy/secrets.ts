@@ -21,6 +21,21 @@ function readSecretFiles({ secrets, source }: Stack): Map<string, Buffer> {
   )
 }
 
+/** As podman has them, but for those in `earlier`. One that podman no longer has comes from its file after all. */
+export async function installedSecrets(
+  stack: Stack,
+  earlier: Record<string, string> = {},
+): Promise<Map<string, Buffer>> {
+  const contents = new Map<string, Buffer>()
+  for (const secret of stack.secrets) {
+    const saved = earlier[secret.name]
+    const content = saved ? Buffer.from(saved, 'base64') : await readSecret(secret.name).catch(() => undefined)
+    const found = content ?? readSecretFiles({ ...stack, secrets: [secret] }).get(secret.name)
+    if (found) contents.set(secret.name, found)
+  }
+  return contents
+}
+
 /** The names of those that a stack made. */
 export const secretsOf = (stack: string, stored: Map<string, Secret>): string[] =>
   [...stored].filter(([, { labels }]) => labels[STACK_LABEL] === stack).map(([name]) => name)
@@ -35,9 +50,9 @@ export class Secrets {
     private readonly contents: Map<string, Buffer>,
   ) {}
 
-  /** Throws if a secret is missing, or is in the way and not ours. */
-  static async of(stack: Stack, hadAny: boolean): Promise<Secrets> {
-    const contents = readSecretFiles(stack)
+  /** Throws if a secret is missing, or is in the way and not ours. With `earlier`, even an empty one, no file is read. */
+  static async of(stack: Stack, hadAny: boolean, earlier?: Record<string, string>): Promise<Secrets> {
+    const contents = earlier ? await installedSecrets(stack, earlier) : readSecretFiles(stack)
     const needed = hadAny || stack.secrets.length > 0 || stack.services.some((s) => s.secrets.length > 0)
     const stored = needed ? await listSecrets() : new Map<string, Secret>()
     const problems: Problem[] = stack.services.flatMap(({ group: name, secrets }) =>

@@ -29,7 +29,7 @@ export interface Work {
 const SETTLE_MS = 1000
 
 /** How long nginx's old workers go on taking requests after a reload. */
-const RELOAD_MS = 300
+export const RELOAD_MS = 300
 
 const isSocket = (unit: Startable) => unit.name.endsWith('.socket')
 const isWatcher = (unit: Startable) => unit.owner === 'watch'
@@ -105,8 +105,10 @@ export async function startUnits(starter: Starter, work: Work, queued?: Release)
   // Or a request could still be sent to a service that has just lost its route.
   if (work.front || watcher.some(({ name }) => runs(name))) await sleep(RELOAD_MS)
 
-  // The rest are bridges and the like, which the next connection starts again.
-  const others = changed.filter((unit) => !wanted.includes(unit) && !onTrial.includes(unit) && !unit.container)
+  // The rest are bridges and the like, which the next connection starts again. A task may be what is running this.
+  const others = changed.filter(
+    (unit) => !wanted.includes(unit) && !onTrial.includes(unit) && !unit.container && !unit.stem.startsWith('_'),
+  )
   await systemd.attempt('stop', names(callersFirst([...others, ...givers])))
   const services = [...wanted.filter((unit) => !isSocket(unit) && !isWatcher(unit)), ...onTrial]
   // The proxy holds the requests that wait for the others, and would cut them if it stopped meanwhile.

@@ -10,6 +10,7 @@ import { imagesOf, type Stack } from '../stack/model.js'
 import { type Image, inspectImages, podmanVersion } from '../system/podman.js'
 import type { Version } from '../system/podman-version.js'
 import { requireSystemd, Systemd } from '../system/systemd.js'
+import { configsOf } from './changes.js'
 import { lockStack } from './lock.js'
 import { Secrets } from './secrets.js'
 import type { Starter } from './waiting.js'
@@ -33,6 +34,18 @@ export interface Survey extends Starter {
   /** The containers that keep images and volumes from being pruned. */
   kept: string[]
   secrets: Secrets
+  /** What stands for the content of each mounted config file. */
+  configs: Record<string, string>
+  replay?: Replay
+}
+
+/** For an update of a stack that comes from its history. It builds nothing, and reads none of the user's files. */
+export interface Replay {
+  configs: Record<string, string>
+  /** In base64, in place of those that podman has. */
+  secrets: Record<string, string>
+  /** It goes back: no job runs for that, and it is no update to go back from. */
+  backwards?: boolean
 }
 
 async function renderWith(stack: Stack, podman: Version, images: Map<string, Image>) {
@@ -50,7 +63,7 @@ export async function refreshImages(survey: Survey): Promise<void> {
 /** Unless it is a dry run, this also takes the stack's lock, so that what it finds stays true. */
 export async function surveyMachine(
   stack: Stack,
-  { dryRun, say, patience }: { dryRun: boolean } & Pick<Starter, 'say' | 'patience'>,
+  { dryRun, say, patience, replay }: { dryRun: boolean; replay?: Replay } & Pick<Starter, 'say' | 'patience'>,
 ): Promise<Survey> {
   const layout = layoutOf(stack.name)
   const systemd = new Systemd(layout.scope)
@@ -68,7 +81,7 @@ export async function surveyMachine(
   const saved = readSnapshot(layout)
   const settled = saved ?? before
   const hadSecrets = [...before.files, ...settled.files].some((file) => /^Secret=/m.test(file.content))
-  const secrets = await Secrets.of(stack, hadSecrets)
+  const secrets = await Secrets.of(stack, hadSecrets, replay?.secrets)
   return {
     stack,
     layout,
@@ -82,5 +95,7 @@ export async function surveyMachine(
     runs,
     kept,
     secrets,
+    configs: replay?.configs ?? configsOf(stack),
+    replay,
   }
 }

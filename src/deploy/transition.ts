@@ -1,5 +1,6 @@
 // What it takes to get from one set of a stack's files to another.
 import { basename } from 'node:path'
+import { isStopped } from '../discovery/stopped.js'
 import { isRunnable } from '../doctor/installation.js'
 import { type FileChange, fileChanges, type PlannedFile } from '../quadlet/deployment.js'
 import { names, startable, type Startable, withoutOrder } from '../quadlet/startable.js'
@@ -62,11 +63,12 @@ export function transition(
   const rewrites = changes.flatMap((change) => (change.after && needsRestart(change) ? change.after : []))
   const rewritten = new Set(names(unitsAmong(layout, rewrites)))
   const unported = new Set(changes.filter(onlyLosesPorts).map(({ path }) => basename(path)))
-  const changed = units.filter(({ name }) => (rewritten.has(name) || isStale(name)) && !unported.has(name))
-  const stopped = units.filter((unit) => unit.atBoot && !runs(unit.name))
+  const free = units.filter(({ name }) => !isStopped(layout, name))
+  const changed = free.filter(({ name }) => (rewritten.has(name) || isStale(name)) && !unported.has(name))
+  const stopped = free.filter((unit) => unit.atBoot && !runs(unit.name))
   // A service goes down with its socket.
   const displaced = new Set([...changed, ...stopped].flatMap((unit) => unit.triggers ?? []))
-  const affected = new Set([...changed, ...stopped, ...units.filter(({ name }) => displaced.has(name))])
+  const affected = new Set([...changed, ...stopped, ...free.filter(({ name }) => displaced.has(name))])
   const existed = new Set(names(previous))
   const remains = new Set(names(units))
   return {
@@ -81,7 +83,9 @@ export function transition(
       changes.map(({ after }) => after),
     ),
     wanted: units.filter((unit) => affected.has(unit) && (unit.atBoot || (unit.container && runs(unit.name)))),
-    onTrial: changed.filter((unit) => unit.container && !unit.atBoot && !runs(unit.name) && existed.has(unit.name)),
+    onTrial: changed.filter(
+      (unit) => unit.container && !unit.job && !unit.atBoot && !runs(unit.name) && existed.has(unit.name),
+    ),
     gone: previous.filter(({ name }) => !remains.has(name)),
     ...handovers(previous, units),
   }

@@ -7,8 +7,9 @@ import { keepPreviousVersion } from './keep.js'
 import { describeUpdate, diffOf, type UpResult } from './result.js'
 import { canRollBack, rollBack } from './rollback.js'
 import { prepareStorage, settleStorage } from './storage.js'
+import { endAllStops } from './stop.js'
 import { supplyTrust } from './supplies.js'
-import { surveyMachine } from './survey.js'
+import { type Replay, surveyMachine } from './survey.js'
 import { applyUpdate, finishUpdate, planUpdate } from './update.js'
 
 export interface UpOptions {
@@ -18,6 +19,9 @@ export interface UpOptions {
   rollback: boolean
   /** How long to wait for services to start, in milliseconds. */
   patience?: number
+  replay?: Replay
+  /** Leave stopped what `stop` has stopped. */
+  keepStops?: boolean
   /** Reports progress. */
   say: (text: string) => void
 }
@@ -27,6 +31,7 @@ export async function up(stack: Stack, options: UpOptions): Promise<UpResult> {
   const survey = await surveyMachine(stack, options)
   await checkMachine(survey)
   const fetched = await fetchImages(survey, options)
+  if (!dryRun && !options.keepStops) await endAllStops(survey)
   const update = planUpdate(survey)
   const result = await describeUpdate(survey, update, fetched)
   if (dryRun) return { ...result, diff: await diffOf(update) }

@@ -6,10 +6,11 @@ import { names } from '../quadlet/startable.js'
 import { makeDirectory } from '../system/files.js'
 import { apply, clearAway } from './apply.js'
 import { transition, type Transition, unitsAmong } from './transition.js'
-import { disown, hasVersion } from './versions.js'
+import { countAsDone, disown, hasVersion, wasRestored } from './versions.js'
 import { forgetJobsOfLostData, noteDataOfJobs } from './seeded.js'
 import { isGatedOnHealth } from '../quadlet/lifecycle.js'
 import { fingerprints } from './changes.js'
+import { advanced, readHistory, versionOf, writeHistory } from './history.js'
 import { saveHandEdits } from './install.js'
 import { dropSnapshot, saveSnapshot } from './snapshot.js'
 import { failureReport } from './start.js'
@@ -44,7 +45,7 @@ function settleTimes({ stack, settled }: Survey, { changed }: Transition): Map<s
 
 export function planUpdate(survey: Survey): Update {
   const { stack, layout, deployment, before, images, secrets, runs, unfinished } = survey
-  const versions = fingerprints(stack, deployment, images, secrets.versions)
+  const versions = fingerprints(stack, deployment, images, secrets.versions, survey.configs)
   const isStale = (unit: string) => before.state.units[unit] !== versions[unit]
   const step = transition(layout, before.files, deployment.files, isStale, runs, versions)
   const touched = names([...step.changed, ...step.wanted])
@@ -82,6 +83,10 @@ export async function applyUpdate(survey: Survey, update: Update): Promise<Outco
   for (const unit of unitsAmong(layout, edited)) if (!unit.job) disown(layout, unit)
   if (before.files.length === 0) await forgetJobsOfLostData(survey)
   await markUnfinished(survey, update)
+  for (const job of update.wanted) {
+    const version = update.versions[job.name]
+    if (job.job && version && (survey.replay?.backwards || wasRestored(layout, job))) countAsDone(layout, job, version)
+  }
   await secrets.store()
   const owners = new Set([...update.wanted, ...update.onTrial].flatMap((unit) => unit.owner ?? []))
   if (owners.size > 0) say(`Starting ${[...owners].join(', ')}`)
@@ -107,6 +112,16 @@ export async function finishUpdate(survey: Survey, update: Update, failed: strin
   if (failed.length > 0) for (const name of [...failed, ...names(unreached)]) delete units[name]
   const files = Object.fromEntries(deployment.units.map(({ text }) => [text.path, digest(text.content)]))
   writeState(layout, { format: 1, stackFile: stack.file, units, files, images: Object.fromEntries(images) })
+  const now = { current: versionOf(stack, images), configs: survey.configs }
+  const history = readHistory(layout)
+  // Neither a way back nor a version that failed is something to go back to.
+  const skips =
+    survey.replay?.backwards ||
+    unitsAmong(layout, survey.settled.files).some(({ name }) => !(name in survey.settled.state.units))
+  writeHistory(
+    layout,
+    history && skips ? { ...history, ...now } : advanced(history, stack, now, survey.settled.secrets),
+  )
   dropSnapshot(layout)
   return problems
 }

@@ -50,3 +50,8 @@ export function countAsDone(layout: Layout, unit: Startable, version: string): v
   rmSync(marksOf(layout, unit.stem).held, { force: true })
   writeAtomically(doneFile(layout, unit), `${version}\n`, { durable: true })
 }
+
+/** `restore` leaves this in place of a fingerprint: the job's work is in the data, whatever its version here. */
+export const RESTORED = 'restored'
+
+export const wasRestored = (layout: Layout, unit: Startable): boolean => holds(doneFile(layout, unit), RESTORED)

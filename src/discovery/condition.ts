@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs'
 import type { Layout } from '../stack/layout.js'
 import { marksOf } from '../stack/marks.js'
 import { readIfExists } from '../system/files.js'
+import { isStopped } from './stopped.js'
 
 export type State = 'running' | 'unhealthy' | 'asleep' | 'starting' | 'stopping' | 'stopped' | 'finished' | 'failed'
 
@@ -40,6 +41,7 @@ export function conditionOf(
   const looping =
     restarts >= 2 && (waiting || (ActiveState !== 'inactive' && SubState !== 'exited' && ranFor < STEADY_MS))
   const state = ((): State => {
+    if (ActiveState === 'inactive' && isStopped(layout, `${layout.name}-${service}.service`)) return 'stopped'
     if (looping || ActiveState === 'failed' || (waiting && Result !== 'success')) return 'failed'
     if (ActiveState === 'active')
       return SubState === 'exited' ? 'finished' : existsSync(marks.unhealthy) ? 'unhealthy' : 'running'

@@ -8,6 +8,7 @@ import { createLog } from '../system/log.js'
 import { notifyReady } from '../system/systemd.js'
 import { withSoundGuests } from './guests.js'
 import { Loop, reconcileOnce } from './loop.js'
+import { withoutStopped } from './stopped.js'
 import { StackReconciler } from './stack-reconciler.js'
 
 export function readPlan(file: string): Plan {
@@ -29,8 +30,9 @@ export async function watchStack(plan: Plan, { once, delay }: { once: boolean; d
   }
   const log = createLog()
   const roots = discoveryRoots(plan)
-  // A guest's `up` and `down` restart this watcher, so its guests are read just once.
-  const { reconcile, certificates } = new StackReconciler(await withSoundGuests(plan, (text) => log.warn(text)), log)
+  // Whatever changes a guest, or stops or starts a service, restarts this watcher. So both are read just once.
+  const served = withoutStopped(await withSoundGuests(plan, (text) => log.warn(text)))
+  const { reconcile, certificates } = new StackReconciler(served, log)
   if (once) return reconcileOnce(roots, reconcile, log)
 
   const loop = new Loop(roots, reconcile, log, { delay })

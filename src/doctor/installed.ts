@@ -4,6 +4,7 @@ import { existsSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { split as words } from 'shlex'
 import { selfCommand } from '../package.js'
+import { STOPPED_DROP_IN } from '../stack/marks.js'
 import { fileChanges, type PlannedFile } from '../quadlet/deployment.js'
 import type { Deployment } from '../quadlet/render.js'
 import type { Layout } from '../stack/layout.js'
@@ -44,7 +45,11 @@ export function checkHandEdits({ layout, command }: Installed): Finding[] {
     const content = readIfExists(path)
     if (content === undefined) return problem(check, `${path} has been deleted.`, `Run: ${command('up')}`)
     const dropIns = [...new Set([`${path}.d`, join(layout.unitDir, `${unitName(basename(path))}.d`)])]
-      .flatMap((dir) => listDirectory(dir).flatMap((name) => (name.endsWith('.conf') ? join(dir, name) : [])))
+      .flatMap((dir) =>
+        listDirectory(dir).flatMap((name) =>
+          name.endsWith('.conf') && name !== STOPPED_DROP_IN ? join(dir, name) : [],
+        ),
+      )
       .map((file) =>
         warning(
           check,

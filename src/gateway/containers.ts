@@ -37,14 +37,21 @@ export function stampOf(path: string): number | undefined {
   return stats && stats.ctimeMs + stats.ino + stats.size
 }
 
-function open({ pidFile, unit }: Container): Running | undefined {
+/** A pid file can outlive its process, and the number may be someone else's by now. */
+function isStill({ pidFile, unit, oneOff }: Container, pid: number): boolean {
+  if (!oneOff) return readFileSync(`/proc/${pid}/cgroup`, 'utf8').includes(`/${unit}`)
+  // Its parent is the runtime, and then conmon. Both were told of the pid file.
+  const parent = /^PPid:\s*(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]
+  return readFileSync(`/proc/${parent}/cmdline`, 'utf8').includes(pidFile)
+}
+
+function open(container: Container): Running | undefined {
+  const { pidFile } = container
   const pid = Number(readIfExists(pidFile))
   let namespace: Namespace | undefined
   try {
     namespace = new Namespace(pid)
-    // A pid file can outlive its process, and the number may be someone else's by now.
-    if (readFileSync(`/proc/${pid}/cgroup`, 'utf8').includes(`/${unit}`))
-      return new Running(pid, namespace, statSync(pidFile).mtimeMs)
+    if (isStill(container, pid)) return new Running(pid, namespace, statSync(pidFile).mtimeMs)
   } catch {
     // It has exited.
   }

@@ -8,7 +8,7 @@ import { type Layout, siblingOf } from '../stack/layout.js'
 import { matchesName } from '../stack/route.js'
 import { Outlet } from './outlet.js'
 import type { Request } from './control.js'
-import { completed, hasJoinedAs, readGatewayPlan, stacksWithPlans, widened } from './plans.js'
+import { callersNow, completed, hasJoinedAs, readGatewayPlan, stacksWithPlans, widened } from './plans.js'
 import { allows, sourceOf } from './policy.js'
 import { PublishedPort } from './published.js'
 import { CallRecord } from './record.js'
@@ -58,13 +58,14 @@ export class Gateway {
     const { containers, warn } = this.context
     const callers = new Map(
       [...this.stacks.values()].flatMap((stack) =>
-        stack.plan.callers.map((caller) => [caller.unit, { stack, caller }]),
+        callersNow(stack.plan).map((caller) => [caller.unit, { stack, caller }]),
       ),
     )
     for (const [unit, { outlet }] of this.outlets) {
       const { caller } = callers.get(unit) ?? {}
       if (caller && containers.find(caller) === outlet.running) continue
-      outlet.close(!caller)
+      // A one-off that has ended is no caller any more, but what it has sent is still delivered.
+      outlet.close(!caller && !unit.includes('+'))
       this.outlets.delete(unit)
     }
     for (const [unit, { stack, caller }] of callers) {

@@ -1,10 +1,11 @@
 // The plans that `up` has installed for the gateway.
 import { existsSync } from 'node:fs'
-import { dirname } from 'node:path'
+import { dirname, join } from 'node:path'
 import { UserError } from '../errors.js'
 import { type Caller, type GatewayPlan, gatewayPlanFile, joinedFile, publicPorts } from '../stack/gateway-plan.js'
 import { foreign, isSharedWith } from '../stack/graph.js'
 import type { Plan } from '../stack/plan.js'
+import { oneOffsDir } from '../stack/marks.js'
 import { type Layout, siblingOf } from '../stack/layout.js'
 import { listDirectory, readIfExists } from '../system/files.js'
 
@@ -77,4 +78,16 @@ export function completed(plan: GatewayPlan, all: Map<string, GatewayPlan>, any:
     return { ...caller, links, publicNames }
   })
   return { ...plan, callers, proxy: { ...plan.proxy, ...(plan.front && portsOfFront(any, plan.front)) } }
+}
+
+/** A stack's callers, and one more for each container that `run` has started of them. */
+export function callersNow({ callers }: GatewayPlan): Caller[] {
+  const [first] = callers
+  if (!first) return []
+  const dir = oneOffsDir({ privateDir: dirname(dirname(first.pidFile)) })
+  const oneOffs = listDirectory(dir).flatMap((entry) => {
+    const caller = callers.find(({ name }) => entry.startsWith(`${name}+`))
+    return caller ? { ...caller, unit: entry, pidFile: join(dir, entry, 'pid'), oneOff: true } : []
+  })
+  return [...callers, ...oneOffs]
 }

@@ -6,6 +6,7 @@ import type { Service, Stack } from '../stack/model.js'
 import { type Endpoint, endpointOf, endpointsOf, servicePaths } from '../stack/sockets.js'
 import { drain, lend, offer, offeredAlways } from './bridge.js'
 import { type PlannedFile, script, type Target } from './deployment.js'
+import { afterRun } from './timers.js'
 import { type Directive, timespan, when, wholeSeconds } from './unit.js'
 
 function jobScript({ layout }: Target, verb: string, { name, start }: Service): string[] {
@@ -25,6 +26,12 @@ export function gates(target: Target, stack: Stack, service: Service): Directive
 }
 
 function asJob(target: Target, service: Service): Directive[] {
+  if (service.schedule)
+    return [
+      ['Type', 'oneshot'],
+      ['Environment', 'SCHEDULED=1', 'Each run that fails is a failure of its own.'],
+      afterRun(target, service.name),
+    ]
   const done = marksOf(target.layout, service.name).done(false)
   return [
     ['Type', 'oneshot'],

@@ -9,6 +9,7 @@ import { customContainer, customSocket, limits } from './custom.js'
 import { hook, NO_START_LIMIT, type PlannedUnit, script, startsAtBoot, type Target } from './deployment.js'
 import { option, quadletSection } from './keys.js'
 import { isolated } from './service.js'
+import { reportsCrashes } from './timers.js'
 import { type Directive, timespan, when, wholeSeconds } from './unit.js'
 
 /** nginx takes over the descriptors that this variable lists. systemd numbers them from 3. */
@@ -111,6 +112,7 @@ export function proxyUnits(target: Target, plan: Plan, settings: Stack['proxy'])
           ['ExecStartPre', ['install', '-d', '-m', '0755', layout.routedDir, guestsDir(layout), layout.socketsDir]],
           ...when<Directive>(layout.scope === 'user', ['ExecStartPre', script(layout, 'first-podman')]),
           ['ExecStartPost', script(layout, 'check-mounts', layout.proxyPidFile, mounts)],
+          ...reportsCrashes(target, 'proxy'),
           ['ExecStopPost', ['rm', '-f', layout.proxyPidFile, mounts]],
         ],
         Install: startsAtBoot(layout),

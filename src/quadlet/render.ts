@@ -24,6 +24,7 @@ import { renewalUnits } from './renewal.js'
 import { serialise } from './serialise.js'
 import { serviceUnits } from './service.js'
 import { summarise } from './summary.js'
+import { failureFile, taskUnits } from './timers.js'
 import { watcherUnits } from './watcher.js'
 
 export interface RenderedUnit extends PlannedUnit {
@@ -91,6 +92,7 @@ export function renderStack(stack: Stack, machine: Machine): Deployment {
           ...proxyUnits(target, plan, stack.proxy),
           ...metricsUnits(target, plan),
         ]),
+    ...taskUnits(target, stack),
     ...stack.services.flatMap((service) => serviceUnits(target, stack, service)),
   ]
   const units = withSlice(planned, stack.name, stack.resources).map((unit): RenderedUnit => {
@@ -113,6 +115,7 @@ export function renderStack(stack: Stack, machine: Machine): Deployment {
       ...read.values(),
       ...stack.services.flatMap((service) => publishedPortsFile(target, service)),
       ...when(layout.front, jsonFile(layout.planFile, plan, 0o600)),
+      ...failureFile(target, stack),
       jsonFile(summaryFile(layout), summarise(stack, units)),
       jsonFile(addressesFile(layout), network.addresses),
       ...when(network.needsGateway, jsonFile(gatewayPlanFile(layout), network.plan)),

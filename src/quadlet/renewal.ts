@@ -3,6 +3,7 @@ import type { Layout } from '../stack/layout.js'
 import type { Plan } from '../stack/plan.js'
 import { NO_START_LIMIT, type PlannedUnit, type Target } from './deployment.js'
 import { helperSandbox } from './sandboxing.js'
+import { afterRun } from './timers.js'
 import { type Directive, when } from './unit.js'
 
 export const renewalService = ({ name }: Layout): string => `${name}-renew.service`
@@ -34,6 +35,7 @@ export function renewalUnits({ layout, self }: Target, plan: Plan): PlannedUnit[
         Service: [
           ['Type', 'oneshot'],
           ['ExecStart', [...self, 'renew', '--plan', layout.planFile]],
+          afterRun({ layout }, 'renew', 'once'),
           ['SyslogIdentifier', `${layout.name}-renew`],
           ['TimeoutStartSec', '2h'],
           // The resolver asks the kernel for its addresses over netlink.
@@ -42,7 +44,7 @@ export function renewalUnits({ layout, self }: Target, plan: Plan): PlannedUnit[
             layout.scope === 'system',
             // A hook may keep files of its own.
             ['ProtectSystem', plan.tls.acme.dns_hook ? 'full' : 'strict'],
-            ['ReadWritePaths', [`-${layout.tlsDir}`, `-${layout.challengeDir}`]],
+            ['ReadWritePaths', [`-${layout.runtimeDir}`, `-${layout.tlsDir}`, `-${layout.challengeDir}`]],
             ['CapabilityBoundingSet', 'CAP_DAC_READ_SEARCH'],
             ['PrivateDevices', true],
           ),

@@ -68,3 +68,25 @@ export const systemdEnvFile = (variables: [string, string][]): string =>
 /** podman's --mount, which it reads as a line of CSV. */
 export const mountFields = (fields: string[]): string =>
   fields.map((field) => (/[",\r\n]/.test(field) ? `"${field.replaceAll('"', '""')}"` : field)).join(',')
+
+/** The inverse of `systemdEnvFile`. */
+export const readSystemdEnvFile = (text: string): [string, string][] =>
+  [...text.matchAll(/^(\w+)="((?:[^"\\]|\\.)*)"$/gms)].map(([, name = '', value = '']) => [
+    name,
+    value.replace(/\\(.)/gs, '$1'),
+  ])
+
+const UNESCAPES: Record<string, string> = { a: '\x07', b: '\b', f: '\f', n: '\n', r: '\r', t: '\t', v: '\v', s: ' ' }
+
+/** The words of a command line that quadlet has written, as systemd would pass them on. */
+export function commandWords(line: string, specifiers: Record<string, string>): string[] {
+  const unescape = (_: string, hex?: string, c = '') =>
+    hex ? String.fromCharCode(parseInt(hex, 16)) : (UNESCAPES[c] ?? c)
+  return (line.match(/"(?:[^"\\]|\\.)*"|[^ ]+/g) ?? []).map((word) =>
+    word
+      .replace(/^"(.*)"$/s, '$1')
+      .replace(/\\(?:x([\da-f]{2})|(.))/gis, unescape)
+      .replace(/%(.)/gs, (all, letter: string) => (letter === '%' ? '%' : (specifiers[letter] ?? all)))
+      .replace(new RegExp(`\\$(\\$|\\{${NOTHING}\\})`, 'g'), (_, rest) => (rest === '$' ? '$' : '')),
+  )
+}

@@ -15,6 +15,7 @@ import { PODMAN_PIDS_LIMIT, quadletSection } from './keys.js'
 import { gates, lifecycle } from './lifecycle.js'
 import { linksFor } from './links.js'
 import { isPlain } from './serialise.js'
+import { scheduleUnits } from './timers.js'
 import { type Directive, when } from './unit.js'
 
 /** What every container of a stack has in common. */
@@ -97,7 +98,7 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
         ...links.Service,
         ...lifecycle(target, stack, service),
       ],
-      Install: sleeps(service) ? [] : startsAtBoot(layout),
+      Install: sleeps(service) || service.schedule ? [] : startsAtBoot(layout),
     },
   }
 }
@@ -114,5 +115,6 @@ export function serviceUnits(target: Target, stack: Stack, service: Service): Pl
     ...when(service.socket === 'activated', customSocket(socket, service)),
     ...endpointsOf(target.layout, service).flatMap((endpoint) => bridgeUnits(target, service, endpoint)),
     ...awakeUnits(target, service),
+    ...scheduleUnits(target, service),
   ]
 }

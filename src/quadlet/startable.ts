@@ -11,8 +11,8 @@ export interface Startable {
   container: boolean
   /** Its name without the stack's: for a container, that of its service or replica. */
   stem: string
-  /** A job runs at each boot, or once. */
-  job?: 'boot' | 'once'
+  /** A job runs at each boot, once, or on a timer. */
+  job?: 'boot' | 'once' | 'timer'
   /** What makes a container ready: `port:80`, `socket:PATH` and `healthy`. */
   awaits: string[]
   /** With `wait: false`, an exit is no failure of its start. */
@@ -37,6 +37,11 @@ export const names = (units: Startable[]): string[] => [...new Set(units.map((un
 const EXCLUSIVE =
   /^(?:Volume=|PodmanArgs="?--volume=)([^:\n]+):[^:\n]+(?::(?!.*\bro\b).*)?$|^(?:Network=host|AddDevice=.*|PublishPort=.*)$/gm
 
+function jobIn(text: string): Startable['job'] {
+  if (!/^Image=/m.test(text) || !/^Type=oneshot$/m.test(text)) return undefined
+  return /^ExecCondition=.* once$/m.test(text) ? 'once' : /^WantedBy=/m.test(text) ? 'boot' : 'timer'
+}
+
 export function startable(stack: string, { path, content }: PlannedFile): Startable {
   const name = unitName(basename(path))
   const stem = name.replace(/\.\w+$/, '').slice(stack.length + 1)
@@ -48,12 +53,7 @@ export function startable(stack: string, { path, content }: PlannedFile): Starta
     owner,
     container: path.endsWith('.container'),
     stem,
-    job:
-      /^Image=/m.test(content) && /^Type=oneshot$/m.test(content)
-        ? /^ExecCondition=.* once$/m.test(content)
-          ? 'once'
-          : 'boot'
-        : undefined,
+    job: jobIn(content),
     awaits: /^ExecStartPost=.*\/wait\.sh.*/m.exec(content)?.[0].match(/(?<= "?)(port:\d+|socket:|healthy$)/g) ?? [],
     mayExit: /^ExecStartPost=.*\/wait\.sh.* started$/m.test(content),
     timeLimit: limit ? Number(limit) * (unit === 's' ? 1000 : 1) : undefined,

@@ -6,7 +6,8 @@ import { unitName } from '../stack/names.js'
 import type { Summary } from '../stack/summary.js'
 import type { PlannedUnit } from './deployment.js'
 
-function kindOf({ socket, port }: Service): string {
+function kindOf({ socket, port, schedule }: Service): string {
+  if (schedule) return 'job'
   const kinds = [
     socket && (socket === 'activated' ? socket : 'own socket'),
     port.length > 0 && `port ${port.join(', ')}`,
@@ -22,6 +23,7 @@ export function summarise({ services }: Stack, units: PlannedUnit[]): Summary {
       group: service.group,
       kind: kindOf(service),
       sleeps: sleeps(service),
+      scheduled: service.schedule && true,
       links: [
         ...linkedServices(services, networkHolder(services, service)).map((other) => ({
           service: other.name,

@@ -17,6 +17,7 @@ import {
 } from './deployment.js'
 import { inheritedSockets, listenStream } from './proxy.js'
 import { helperSandbox, unconfined } from './sandboxing.js'
+import { reportsCrashes } from './timers.js'
 import { type Directive, type Unit, when } from './unit.js'
 
 export function tcpSocket({ routedDir }: Layout, instance: string): string {
@@ -48,6 +49,7 @@ export function watcherUnits({ layout, self }: Target, plan: Plan): PlannedUnit[
           ['ExecStart', [...self, 'watch', '--plan', layout.planFile]],
           ['SyslogIdentifier', `${layout.name}-watch`],
           ['TimeoutStartSec', '10min', 'Its first pass may have thousands of certificates to issue.'],
+          ...reportsCrashes({ layout }, 'watch'),
           ['Restart', 'always'],
           ['RestartSec', '2s'],
           ...helperSandbox([]),

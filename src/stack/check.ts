@@ -26,6 +26,19 @@ function* checkMounts(service: ServiceSettings): Generator<Problem> {
   }
 }
 
+function* checkJob(name: string, service: ServiceSettings, { services }: StackSettings): Generator<Problem> {
+  for (const key of ['command', 'restore'] as const)
+    if (service.backup?.[key]?.length === 0) yield { path: ['backup', key], message: 'is empty.' }
+  if (!service.schedule) return
+  const { routes, publish, socket, idle, start, replicas, backup } = service
+  const unfit = { routes: routes[0], publish: publish[0], socket, idle, start, replicas: replicas > 1, backup }
+  for (const [key, value] of Object.entries(unfit))
+    if (value)
+      yield { path: [key], message: 'does not go with "schedule", which makes this service a job. Remove one.' }
+  const waiter = Object.keys(services).find((other) => Object.hasOwn(services[other]?.depends_on ?? {}, name))
+  if (waiter) yield { path: ['schedule'], message: `decides when it runs, so "${waiter}" cannot depend on it.` }
+}
+
 function* checkService(name: string, service: ServiceSettings, stack: StackSettings): Generator<Problem> {
   const names = Object.keys(stack.services)
   if (RESERVED.includes(name)) yield { path: [], message: `is the name of the stack's own ${name} unit. Rename it.` }
@@ -43,6 +56,7 @@ function* checkService(name: string, service: ServiceSettings, stack: StackSetti
   })
   const step = Object.hasOwn(service.depends_on, cycle?.[1] ?? '') ? 'depends_on' : 'network'
   if (cycle) yield { path: [step], message: `goes in a circle: ${cycle.join(' → ')}. Remove one step.` }
+  yield* checkJob(name, service, stack)
   yield* checkMounts(service)
   yield* checkStatic(name, service, stack)
   yield* checkNetwork(name, service, stack)
@@ -69,6 +83,7 @@ export function* checkStack(stack: StackSettings): Generator<Problem> {
   )
   if (stack.subnet && roomIn(stack.subnet) < containers)
     yield { path: ['subnet'], message: `has room for ${roomIn(stack.subnet)} services, not ${containers}. Widen it.` }
+  if (stack.on_failure?.length === 0) yield { path: ['on_failure'], message: 'is empty.' }
   yield* checkRoutes(stack)
   yield* checkListeners(stack)
 }

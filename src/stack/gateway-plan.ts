@@ -17,6 +17,8 @@ export const INNER_PORTS = { http: 61080, https: 61443 }
 export interface Container {
   unit: string
   pidFile: string
+  /** It runs under no unit, and `unit` is only its name. */
+  oneOff?: boolean
 }
 
 /** A service that may call through the gateway. */

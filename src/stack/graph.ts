@@ -38,9 +38,11 @@ export const sleeps = (service: ServiceSettings): boolean => service.idle !== un
 export const awaitedAs = (services: Service[], { name }: Service, condition: string): boolean =>
   services.some((other) => other.depends_on[name]?.condition === condition)
 
-/** One that runs to its end: once, or because another service waits for that. */
+/** One that runs to its end: once, on a schedule, or because another service waits for that. */
 export const isJob = (services: Service[], service: Service): boolean =>
-  service.start === 'once' || awaitedAs(services, service, 'service_completed_successfully')
+  service.start === 'once' ||
+  service.schedule !== undefined ||
+  awaitedAs(services, service, 'service_completed_successfully')
 
 /** Socket directives may restrict who connects, and act only on a socket that systemd holds. */
 export const publishesBySystemd = ({ systemd }: ServiceSettings): boolean => Object.keys(systemd.socket).length > 0

@@ -4,12 +4,13 @@ import { basename, dirname, relative, resolve } from 'node:path'
 import { quote } from 'shlex'
 import { InputError, messageOf } from '../errors.js'
 import { parseCertificates } from '../input/pem.js'
-import { readBytes, readText } from '../input/text.js'
+import { readText } from '../input/text.js'
 import { problemsOf } from '../input/validate.js'
 import { type Path, type Problem, YamlFile } from '../input/yaml.js'
 import { checkGuest, checkStack } from './check.js'
 import type { Mount } from './compose-fields.js'
 import { parseEnvFile } from './env-file.js'
+import { Inputs } from './inputs.js'
 import type { Service, Stack } from './model.js'
 import { parseHtpasswd } from './route.js'
 import { type ServiceSettings, stackSchema, type StackSettings } from './schema.js'
@@ -28,9 +29,9 @@ function importFirst(state: string, command: string): InputError {
   return new InputError(`${state} To run it here:\n  ${command} > socket-gen.yml && socket-gen up`)
 }
 
-function openStackFile(given?: string): YamlFile {
+function openStackFile(given?: string, textOf = readText): YamlFile {
   const file = given ?? defaultStackFile()
-  const source = file === undefined ? undefined : new YamlFile(readText(file), file)
+  const source = file === undefined ? undefined : new YamlFile(textOf(file), file)
   if (
     given &&
     COMPOSE_FILES.includes(basename(given)) &&
@@ -67,15 +68,20 @@ function withoutExtensions(value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).filter(([key]) => !key.startsWith('x-')))
 }
 
-/** `imageOf` gives the proxy image of another stack, which a guest's file servers run. */
-export function loadStack(file?: string, imageOf?: (front: string) => string | undefined): Stack {
-  const source = openStackFile(file)
+/** `imageOf` gives the proxy image of another stack, which a guest's file servers run. With `kept`, no file comes from the disk. */
+export function loadStack(
+  file?: string,
+  imageOf?: (front: string) => string | undefined,
+  kept?: Map<string, Buffer>,
+): Stack {
+  const inputs = new Inputs(kept)
+  const source = openStackFile(file, inputs.text)
   const result = stackSchema.safeParse(withoutExtensions(source.value))
   if (!result.success) throw source.error(problemsOf(result.error, source.value))
   const problems = [...checkStack(result.data), ...checkGuest(result.data, source.value)]
   const { proxy } = result.data
   proxy.image = (proxy.stack && imageOf?.(proxy.stack)) ?? proxy.image
-  const stack = resolveStack(result.data, source, problems)
+  const stack = resolveStack(result.data, source, inputs, problems)
   if (problems.length > 0) throw source.error(problems)
   return stack
 }
@@ -89,7 +95,7 @@ const replicasOf = (first: Service): Service[] =>
     i === 0 ? first : { ...first, name: `${first.name}-${i + 1}`, replica: i + 1, mounted: false },
   )
 
-function resolveStack(settings: StackSettings, source: YamlFile, problems: Problem[]): Stack {
+function resolveStack(settings: StackSettings, source: YamlFile, inputs: Inputs, problems: Problem[]): Stack {
   const file = resolve(source.file)
   const dir = dirname(file)
   const locate = (path: string) => resolve(dir, path.replace(/^~(?=\/|$)/, homedir))
@@ -121,8 +127,8 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
 
   function resolveService([name, service]: [string, ServiceSettings]): Service {
     const entries = service.env_file.flatMap(({ path, required }, i) => {
-      if (!required && !existsSync(locate(path))) return []
-      return read(['services', name, 'env_file', i], path, (at) => parseEnvFile(readText(at), at)) ?? []
+      if (!required && !inputs.exists(locate(path))) return []
+      return read(['services', name, 'env_file', i], path, (at) => parseEnvFile(inputs.text(at), at)) ?? []
     })
     const inherited = entries.filter((entry) => !Object.hasOwn(service.environment, entry.name))
     return {
@@ -144,7 +150,7 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
       wait: service.wait ?? settings.wait,
       routes: service.routes.map((route, i) => {
         const contentOf = (key: 'basic_auth' | 'client_ca' | 'error_page', parse: (text: string) => string) =>
-          route[key] && read(['services', name, 'routes', i, key], route[key], (path) => parse(readText(path)))
+          route[key] && read(['services', name, 'routes', i, key], route[key], (path) => parse(inputs.text(path)))
         return {
           ...route,
           htpasswd: contentOf('basic_auth', parseHtpasswd),
@@ -186,16 +192,16 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
 
   const { template, certs, acme, error_pages: files } = settings.proxy
   const page = (key: 'not_found' | 'unavailable') =>
-    files?.[key] && read(['proxy', 'error_pages', key], files[key], readText)
+    files?.[key] && read(['proxy', 'error_pages', key], files[key], inputs.text)
   const pages = files && { notFound: page('not_found'), unavailable: page('unavailable') }
-  if (acme.ca) read(['proxy', 'acme', 'ca'], acme.ca, readBytes)
-  if (acme.eab) read(['proxy', 'acme', 'eab', 'hmac_key_file'], acme.eab.hmac_key_file, readBytes)
+  if (acme.ca) read(['proxy', 'acme', 'ca'], acme.ca, inputs.bytes)
+  if (acme.eab) read(['proxy', 'acme', 'eab', 'hmac_key_file'], acme.eab.hmac_key_file, inputs.bytes)
   const eab = acme.eab && { ...acme.eab, hmac_key_file: locate(acme.eab.hmac_key_file) }
   return {
     name: settings.name,
     file,
     subnet: settings.subnet,
-    proxy: { ...settings.proxy, pages, templateText: template && read(['proxy', 'template'], template, readText) },
+    proxy: { ...settings.proxy, pages, templateText: template && read(['proxy', 'template'], template, inputs.text) },
     tls: { dir, certs: certs && locate(certs), acme: { ...acme, ca: acme.ca && locate(acme.ca), eab } },
     discovery: { ...settings.discovery, paths: settings.discovery.paths.map(locate) },
     services: Object.entries(settings.services).flatMap(resolveWithFiles).flatMap(replicasOf),
@@ -204,6 +210,10 @@ function resolveStack(settings: StackSettings, source: YamlFile, problems: Probl
     externalVolumes: Object.entries(settings.volumes).flatMap(([key, volume]) =>
       volume.external ? [[key, podmanName(key, volume)] as [string, string]] : [],
     ),
+    autoUpdate: settings.auto_update,
+    backup: settings.backup && { ...settings.backup, to: locate(settings.backup.to) },
+    onFailure: settings.on_failure,
+    inputs: inputs.read,
     source,
   }
 }

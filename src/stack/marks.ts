@@ -11,6 +11,29 @@ export const startedDir = ({ stateDir }: Layout): string => join(stateDir, 'star
 /** The marks of jobs with `start: once`, which outlast both a boot and `down`. */
 export const doneDir = ({ stateDir }: Layout): string => join(stateDir, 'done')
 
+export const resultsDir = ({ stateDir }: Layout): string => join(stateDir, 'results')
+
+export const STOPPED_DROP_IN = 'socket-gen-stopped.conf'
+
+/** While this exists, nothing can start that unit. */
+export const stoppedFile = ({ unitDir }: Layout, unit: string): string => join(unitDir, `${unit}.d`, STOPPED_DROP_IN)
+
+/** A directory for each container of `run`, named SERVICE+ID. No service's name starts with "+". */
+export const oneOffsDir = ({ privateDir }: Pick<Layout, 'privateDir'>): string => join(privateDir, '+run')
+
+/** What a stack does on timers. The "_" keeps their units apart from the services'. */
+export const TASKS = { backup: '_backup', update: '_update' } as const
+
+/** updates.json: what `update` last did. */
+export interface Updates {
+  checked: string
+  updated: string[]
+  /** By the image's name. It is not tried again until the registry has another. */
+  refused: Record<string, { id: string; why: string }>
+}
+
+export const updatesFile = ({ stateDir }: Layout): string => join(stateDir, 'updates.json')
+
 export function marksOf(layout: Layout, service: string) {
   const dir = join(layout.privateDir, service)
   return {
@@ -29,6 +52,8 @@ export function marksOf(layout: Layout, service: string) {
     held: join(dir, 'held'),
     /** The fingerprint with which a job last succeeded. */
     done: (once: boolean) => (once ? join(doneDir(layout), service) : join(dir, 'done')),
+    /** How the last run of a scheduled job or a task ended, and when. */
+    result: join(resultsDir(layout), service),
     /** The proxy sees this one. It is missing while the service sleeps. */
     awake: join(layout.routedDir, `${service}+awake`),
   }

@@ -50,6 +50,11 @@ export interface Stack {
   secrets: { key: string; name: string; file: string }[]
   /** The podman name of each volume that must exist already, by its key. */
   externalVolumes: [string, string][]
+  autoUpdate?: string[]
+  backup?: StackSettings['backup']
+  onFailure?: string[]
+  /** The stack file and each file that was read with it, by its absolute path. */
+  inputs: Map<string, Buffer>
   /** Points a message at a place in the stack file. */
   source: YamlFile
 }

@@ -8,6 +8,7 @@ import * as compose from './compose-fields.js'
 import { directives } from './directives.js'
 import { egress, link, proxyListener, publish, subnet } from './network-fields.js'
 import { hostPattern, network, rawText, route, tlsMode } from './route-schema.js'
+import { parseSchedule, schedule } from './schedule.js'
 import { tlsSettings } from './tls-schema.js'
 
 const image = matching(/^[a-zA-Z0-9][\w.:/@-]*$/, 'an image such as docker.io/library/nginx:stable')
@@ -94,6 +95,16 @@ const service = settings({
     .enum(['boot', 'on-demand', 'once'])
     .optional()
     .describe('`on-demand` waits for the first connection. `once` is a job that runs again only when it changes.'),
+  schedule: schedule
+    .optional()
+    .describe("Makes it a job that runs at these times: cron's five fields, `@daily` and its kin, or an OnCalendar."),
+  backup: settings({
+    command: compose.command.describe('Run in the container. What it prints is stored in place of the volumes.'),
+    restore: compose.command.optional().describe('Run in the container by `restore`, with that as its input.'),
+  })
+    .optional()
+    .describe('How to back it up while it runs.'),
+  auto_update: flag.default(true).describe("`false` keeps its image out of the stack's `auto_update`."),
   keep_awake: compose.command
     .optional()
     .describe(
@@ -219,6 +230,21 @@ export const stackSchema = settings({
   services: section(z.record(compose.nameKey, service)).describe('The containers, by name.'),
   resources: resources.optional().describe('Limits for the whole stack.'),
   settle_time: settleTime.default(5000),
+  auto_update: z
+    .union([z.boolean().transform((on) => (on ? parseSchedule('04:00') : undefined)), schedule])
+    .optional()
+    .describe('Pull newer images and update on this schedule. `true` is every night at 04:00.'),
+  backup: settings({
+    schedule: schedule.optional().describe('When to make one by itself.'),
+    to: text.describe('The directory for the archives.'),
+    keep: integer(1, 100_000).default(7).describe('How many to keep there. Default 7.'),
+    binds: flag.default(false).describe('Include bind mounts.'),
+  })
+    .optional()
+    .describe('Where `backup` writes, and when it runs.'),
+  on_failure: compose.command
+    .optional()
+    .describe('A command to run on this machine when something fails. `SOCKET_GEN_FAILED` names it.'),
   wait: wait.default(true),
   volumes: section(z.record(compose.nameKey, section(volume))).describe('Named volumes that need settings.'),
   secrets: section(z.record(compose.nameKey, secret)).describe('Where secrets come from.'),

@@ -9,6 +9,7 @@ export interface ServiceSummary {
   /** Such as "port 80", "activated" or "worker". */
   kind: string
   sleeps: boolean
+  scheduled?: boolean
   links: { service: string; ports: number[]; mount?: string }[]
   egress: string[]
   /** Whether it may call through the gateway. */

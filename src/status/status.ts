@@ -10,16 +10,18 @@ import type { HostReport, Report } from '../stack/report.js'
 import { containerMemory } from '../system/engine.js'
 import { requireSystemd, Systemd } from '../system/systemd.js'
 import { readFailures } from '../tls/ledger.js'
+import { TASKS } from '../stack/marks.js'
+import { type Timing, timingOf, updateNotes } from './timers.js'
 import { described, describedIfUp } from './installed.js'
 
-export interface Row {
+export interface Row extends Timing {
   name: string
-  /** A route is one of a guest's. */
-  type: 'service' | 'host' | 'route'
+  /** A route is one of a guest's, and a task is the stack's backup or update. */
+  type: 'service' | 'host' | 'route' | 'task'
   /** Only if this stack's proxy serves others too. */
   stack?: string
   /** A host is not connected to, since that could wake it: "routed" means only that its socket is there. */
-  state: State | 'routed' | 'down' | 'left out'
+  state: State | 'scheduled' | 'routed' | 'down' | 'left out'
   urls: string[]
   socket?: string
   /** In bytes. */
@@ -70,6 +72,7 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
       [
         ...new Set([
           ...containers,
+          ...Object.values(TASKS).map((stem) => `${layout.name}-${stem}`),
           ...guests.flatMap((guest) => guest.routes.map(({ service }) => `${guest.layout.name}-${service}`)),
         ]),
       ].map((name) => `${name}.service`),
@@ -79,6 +82,21 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
     containerMemory(containers, layout.scope),
   ])
 
+  const tasks = Object.entries(TASKS).filter(([, stem]) => `${layout.name}-${stem}.timer` in summary.owners)
+  const timed = tasks.length > 0 || summary.services.some(({ scheduled }) => scheduled)
+  const next = timed ? await new Systemd(layout.scope).nextTimes(`${layout.name}-*`) : new Map<string, number>()
+  const onTimer = (row: Row, stem: string, more: string[] = []): Row => {
+    const { note, ...timing } = timingOf(layout, stem, next)
+    const waits = row.state === 'stopped' && timing.nextRun !== undefined
+    // systemd forgets a failure at a reboot.
+    const rest = (timing.lastResult ?? 'ok') === 'ok' ? 'scheduled' : 'failed'
+    return {
+      ...row,
+      ...timing,
+      state: waits ? rest : row.state === 'starting' ? 'running' : row.state,
+      notes: [note, ...more, ...row.notes],
+    }
+  }
   const unserved = !installedPlan(front)
   const serviceRow = ({ name, group, kind, sleeps }: (typeof services)[number]): Row => {
     const unit = units.get(`${layout.name}-${name}.service`) ?? {}
@@ -135,7 +153,21 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
       }
     })
   const hosts = plan.layout.front ? [] : report.hosts.toSorted((a, b) => (a.host < b.host ? -1 : 1))
-  const rows = [...services.map(serviceRow), ...hosts.map(hostRow)]
+  const taskRow = ([name, stem]: [string, string]): Row => {
+    const { state } = conditionOf(layout, stem, units.get(`${layout.name}-${stem}.service`) ?? {}, false)
+    return onTimer(
+      { name, type: 'task', state, urls: [], notes: [] },
+      stem,
+      name === 'update' ? updateNotes(layout) : [],
+    )
+  }
+  const rows = [
+    ...services.map((service) =>
+      'scheduled' in service && service.scheduled ? onTimer(serviceRow(service), service.name) : serviceRow(service),
+    ),
+    ...tasks.map(taskRow),
+    ...hosts.map(hostRow),
+  ]
   return guests.length > 0
     ? [...rows.map((row) => ({ ...row, stack: layout.name })), ...guests.flatMap(routeRows)]
     : rows
@@ -143,7 +175,8 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
 
 /** A discovered host is someone else's, and does not count. */
 export async function isWell(layout: Layout, rows: Row[]): Promise<boolean> {
-  if (rows.some(({ type, state }) => type === 'service' && /^(failed|unhealthy|stopped)$/.test(state))) return false
+  if (rows.some(({ type, state }) => /^(service|task)$/.test(type) && /^(failed|unhealthy|stopped)$/.test(state)))
+    return false
   if (!installedPlan(servedBy(layout))) return false
   return !existsSync(gatewayPlanFile(layout)) || (await new Systemd(layout.scope).activity('socket-gen'))(GATEWAY_UNIT)
 }

@@ -1,6 +1,8 @@
 // podman's command line.
-import { existsSync } from 'node:fs'
-import { isatty } from 'node:tty'
+import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import type { Scope } from './scope.js'
 import { UserError } from '../errors.js'
 import { howToInstall } from './packages.js'
 import { parsePodmanVersion, type Version } from './podman-version.js'
@@ -29,10 +31,13 @@ export interface Image {
   /** Its USER, as written. Empty if it has none. */
   user: string
   healthcheck: boolean
+  /** Of its manifest, by which a registry knows it. */
+  digest?: string
 }
 
 interface InspectedImage {
   Id: string
+  Digest?: string
   User?: string
   Healthcheck?: { Test?: string[] | null }
 }
@@ -43,8 +48,13 @@ export async function inspectImages(names: string[]): Promise<Map<string, Image>
   const { status, stdout } = await run(['podman', 'image', 'inspect', '--', ...names])
   const found = new Map<string, Image>()
   if (status === 0) {
-    for (const [i, { Id, User = '', Healthcheck }] of (JSON.parse(stdout) as InspectedImage[]).entries())
-      found.set(names[i] ?? '', { id: Id, user: User, healthcheck: (Healthcheck?.Test?.[0] ?? 'NONE') !== 'NONE' })
+    for (const [i, { Id, Digest, User = '', Healthcheck }] of (JSON.parse(stdout) as InspectedImage[]).entries())
+      found.set(names[i] ?? '', {
+        id: Id,
+        digest: Digest,
+        user: User,
+        healthcheck: (Healthcheck?.Test?.[0] ?? 'NONE') !== 'NONE',
+      })
   } else if (names.length > 1) {
     // The answer does not say which are missing.
     for (const name of names) for (const entry of await inspectImages([name])) found.set(...entry)
@@ -120,12 +130,6 @@ export async function removeWithLabel(label: string, value: string): Promise<voi
   await output(['podman', 'rm', '--force', '--volumes', `--filter=label=${label}=${value}`])
 }
 
-/** Runs a command on our own standard streams, and resolves to its exit status. */
-export async function execInContainer(container: string, command: string[], user?: string): Promise<number> {
-  const flags = ['--interactive', ...(isatty(0) && isatty(1) ? ['--tty'] : []), ...(user ? [`--user=${user}`] : [])]
-  return (await run(['podman', 'exec', ...flags, container, ...command], { stdio: 'inherit' })).status
-}
-
 export const userNamespaceMap = (): Promise<Result> =>
   run(['podman', 'unshare', 'cat', '/proc/self/uid_map'], { timeout: 20_000 })
 
@@ -175,11 +179,44 @@ export async function readSecret(name: string): Promise<Buffer> {
   return Buffer.from(hex.trim(), 'hex')
 }
 
-/** When each volume was made, by its name. */
-export async function volumeBirths(): Promise<Map<string, string>> {
-  const volumes = JSON.parse(await output(['podman', 'volume', 'ls', '--format=json'])) as {
+const listVolumes = async () =>
+  JSON.parse(await output(['podman', 'volume', 'ls', '--format=json'])) as {
     Name: string
     CreatedAt: string
+    Mountpoint: string
   }[]
-  return new Map(volumes.map(({ Name, CreatedAt }) => [Name, String(Date.parse(CreatedAt))]))
+
+/** When each volume was made, by its name. */
+export async function volumeBirths(): Promise<Map<string, string>> {
+  return new Map((await listVolumes()).map(({ Name, CreatedAt }) => [Name, String(Date.parse(CreatedAt))]))
 }
+
+/** The service unit that quadlet makes of a .container file's text. */
+export async function generateService(container: string, scope: Scope): Promise<string> {
+  const dir = mkdtempSync(join(tmpdir(), 'socket-gen-'))
+  try {
+    writeFileSync(join(dir, 'one.container'), container)
+    const flags = [...(scope === 'user' ? ['--user'] : []), '--dryrun', '--no-kmsg-log']
+    return await output([quadletGenerator(), ...flags], { env: { QUADLET_UNIT_DIRS: dir } })
+  } finally {
+    rmSync(dir, { recursive: true })
+  }
+}
+
+/** Resolves to podman's complaint, if the pull fails. */
+export async function tryPull(image: string): Promise<string | undefined> {
+  const { status, stderr } = await run(['podman', 'pull', '--quiet', '--', image])
+  return status === 0 ? undefined : (stderr.trim().split('\n').at(-1) ?? '')
+}
+
+/** The directory of each volume, by its name. */
+export async function volumeDirectories(): Promise<Map<string, string>> {
+  return new Map((await listVolumes()).map(({ Name, Mountpoint }) => [Name, Mountpoint]))
+}
+
+export const createVolume = (name: string): Promise<string> => output(['podman', 'volume', 'create', '--', name])
+
+export const removeVolume = (name: string): Promise<string> => output(['podman', 'volume', 'rm', '--', name])
+
+/** A command's prefix, with which it sees files' owners as containers do. */
+export const asContainersSee = (scope: Scope): string[] => (scope === 'user' ? ['podman', 'unshare'] : [])

@@ -65,6 +65,26 @@ export class Systemd {
     return this.transient(units, `--property=Before=${units.join(' ')}`, '--service-type=oneshot')
   }
 
+  /** Starts these units and keeps them wanted. When this process ends, however it does, the commands are run. */
+  async standBy(units: string[], commands: string[][]): Promise<Release> {
+    const name = `socket-gen_${randomUUID()}.service`
+    const line = (argv: string[]) => argv.map((word) => JSON.stringify(word.replace(/[%$]/g, '$&$&'))).join(' ')
+    const wanting = units.length > 0 ? ['Wants', 'After'].map((key) => `--property=${key}=${units.join(' ')}`) : []
+    await this.untilWeEnd([
+      `--unit=${name}`,
+      ...wanting,
+      ...commands.map((argv) => `--property=ExecStopPost=${line(argv)}`),
+    ])
+    return () => this.attempt('stop', [name], '--no-block')
+  }
+
+  /** When each timer fires next, in milliseconds since 1970. */
+  async nextTimes(pattern: string): Promise<Map<string, number>> {
+    const text = await output(['systemctl', this.flag, 'list-timers', '--all', '--output=json', '--', pattern])
+    const timers = JSON.parse(text) as { unit: string; next: number | null }[]
+    return new Map(timers.flatMap(({ unit, next }) => (next ? [[unit, next / 1000]] : [])))
+  }
+
   private async transient(units: string[], ...flags: string[]): Promise<Release> {
     if (units.length === 0) return () => Promise.resolve()
     const name = `socket-gen_${randomUUID()}.service`
@@ -127,4 +147,13 @@ export async function requireSystemd({ scope }: { scope: Scope }): Promise<void>
 /** Tells systemd that this service is ready, if systemd started it. */
 export async function notifyReady(): Promise<void> {
   if (process.env.NOTIFY_SOCKET) await run(['systemd-notify', '--ready'])
+}
+
+/** Why systemd cannot use this OnCalendar, if it cannot. */
+export async function calendarComplaint(time: string): Promise<string | undefined> {
+  const { status, stdout } = await run(['systemd-analyze', 'calendar', '--', time])
+  if (status !== 0) return 'is no time that systemd can read. Try it with: systemd-analyze calendar'
+  return /Next elapse: never/.test(stdout)
+    ? 'lies in the past, or on a day that does not exist, so it would never run.'
+    : undefined
 }

@@ -149,7 +149,33 @@ first_podman() {
 }
 
 # A container that was killed leaves its pid file until systemd has noticed. That stops this unit, and the next one waits.
+# It waits out one death only, or requests would hang for as long as a crash loop lasts.
 outlast_killed() {
+  [ -s "$1" ] || return 0
+  if find_container "$1"; then
+    [ ! -e "$1.mourned" ] || rm -f "$1.mourned"
+    return 0
+  fi
+  { read -r earlier <"$1.mourned"; } 2>/dev/null || earlier=$pid
+  [ "$earlier" = "$pid" ] || return 0
+  echo "$pid" >"$1.mourned" || :
   start_clock
   while [ -s "$1" ] && ! find_container "$1" && within 10; do sleep 0.05; done
+}
+
+# Runs the stack's on_failure for $1, if it has one. With "once", not again until `forgive` has been called.
+report_failure() {
+  { read -r manager template run_dir <"$state_dir/files/on-failure"; } 2>/dev/null || return 0
+  if [ $# -gt 1 ]; then
+    # A command that is changing the stack tells of its own failures.
+    [ ! -e "$run_dir.lock" ] || flock --nonblock --shared "$run_dir.lock" true || return 0
+    mkdir -p "$run_dir/reported"
+    mkdir "$run_dir/reported/$1" 2>/dev/null || return 0
+  fi
+  systemctl "$manager" start --no-block -- "$template${1#_}.service" || :
+}
+
+forgive() {
+  { read -r _ _ run_dir <"$state_dir/files/on-failure"; } 2>/dev/null || return 0
+  [ ! -d "$run_dir/reported/$1" ] || rmdir "$run_dir/reported/$1"
 }

@@ -4,6 +4,8 @@
 . "${0%/*}/common.sh"
 container=$1 pid_file=$2 scope=$3 restart_after=$4 replicas=$5
 shift 5
+name=${pid_file%/*}
+name=${name##*/}
 
 ask() { podman container inspect --format "$1" "$container" 2>/dev/null; }
 
@@ -32,10 +34,11 @@ place() {
   case $interval in '') interval=30 ;; 0.000) exit ;; esac
   while sleep "$interval" && [ -e "$pid_file.ready" ]; do
     if podman healthcheck run "$container" >/dev/null 2>&1; then
-      [ ! -e "$pid_file.unhealthy" ] || { rm "$pid_file.unhealthy" && echo 'socket-gen: the service is healthy again.'; }
+      [ ! -e "$pid_file.unhealthy" ] || { rm "$pid_file.unhealthy" && forgive "$name" && echo 'socket-gen: the service is healthy again.'; }
     elif [ ! -e "$pid_file.unhealthy" ] && [ "$(ask '{{.State.Health.Status}}')" = unhealthy ]; then
       : >"$pid_file.unhealthy"
       echo 'socket-gen: the service is unhealthy.'
+      report_failure "$name" once
       start_clock
     fi
     [ -e "$pid_file.ready" ] || exit

@@ -15,6 +15,7 @@ case $1 in
     ;;
   finish)
     rm -f "$dir/held"
+    forgive "$name"
     mkdir -p "${done_file%/*}"
     cp "$dir/pid.version" "$done_file"
     sync "$done_file" "${done_file%/*}"

@@ -49,6 +49,6 @@ for condition; do
     sleep "$pause"
   done
 done
-: >"$pid_file.ready"
+: >"$pid_file.ready" >"$pid_file.steady"
 # A full disk must not keep it from starting.
 [ -e "$has_started" ] || { mkdir -p "${has_started%/*}" && touch "$has_started"; } || :

@@ -3,6 +3,8 @@
 # Nothing says when a connection to a published port is between two requests, so those get a moment, and no more.
 . "${0%/*}/common.sh"
 dir=${1%/*}
+# systemd runs this after a crash too, but then with no main process.
+[ -z "${MAINPID:-}" ] || : >"$1.stopping"
 rm -f "$1.ready" ${3:+"$3"}
 { read -r ports <"$state_dir/files/published/${dir##*/}"; } 2>/dev/null && find_container "$1" || exit 0
 tries=$(($2 * 10))

@@ -20,6 +20,15 @@ export const KINDS = {
 /** A service that does nothing, to be looked into with `exec`. */
 export const worker = (settings) => ({ image: BUSYBOX, command: ['sleep', '1d'], stop_signal: 'SIGKILL', ...settings })
 
+/** A small web server, whose page is these words as its shell reads them. */
+export const site = (host, words, settings) =>
+  worker({
+    command: ['sh', '-c', `mkdir /w; echo ${words} >/w/index.html; exec httpd -f -p 80 -h /w`],
+    port: 80,
+    routes: [host],
+    ...settings,
+  })
+
 /**
  * A stack in the directory of its name, in the account's home. Nothing happens until a method is called.
  * `defaults` go into every stack file. The usual `settle_time` would add seconds to each update.

@@ -226,6 +226,8 @@ describe('services that fail', () => {
     const crashing = stackWith({ command: ['sh', '-c', script], volumes: ['./state:/state'] })
 
     it('fail up, which shows what they said', async () => {
+      // One that up made would belong to the service that is not root.
+      await user.sh(`mkdir ${stack.dir}/state`)
       const stderr = await failedUp(crashing)
       for (const kind of kinds)
         expect(stderr).toMatch(RegExp(`fails-${kind}.service did not start.*(\n  .*)*no such table`))

@@ -1,7 +1,8 @@
 // Updates and churn under load. Every request has to succeed, and a POST is never sent twice.
 import { afterAll, beforeAll, expect, it } from 'vitest'
-import { eventually, user } from './harness.js'
+import { user } from './harness.js'
 import { losesNoRequest } from './load.js'
+import { publish, REGISTRY, startRegistry, stopRegistry } from './registry.js'
 import { KINDS, stackOf, tcpApp } from './stacks.js'
 
 const CHURN = `
@@ -92,34 +93,19 @@ it('stops a bad update at the first replica, so that the other keeps answering',
 })
 
 it('takes a newer image with --pull, and puts the earlier image and secret back if they fail', async () => {
-  const image = '127.0.0.1:5055/site'
-  const publish = (command) =>
-    user.sh(`
-      podman create --name base docker.io/library/busybox && podman commit -q --change 'CMD ${command}' base made && podman rm base
-      podman push -q made ${image} && podman rmi made`)
+  const image = `${REGISTRY}/site`
   const serve = (text) => `mkdir /w; (echo ${text}; cat /run/secrets/key) >/w/index.html; exec httpd -f -p 80 -h /w`
-  await user.write(
-    `${stack.dir}/registry.yml`,
-    `version: 0.1\nstorage: { inmemory: {} }\nhttp: { addr: "127.0.0.1:5055" }`,
-  )
-  await user.write(
-    '.config/containers/registries.conf.d/live.conf',
-    '[[registry]]\nlocation = "127.0.0.1:5055"\ninsecure = true\n',
-  )
   await user.write(`${stack.dir}/key`, 'old')
-  await user.sh(`systemd-run --user --unit registry-live docker-registry serve ${stack.dir}/registry.yml`)
+  await startRegistry()
   try {
-    await eventually(() => user.sh('curl -sf 127.0.0.1:5055/v2/'))
-    await publish(serve('one'))
+    await publish(image, serve('one'))
     const site = { image, port: 80, routes: 'site.test', stop_signal: 'SIGKILL', secrets: ['key'] }
-    // A localhost/ image is never pulled, so nothing but the test's own registry is asked.
-    await user.sh('podman tag docker.io/library/nginx:stable-alpine localhost/nginx')
     await stack.up({ proxy: { image: 'localhost/nginx' }, services: { site }, secrets: { key: { file: 'key' } } })
-    await publish(serve('two'))
+    await publish(image, serve('two'))
     expect((await stack.up()).restarted).toEqual([])
     await stack.json('up', '--pull')
     expect((await user.get('site.test')).body).toBe('two\nold')
-    await publish('exit 1')
+    await publish(image, 'exit 1')
     await user.write(`${stack.dir}/key`, 'new')
     expect(await stack.run('up', '--pull')).toMatchObject({
       status: 1,
@@ -127,6 +113,6 @@ it('takes a newer image with --pull, and puts the earlier image and secret back 
     })
     expect((await user.get('site.test')).body).toBe('two\nold')
   } finally {
-    await user.sh('systemctl --user stop registry-live; rm .config/containers/registries.conf.d/live.conf')
+    await stopRegistry()
   }
 })

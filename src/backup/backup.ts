@@ -1,0 +1,214 @@
+import {
+  createWriteStream,
+  existsSync,
+  fsyncSync,
+  mkdirSync,
+  openSync,
+  closeSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+} from 'node:fs'
+import { basename, dirname, join, relative, resolve } from 'node:path'
+import { pipeline } from 'node:stream/promises'
+import { awakeContainer } from '../deploy/enter.js'
+import { requireHistory, stackOf } from '../deploy/history.js'
+import { lockStack } from '../deploy/lock.js'
+import { installedSecrets } from '../deploy/secrets.js'
+import type { Starter } from '../deploy/waiting.js'
+import { servedBy } from '../discovery/installed-plans.js'
+import { isStopped } from '../discovery/stopped.js'
+import { InputError } from '../errors.js'
+import { packageVersion } from '../package.js'
+import { type Layout, layoutOf } from '../stack/layout.js'
+import { marksOf } from '../stack/marks.js'
+import type { Service, Stack } from '../stack/model.js'
+import { listDirectory, listFiles } from '../system/files.js'
+import { inspectImages, volumeDirectories } from '../system/podman.js'
+import { outputOf } from '../system/streams.js'
+import { requireSystemd, Systemd } from '../system/systemd.js'
+import { pack } from '../system/tar.js'
+import { issuedFile } from '../tls/paths.js'
+import { ArchiveWriter, type Item } from './archive.js'
+import { inGroups, placeOf, type Store, storesOf } from './contents.js'
+import { whilePaused } from './pause.js'
+
+export interface BackupOptions {
+  /** "-" is standard output. */
+  out?: string
+  binds?: boolean
+  say: (text: string) => void
+}
+
+export interface BackupResult {
+  stack: string
+  file: string
+  items: Item[]
+  leftOut: string[]
+  warnings: string[]
+}
+
+async function addFiles(archive: ArchiveWriter, stack: Stack, layout: Layout): Promise<void> {
+  const secrets = await installedSecrets(stack)
+  const certs = stack.tls.certs ? listDirectory(stack.tls.certs).map((name) => join(stack.tls.certs ?? '', name)) : []
+  const isFile = (path: string) => statSync(path, { throwIfNoEntry: false })?.isFile()
+  const files = new Map([
+    ...certs.filter(isFile).map((path) => [path, readFileSync(path)] as const),
+    ...stack.secrets.map(({ name, file }) => [file, secrets.get(name) ?? Buffer.alloc(0)] as const),
+    ...stack.inputs,
+  ])
+  for (const [path, content] of files) await archive.add({ kind: 'file', ...placeOf(stack, path) }, [content])
+
+  const own = [
+    ...listFiles(layout.tlsDir).filter((path) => /\.(pem|key)$/.test(path)),
+    join(layout.stateDir, 'owners.json'),
+  ]
+  const state = new Map(own.map((path) => [path, path]))
+  // A guest's are with its front.
+  for (const name of stack.services.flatMap(({ routes }) => routes.flatMap(({ host }) => host)))
+    state.set(issuedFile(layout, 'acme', name), issuedFile(servedBy(layout), 'acme', name))
+  for (const [place, path] of state)
+    if (isFile(path)) await archive.add({ kind: 'state', name: relative(layout.stateDir, place) }, [readFileSync(path)])
+}
+
+async function addDump(archive: ArchiveWriter, { layout, say }: Starter, { name, backup }: Service): Promise<void> {
+  say(`Running the backup command of ${name}`)
+  const argv = ['podman', 'exec', await awakeContainer(layout, name), ...(backup?.command ?? [])]
+  await archive.add({ kind: 'dump', name }, outputOf(argv, `The backup command of ${name}`))
+}
+
+/** The stores to copy, with the path of each, and a sentence for each other. */
+async function chooseStores(stack: Stack, dumped: Service[], binds: boolean, out: string) {
+  const directories = await volumeDirectories()
+  const [copied, leftOut] = [new Map<Store, string>(), [] as string[]]
+  for (const store of storesOf(stack)) {
+    const { kind, source, writers } = store
+    const path = kind === 'volume' ? directories.get(source) : source
+    const stats = kind === 'bind' ? statSync(source, { throwIfNoEntry: false }) : undefined
+    const why =
+      (writers.length > 0 &&
+        writers.every((writer) => dumped.some(({ group }) => group === writer.group)) &&
+        'a dump stands for it') ||
+      (kind === 'bind' && !binds && 'it is a bind mount, which --binds includes') ||
+      (kind === 'bind' &&
+        (/^\/(proc|sys|dev|run)(\/|$)/.test(source) || !(stats?.isFile() || stats?.isDirectory())) &&
+        'it is not data') ||
+      (kind === 'bind' && `${out}/`.startsWith(`${source}/`) && 'the archive itself is in it')
+    if (path && !why) copied.set(store, path)
+    else leftOut.push(`${source}: ${why || 'it has not been made yet'}`)
+  }
+  const contexts = stack.services.flatMap(({ build, replica }) =>
+    build && replica === 1 ? `${build.context}: it is the source of an image` : [],
+  )
+  return { copied, leftOut: [...leftOut, ...contexts] }
+}
+
+async function fill(
+  archive: ArchiveWriter,
+  starter: Starter,
+  stack: Stack,
+  images: Record<string, string>,
+  binds: boolean,
+  out: string,
+) {
+  const { layout } = starter
+  await addFiles(archive, stack, layout)
+  // One that is stopped cannot be asked, but its volumes are at rest.
+  const dumped = stack.services.filter(
+    ({ name, backup, replica }) => backup && replica === 1 && !isStopped(layout, `${stack.name}-${name}.service`),
+  )
+  for (const service of dumped) await addDump(archive, starter, service)
+  const { copied, leftOut } = await chooseStores(stack, dumped, binds, out)
+  const warnings: string[] = []
+  for (const group of inGroups([...copied.keys()])) {
+    const copy = async () => {
+      for (const store of group) {
+        const single = store.kind === 'bind' && statSync(store.source).isFile()
+        const label = store.kind === 'volume' ? { name: store.source } : { ...placeOf(stack, store.source), single }
+        const path = copied.get(store) ?? ''
+        await archive.add(
+          { kind: store.kind, ...label },
+          pack(layout.scope, single ? realpathSync(path) : path, !single),
+        )
+      }
+    }
+    warnings.push(
+      ...(await whilePaused(
+        starter,
+        group.flatMap(({ writers }) => writers.map(({ name }) => name)),
+        copy,
+      )),
+    )
+  }
+  const known = await inspectImages(Object.values(images))
+  await archive.finish({
+    stack: stack.name,
+    created: new Date().toISOString(),
+    writtenBy: packageVersion(),
+    folder: dirname(stack.file),
+    stackFile: basename(stack.file),
+    images: Object.fromEntries(
+      Object.entries(images).map(([name, id]) => [name, { id, digest: known.get(id)?.digest }]),
+    ),
+    done: stack.services.flatMap(({ name }) => (existsSync(marksOf(layout, name).done(true)) ? name : [])),
+    leftOut,
+  })
+  return { leftOut, warnings }
+}
+
+/** The file gets its name only once it is whole. Its draft has a fixed name, so that a crash leaves at most one. */
+async function intoFile<Result>(
+  file: string,
+  draft: string,
+  write: (to: NodeJS.WritableStream) => Promise<Result>,
+): Promise<Result> {
+  mkdirSync(dirname(file), { recursive: true, mode: 0o700 })
+  rmSync(draft, { force: true })
+  const fd = openSync(draft, 'wx', 0o600)
+  try {
+    const result = await write(createWriteStream('', { fd, autoClose: false }))
+    fsyncSync(fd)
+    renameSync(draft, file)
+    return result
+  } finally {
+    closeSync(fd)
+    rmSync(draft, { force: true })
+  }
+}
+
+function removeOld({ name, backup }: Stack): void {
+  const ours = listDirectory(backup?.to ?? '').filter((file) => new RegExp(`^${name}-\\d{8}T\\d{6}Z\\.tar$`).test(file))
+  for (const file of backup ? ours.slice(0, -backup.keep) : []) rmSync(join(backup?.to ?? '', file))
+}
+
+/** Of what is installed, since that is what the data belongs to. */
+export async function backup(name: string, { out, binds, say }: BackupOptions): Promise<BackupResult> {
+  const layout = layoutOf(name)
+  await requireSystemd(layout)
+  lockStack(layout, say)
+  const { current } = requireHistory(layout)
+  const stack = stackOf(current)
+  const stamp = new Date().toISOString().replace(/[-:]|\.\d+/g, '')
+  const file = out === '-' ? out : resolve(out ?? join(stack.backup?.to ?? '.', `${name}-${stamp}.tar`))
+  if (file === '-' && process.stdout.isTTY)
+    throw new InputError('An archive cannot be shown. Pipe it to a program, or name a file.')
+  if (file !== '-' && statSync(file, { throwIfNoEntry: false })?.isFile() === false)
+    throw new InputError(`--out ${file} is not a file. Name one, or use "-" for a pipe.`)
+
+  const archive = new ArchiveWriter()
+  const starter = { layout, systemd: new Systemd(layout.scope), say }
+  const write = async (to: NodeJS.WritableStream) => {
+    const written = pipeline(archive.stream, to, { end: to !== process.stdout })
+    const [result] = await Promise.all([
+      fill(archive, starter, stack, current.images, binds ?? stack.backup?.binds ?? false, file),
+      written,
+    ])
+    return result
+  }
+  const result =
+    file === '-' ? await write(process.stdout) : await intoFile(file, join(dirname(file), `.${name}.backup~`), write)
+  if (out === undefined) removeOld(stack)
+  return { stack: name, file, items: archive.items, ...result }
+}

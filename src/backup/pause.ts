@@ -1,0 +1,45 @@
+// Stops services for a copy. Their starts are queued from the outset, so they come back whatever becomes of this process.
+import { setTimeout as sleep } from 'node:timers/promises'
+import { unitsOfServices } from '../deploy/restart.js'
+import { type Starter, untilStarted } from '../deploy/waiting.js'
+import { UserError } from '../errors.js'
+import { callersFirst, names } from '../quadlet/startable.js'
+
+/** Resolves to a warning if a service does not start again. Requests wait meanwhile. */
+export async function whilePaused(starter: Starter, services: string[], work: () => Promise<void>): Promise<string[]> {
+  const { layout, systemd, say } = starter
+  const units =
+    services.length > 0 ? [...new Map(unitsOfServices(layout, services).map((unit) => [unit.name, unit])).values()] : []
+  const running = async () => {
+    const states = await systemd.show(names(units), 'ActiveState', 'SubState')
+    return units.flatMap((unit) => {
+      const { ActiveState = '', SubState = '' } = states.get(unit.name) ?? {}
+      const still = /^(inactive|failed)$/.test(ActiveState) || /^(exited|auto-restart)/.test(SubState)
+      return still ? [] : { unit, SubState }
+    })
+  }
+  const release = await systemd.holdBack(names(units))
+  const paused = new Set<(typeof units)[number]>()
+  try {
+    // A job or a start is left to finish, since either may be in the midst of the data.
+    for (
+      let busy, pause = 50, end = Date.now() + 3_600_000;
+      (busy = await running()).length > 0;
+      await sleep((pause = Math.min(pause * 1.2, 2000)))
+    ) {
+      if (Date.now() > end)
+        throw new UserError(`${busy.map(({ unit }) => unit.stem).join(', ')} did not come to rest within an hour.`)
+      const ready = busy
+        .filter(({ unit, SubState }) => SubState === 'running' && !paused.has(unit))
+        .map(({ unit }) => unit)
+      if (ready.length > 0) say(`Stopping ${ready.map(({ stem }) => stem).join(', ')} for the copy`)
+      for (const unit of ready) paused.add(unit)
+      await systemd.ctl('restart', names(callersFirst(ready)), '--no-block')
+    }
+    await work()
+  } finally {
+    await release()
+  }
+  const failed = await untilStarted(starter, [...paused])
+  return failed.map((unit) => `${unit} did not start again. See "socket-gen logs".`)
+}

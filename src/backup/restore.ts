@@ -1,0 +1,248 @@
+import { createWriteStream, existsSync, lstatSync, mkdirSync, mkdtempSync, realpathSync, rmSync } from 'node:fs'
+import { dirname, join, resolve } from 'node:path'
+import { buffer } from 'node:stream/consumers'
+import { pipeline } from 'node:stream/promises'
+import { down } from '../deploy/down.js'
+import { awakeContainer } from '../deploy/enter.js'
+import { removeRuntimeFiles } from '../deploy/install.js'
+import { lockStack } from '../deploy/lock.js'
+import { markStopped } from '../deploy/stop.js'
+import { up } from '../deploy/up.js'
+import { RESTORED } from '../deploy/versions.js'
+import { proxyImageOf } from '../discovery/installed-plans.js'
+import { InputError, UserError } from '../errors.js'
+import { type Layout, layoutOf } from '../stack/layout.js'
+import { loadStack } from '../stack/load.js'
+import { doneDir, marksOf } from '../stack/marks.js'
+import { imagesOf, type Stack } from '../stack/model.js'
+import { listDirectory, makeDirectory, writeAtomically } from '../system/files.js'
+import {
+  asContainersSee,
+  createVolume,
+  inspectImages,
+  removeVolume,
+  tagImage,
+  tryPull,
+  volumeDirectories,
+} from '../system/podman.js'
+import { output } from '../system/process.js'
+import { feed } from '../system/streams.js'
+import { requireSystemd } from '../system/systemd.js'
+import { unpack } from '../system/tar.js'
+import { contentsOf, type Item, type Manifest, verifyArchive } from './archive.js'
+import { storesOf } from './contents.js'
+
+export interface RestoreResult {
+  stack: string
+  restored: Item[]
+  leftOut: string[]
+  warnings: string[]
+}
+
+interface Restore {
+  file: string
+  manifest: Manifest
+  /** The folder, with no symlink in its path. */
+  dir: string
+  layout: Layout
+  say: (text: string) => void
+}
+
+const STATE_FILE = /^(owners\.json|tls\/((acme|internal)\/)?[\w*.-]+\.(pem|key))$/
+
+const itemsOf = ({ manifest }: Restore, ...kinds: Item['kind'][]) =>
+  manifest.items.filter(({ kind }) => kinds.includes(kind))
+
+/** The stack as the archive has it. Its names are the only ones that the archive may touch. */
+async function stackInside(restore: Restore): Promise<Stack> {
+  const { file, manifest } = restore
+  const files = new Map<string, Buffer>()
+  for await (const [{ name, from }, content] of contentsOf(file, itemsOf(restore, 'file')))
+    files.set(from ?? join(manifest.folder, name), await buffer(content))
+  // As if it still lay in its old folder, since it may name files beside that.
+  const stack = loadStack(join(manifest.folder, manifest.stackFile), proxyImageOf, files)
+  const volumes = storesOf(stack).flatMap(({ kind, source }) => (kind === 'volume' ? source : []))
+  const stray = manifest.items.find(
+    ({ kind, name }) =>
+      (kind === 'volume' && !volumes.includes(name)) ||
+      (kind === 'dump' && !stack.services.some((service) => service.name === name)) ||
+      (kind === 'state' && !STATE_FILE.test(name)),
+  )
+  if (stack.name !== manifest.stack || stray)
+    throw new InputError(
+      `The archive holds ${stray?.name ?? manifest.stack}, which is no part of its stack. Nothing has been changed.`,
+    )
+  return stack
+}
+
+/** The volumes that are to be filled: from a copy, or by a dump. */
+function volumesOf(restore: Restore, stack: Stack): string[] {
+  const loaded = itemsOf(restore, 'dump').map(({ name }) => name)
+  const isDumped = ({ writers }: ReturnType<typeof storesOf>[number]) =>
+    writers.length > 0 && writers.every(({ group, backup }) => backup?.restore && loaded.includes(group))
+  const dumped = storesOf(stack).filter((store) => store.kind === 'volume' && isDumped(store))
+  return [...new Set([...itemsOf(restore, 'volume').map(({ name }) => name), ...dumped.map(({ source }) => source)])]
+}
+
+async function makeRoom(restore: Restore, stack: Stack, force: boolean): Promise<void> {
+  const { dir, layout, say } = restore
+  const existing = await volumeDirectories()
+  const volumes = volumesOf(restore, stack).filter((name) => existing.has(name))
+  const files = itemsOf(restore, 'file', 'bind').map(({ name }) => join(dir, name))
+  const isUp = existsSync(layout.filesDir)
+  const inTheWay = [
+    ...(isUp ? [`the running stack "${layout.name}"`] : []),
+    ...volumes.map((name) => `the volume ${name}`),
+    ...files.filter((path) => existsSync(dirname(path)) && lstatSync(path, { throwIfNoEntry: false })),
+  ]
+  if (inTheWay.length > 0 && !force)
+    throw new UserError(
+      `Restoring would replace ${inTheWay.join(', ')}. Nothing has been changed. To replace them, add --force.`,
+    )
+  if (isUp) await down(layout.name, say)
+  for (const name of volumes) await removeVolume(name)
+}
+
+/** Makes the directories above a path in the folder. An earlier item may have left a symlink among them. */
+function placeIn(dir: string, name: string): string {
+  let parent = dir
+  for (const part of name.split('/').slice(0, -1)) {
+    parent = join(parent, part)
+    if (!lstatSync(parent, { throwIfNoEntry: false })) mkdirSync(parent)
+    if (!lstatSync(parent).isDirectory())
+      throw new UserError(`${parent} is not a directory, so ${name} is not restored through it.`)
+  }
+  return join(dir, name)
+}
+
+async function restoreBind(
+  { dir, layout }: Restore,
+  { name, single }: Item,
+  content: AsyncIterable<Buffer>,
+): Promise<void> {
+  const draft = mkdtempSync(join(dir, '.restore-'))
+  await unpack(layout.scope, draft, content)
+  const path = placeIn(dir, name)
+  await removeRuntimeFiles(layout, [path])
+  const from = single ? join(draft, listDirectory(draft)[0] ?? '') : draft
+  await output([...asContainersSee(layout.scope), 'mv', '--no-target-directory', '--', from, path])
+  await removeRuntimeFiles(layout, [draft])
+}
+
+async function restoreData(restore: Restore): Promise<void> {
+  const { file, dir, layout, say } = restore
+  for await (const [item, content] of contentsOf(file, itemsOf(restore, 'volume', 'bind'))) {
+    say(`Restoring ${item.name}`)
+    if (item.kind === 'volume') await createVolume(item.name)
+    if (item.kind === 'volume') await unpack(layout.scope, (await volumeDirectories()).get(item.name) ?? '', content)
+    else await restoreBind(restore, item, content)
+  }
+  makeDirectory(layout.stateDir, 0o700)
+  for await (const [{ kind, name }, content] of contentsOf(file, itemsOf(restore, 'file', 'state')))
+    writeAtomically(placeIn(kind === 'file' ? dir : layout.stateDir, name), await buffer(content), {
+      mode: 0o600,
+      durable: true,
+    })
+}
+
+/** The data belongs with the images that wrote it, and their names may lead to newer ones by now. */
+async function restoreImages({ manifest, say }: Restore, stack: Stack): Promise<string[]> {
+  const warnings: string[] = []
+  for (const [image, { id, digest }] of Object.entries(manifest.images).filter(([name]) =>
+    imagesOf(stack).includes(name),
+  )) {
+    const here = await inspectImages([image])
+    if (here.get(image)?.id === id) continue
+    const exact = digest && !image.startsWith('localhost/') && `${image.replace(/(:[\w.-]+)?(@.*)?$/, '')}@${digest}`
+    // Other stacks may be using what has that name here.
+    if (here.size === 0 && exact) say(`Pulling ${exact}`)
+    if (here.size === 0 && exact && (await tryPull(exact)) === undefined && (await tagImage(exact, image))) continue
+    warnings.push(
+      `The backup was made with ${exact || id.slice(0, 12)}, and ${image} is ${here.size > 0 ? 'another image' : 'missing'} here.`,
+    )
+  }
+  return warnings
+}
+
+/** Only the services that load a dump are started, so that no other finds them empty. Resolves to warnings. */
+async function loadDumps(restore: Restore, inside: Stack): Promise<string[]> {
+  const { file, dir, layout, say } = restore
+  const commandOf = (name: string) => inside.services.find((service) => service.name === name)?.backup?.restore
+  const dumps = itemsOf(restore, 'dump')
+  const loading = dumps.filter(({ name }) => commandOf(name)).map(({ name }) => name)
+  if (loading.length > 0) {
+    const others = inside.services
+      .filter(({ group }) => !loading.includes(group))
+      .map(({ name }) => `${layout.name}-${name}`)
+    markStopped(
+      layout,
+      others.flatMap((stem) => ['service', 'socket', 'timer'].map((type) => `${stem}.${type}`)),
+    )
+    await up(loadStack(join(dir, restore.manifest.stackFile), proxyImageOf), {
+      dryRun: false,
+      pull: false,
+      rollback: false,
+      keepStops: true,
+      say,
+    })
+  }
+  const warnings: string[] = []
+  for await (const [{ name }, content] of contentsOf(file, dumps)) {
+    const command = commandOf(name)
+    if (command) {
+      say(`Loading the dump of ${name}`)
+      await feed(
+        ['podman', 'exec', '--interactive', await awakeContainer(layout, name), ...command],
+        `The restore command of ${name}`,
+        content,
+      )
+    } else {
+      const path = join(dir, `${name}.dump`)
+      rmSync(path, { force: true })
+      await pipeline(content, createWriteStream(path, { flags: 'wx', mode: 0o600 }))
+      warnings.push(`${name} has no "backup.restore", so its dump is in ${path}. Load it yourself.`)
+    }
+  }
+  return warnings
+}
+
+async function restoreFrom(
+  file: string,
+  shown: string,
+  dir: string,
+  force: boolean,
+  say: Restore['say'],
+): Promise<RestoreResult> {
+  const manifest = await verifyArchive(file, shown)
+  const restore = { file, manifest, dir, layout: layoutOf(manifest.stack), say }
+  const stack = await stackInside(restore)
+  const { layout } = restore
+  await requireSystemd(layout)
+  lockStack(layout, say)
+  await makeRoom(restore, stack, force)
+  await restoreData(restore)
+  rmSync(doneDir(layout), { recursive: true, force: true })
+  for (const { name } of stack.services)
+    if (manifest.done.includes(name)) writeAtomically(marksOf(layout, name).done(true), RESTORED)
+  const moved = manifest.items.flatMap(({ name, from }) =>
+    from ? `${from} is restored as ${name}. Move it there, or change the stack file.` : [],
+  )
+  for (const warning of moved) say(`Warning: ${warning}`)
+  const warnings = [...(await restoreImages(restore, stack)), ...(await loadDumps(restore, stack))]
+  return { stack: stack.name, restored: manifest.items, leftOut: manifest.leftOut, warnings }
+}
+
+/** Into the current directory. "-" is standard input, which is kept on disk so that it can be checked first. */
+export async function restore(file: string, force: boolean, say: Restore['say']): Promise<RestoreResult> {
+  const dir = realpathSync('.')
+  if (file !== '-' && !existsSync(file)) throw new InputError(`${file} does not exist.`)
+  if (file !== '-') return restoreFrom(resolve(file), file, dir, force, say)
+  const spool = join(dir, '.restore.tar~')
+  try {
+    rmSync(spool, { force: true })
+    await pipeline(process.stdin, createWriteStream(spool, { flags: 'wx', mode: 0o600 }))
+    return await restoreFrom(spool, 'The archive', dir, force, say)
+  } finally {
+    rmSync(spool, { force: true })
+  }
+}

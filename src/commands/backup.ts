@@ -1,0 +1,38 @@
+import { Flags } from '@oclif/core'
+import { backup, type BackupResult } from '../backup/backup.js'
+import { BaseCommand, fileFlag, stackFlag } from '../cli/base.js'
+import { say, warnOf } from '../cli/style.js'
+import { InputError } from '../errors.js'
+import { loadStackName } from '../stack/load.js'
+
+export default class Backup extends BaseCommand {
+  static override summary = "Write the stack's data, files and certificates to one tar archive."
+  static override description =
+    'A service with "backup.command" keeps running. Any other is stopped while its volumes are copied, and its requests wait.'
+  static override examples = [
+    '<%= config.bin %> backup --out home.tar',
+    '<%= config.bin %> backup --out - | restic backup --stdin',
+  ]
+  static override flags = {
+    file: fileFlag,
+    stack: stackFlag,
+    out: Flags.string({
+      char: 'o',
+      summary: 'The archive, or "-" for a pipe. Default: a dated file in "backup.to", or here.',
+      helpValue: 'FILE',
+    }),
+    binds: Flags.boolean({ summary: 'Include bind mounts.', allowNo: true }),
+  }
+
+  async run(): Promise<BackupResult> {
+    const { flags } = await this.parse(Backup)
+    if (flags.out === '-' && this.jsonEnabled())
+      throw new InputError('--json and "--out -" both need standard output. Use one.')
+    const result = await backup(flags.stack ?? loadStackName(flags.file), { out: flags.out, binds: flags.binds, say })
+    if (result.file !== '-') this.log(`Wrote ${result.file}`)
+    for (const line of result.leftOut) say(`Left out ${line}.`)
+    warnOf(result.warnings)
+    if (result.warnings.length > 0) process.exitCode = 1
+    return result
+  }
+}

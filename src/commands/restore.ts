@@ -1,0 +1,29 @@
+import { Args, Flags } from '@oclif/core'
+import { restore, type RestoreResult } from '../backup/restore.js'
+import { BaseCommand } from '../cli/base.js'
+import { say, warnOf } from '../cli/style.js'
+import { printable } from '../printable.js'
+
+export default class Restore extends BaseCommand {
+  static override summary = 'Rebuild a stack from a backup, in the current directory.'
+  static override description = 'It checks the whole archive before it changes anything. Run "up" afterwards.'
+  static override examples = [
+    '<%= config.bin %> restore ../home.tar',
+    'restic dump latest stdin | <%= config.bin %> restore -',
+  ]
+  static override args = {
+    file: Args.string({ description: 'The archive, or "-" for a pipe.', required: true, ignoreStdin: true }),
+  }
+  static override flags = {
+    force: Flags.boolean({ summary: 'Take the stack down, and replace its files and volumes.', default: false }),
+  }
+
+  async run(): Promise<RestoreResult> {
+    const { flags, args } = await this.parse(Restore)
+    const result = await restore(args.file, flags.force, say)
+    for (const line of result.leftOut) say(`The backup left out ${printable(line)}.`)
+    warnOf(result.warnings)
+    this.log(`Restored ${result.stack}. To start it: socket-gen up`)
+    return result
+  }
+}

@@ -1,0 +1,22 @@
+import { BaseCommand, fileFlag, stackFlag } from '../cli/base.js'
+import { say } from '../cli/style.js'
+import { update, type UpdateResult } from '../deploy/unattended.js'
+import { loadStackName } from '../stack/load.js'
+
+export default class Update extends BaseCommand {
+  static override summary = 'Pull newer images for what is installed, and roll back any that fails.'
+  static override description =
+    '"auto_update" does this on a timer. Unlike "up --pull", it takes up no edit of the stack file.'
+  static override examples = ['<%= config.bin %> update']
+  static override flags = { file: fileFlag, stack: stackFlag }
+
+  async run(): Promise<UpdateResult> {
+    const { flags } = await this.parse(Update)
+    const result = await update(flags.stack ?? loadStackName(flags.file), say)
+    this.log(result.updated.length > 0 ? `Updated ${result.updated.join(', ')}` : 'No image was updated.')
+    for (const image of result.skipped) this.log(`The newest ${image} was rolled back earlier, so it is left out.`)
+    for (const { image, why } of result.failed) say(`${image} failed. ${why}`)
+    if (result.failed.length > 0) process.exitCode = 1
+    return result
+  }
+}

@@ -1,0 +1,108 @@
+// `stop` and `start`. A drop-in keeps a stopped unit from starting, whatever asks for it, and outlasts a reboot.
+import { rmSync } from 'node:fs'
+import { dirname } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { servedBy } from '../discovery/installed-plans.js'
+import { isStopped } from '../discovery/stopped.js'
+import { installedUnitFiles } from '../doctor/installation.js'
+import { InputError, UserError } from '../errors.js'
+import { ownerOf, serialise } from '../quadlet/serialise.js'
+import { callersFirst, names, type Startable } from '../quadlet/startable.js'
+import { type Layout, layoutOf } from '../stack/layout.js'
+import { STOPPED_DROP_IN, stoppedFile } from '../stack/marks.js'
+import { listDirectory, readIfExists, removeIfEmpty, writeAtomically } from '../system/files.js'
+import { requireSystemd, Systemd } from '../system/systemd.js'
+import { tellFront } from './front.js'
+import { lockStack } from './lock.js'
+import { unitsOfServices } from './restart.js'
+import { failureReport, RELOAD_MS } from './start.js'
+import { unitsAmong } from './transition.js'
+import { allowOneTry } from './versions.js'
+import { type Starter, untilStarted } from './waiting.js'
+
+export function markStopped(layout: Layout, units: string[]): void {
+  for (const unit of units) {
+    const why = 'Stopped by "socket-gen stop", until "start" or "up".'
+    const text = serialise(
+      { file: STOPPED_DROP_IN, sections: { Unit: [['ConditionPathExists', '!/', why]] } },
+      layout.name,
+    )
+    writeAtomically(stoppedFile(layout, unit), text, { durable: true })
+  }
+}
+
+export const stoppedUnits = (layout: Layout): string[] =>
+  listDirectory(layout.unitDir)
+    .flatMap((entry) => (entry.startsWith(`${layout.name}-`) && /^(.*)\.d$/.exec(entry)?.[1]) || [])
+    .filter((unit) => ownerOf(readIfExists(stoppedFile(layout, unit)) ?? '') === layout.name)
+
+export function unmarkStopped(layout: Layout, units: string[]): void {
+  for (const unit of units) {
+    rmSync(stoppedFile(layout, unit), { force: true })
+    removeIfEmpty(dirname(stoppedFile(layout, unit)))
+  }
+}
+
+/** Has systemd and the proxy take up the drop-ins as they are now. */
+async function announce({ layout, systemd }: Starter, reloaded = false): Promise<void> {
+  if (!reloaded) await systemd.reload()
+  await tellFront(systemd, servedBy(layout).name)
+  await sleep(RELOAD_MS)
+}
+
+/** For `up`, which starts them with the rest. */
+export async function endAllStops(starter: Starter): Promise<void> {
+  const stopped = stoppedUnits(starter.layout)
+  unmarkStopped(starter.layout, stopped)
+  if (stopped.length > 0) await announce(starter)
+}
+
+/** The services' containers, and the socket or timer of each one's name. */
+async function open(stack: string, services: string[], say: Starter['say']): Promise<[Starter, Startable[]]> {
+  const layout = layoutOf(stack)
+  await requireSystemd(layout)
+  lockStack(layout, say)
+  const containers = unitsOfServices(layout, services)
+  const own = containers.find(({ owner }) => owner === 'proxy' || owner === 'watch')
+  if (own)
+    throw new InputError(`${own.owner} is no service, and stays up to answer 503. "socket-gen down" stops everything.`)
+  // Replicas share their routes, so they stop together.
+  const all = unitsOfServices(
+    layout,
+    containers.flatMap(({ owner }) => owner ?? []),
+  )
+  const units = unitsAmong(layout, installedUnitFiles(layout)).filter(
+    ({ stem }) => containers.length > 0 && all.some((unit) => unit.stem === stem),
+  )
+  return [{ layout, systemd: new Systemd(layout.scope), say }, units]
+}
+
+const servicesAmong = (units: Startable[]) => [...new Set(units.flatMap(({ owner }) => owner ?? []))]
+
+export async function stop(stack: string, services: string[], say: Starter['say']): Promise<{ stopped: string[] }> {
+  const [starter, units] = await open(stack, services, say)
+  markStopped(starter.layout, names(units))
+  await announce(starter)
+  const queue = callersFirst(units)
+  // A connection that was on its way may cancel the first stop.
+  for (let round = 0; round < 2; round++) await starter.systemd.attempt('stop', names(queue))
+  await starter.systemd.attempt('reset-failed', names(units))
+  return { stopped: servicesAmong(units) }
+}
+
+export async function start(stack: string, services: string[], say: Starter['say']): Promise<{ started: string[] }> {
+  const [starter, units] = await open(stack, services, say)
+  const { layout, systemd } = starter
+  const began = new Date()
+  const marked = names(units).filter((unit) => isStopped(layout, unit))
+  unmarkStopped(layout, marked)
+  if (marked.length > 0) await systemd.reload()
+  const wanted = units.filter(({ atBoot }) => atBoot)
+  for (const unit of wanted) if (unit.job) allowOneTry(layout, unit)
+  await systemd.attempt('reset-failed', names(wanted))
+  await systemd.attempt('start', names(wanted), '--no-block')
+  if (marked.length > 0) await announce(starter, true)
+  const failed = await untilStarted(starter, wanted)
+  if (failed.length > 0) throw new UserError(await failureReport(systemd, failed, began))
+  return { started: servicesAmong(units) }
+}
