@@ -8,7 +8,7 @@ import type { Draft } from './draft.js'
 const HANDLED = null
 
 /** For any other key, what to do about it. */
-type Advice<Settings> = Record<keyof Settings, string | typeof HANDLED> & Record<string, string | typeof HANDLED>
+type Advice<Settings> = Record<keyof Settings, string | typeof HANDLED>
 
 const ON_GATEWAY = "Set it on the cluster's gateway."
 const LISTENERS = 'The routes expect the gateway to listen on 80 and 443.'

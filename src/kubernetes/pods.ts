@@ -6,7 +6,7 @@ import type { Draft } from './draft.js'
 export interface Pod {
   kind: 'Deployment' | 'Job' | 'CronJob'
   /** The service whose network it is. */
-  main: Service & { schedule?: string[] }
+  main: Service
   /** That one, and then its sidecars. */
   members: Service[]
 }
@@ -23,7 +23,7 @@ export function podsOf(draft: Draft): Pod[] {
   }
   return services
     .filter((service) => !joinedName(service))
-    .map((main: Pod['main']) => ({
+    .map((main) => ({
       kind: main.schedule ? 'CronJob' : ends(main) ? 'Job' : 'Deployment',
       main,
       members: [main, ...services.filter((each) => joinedName(each) === main.name && !ends(each))],

@@ -3,6 +3,9 @@ name: home
 subnet: 172.30.8.0/24
 settle_time: 7s
 wait: false
+auto_update: daily
+backup: { schedule: daily, to: backups, keep: 3, binds: true }
+on_failure: [notify]
 resources: &limits { memory: 512M, cpus: 0.5, pids: 100, io_weight: 50 }
 discovery: { paths: [hosts], trusted: ['*'] }
 volumes: { kept: { external: true }, named: { name: other } }
@@ -64,6 +67,7 @@ services:
     shm_size: 128M
     resources: *limits
     local_clients: true
+    auto_update: false
     owner: 1000
     systemd: { service: { Nice: 1 } }
     quadlet: { Timezone: UTC }
@@ -79,6 +83,7 @@ services:
     port: 5432
     publish: ['15432:5432', { port: 5433, proxy_protocol: v2 }]
     userns_mode: keep-id
+    backup: { command: [dump] }
     healthcheck: { test: [CMD, ready], interval: 5s, timeout: 2s, retries: 4, start_period: 1h, restart_after: 1m }
     volumes:
       - kept:/kept
@@ -96,3 +101,4 @@ services:
     healthcheck: { test: [CMD, ready], disable: true }
   exporter: { image: docker.io/library/exporter, network: 'service:db' }
   migrate: { image: docker.io/library/web, start: once }
+  cleanup: { image: docker.io/library/web, schedule: 0 3 * * * }

@@ -1,7 +1,9 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
 import { parse } from 'yaml'
+import { cronOf } from '../../src/kubernetes/cron.js'
 import { printObjects } from '../../src/kubernetes/print.js'
+import { parseSchedule } from '../../src/stack/schedule.js'
 import { exported, podOf, validate } from './support.js'
 
 const image = 'example.com/app'
@@ -133,4 +135,24 @@ it('keeps a service from gaining privileges, and one with a named user from runn
 it('names a Job after its settings, so that it runs again only when they change', () => {
   const nameWith = (command) => one({ start: 'once', command }).all('Job')[0].metadata.name
   expect(new Set(['a', 'a', 'b'].map(nameWith)).size).toBe(2)
+})
+
+it.each([
+  ['0 3 * * *', { schedule: '0 3 * * *' }],
+  ['*/20 0 1,15 * Fri-Sun', { schedule: '0,20,40 0 1,15 * 0,5,6' }],
+  ['0 0 1-31 * 1', { schedule: '0 0 * * *' }],
+  ['@weekly', { schedule: '0 0 * * 0' }],
+  ['quarterly', { schedule: '0 0 1 1,4,7,10 *' }],
+  ['*:0/15', { schedule: '0/15 * * * *' }],
+  ['Mon..Wed 03:05 Europe/Oslo', { schedule: '5 3 * * 1,2,3', timeZone: 'Europe/Oslo' }],
+  ['Mon *-*-01..07 03:00', undefined],
+  ['*-02~01', undefined],
+  ['2030-01-01', undefined],
+  ['03:00:30', undefined],
+])('says the schedule %s as %j', (schedule, expected) => {
+  expect(cronOf(parseSchedule(schedule))).toEqual(expected)
+})
+
+it('suspends a CronJob whose times it cannot say', () => {
+  expect(one({ schedule: '03:00:30' }).get('CronJob', 'web').spec.suspend).toBe(true)
 })
