@@ -11,7 +11,7 @@ const CONTROLLERS = {
   io: /^IO(Weight|.+Max)$/,
 }
 
-function delegated(scope: Scope): string[] {
+export function delegated(scope: Scope): string[] {
   const uid = process.getuid?.()
   const group = scope === 'user' ? `/user.slice/user-${uid}.slice/user@${uid}.service` : ''
   return (readIfExists(`/sys/fs/cgroup${group}/cgroup.controllers`) ?? '').trim().split(' ')

@@ -3,8 +3,10 @@ import { selfCommand } from '../package.js'
 import type { Machine } from '../quadlet/deployment.js'
 import { layoutOf } from '../stack/layout.js'
 import type { Stack } from '../stack/model.js'
+import { hasAppArmorProfile } from '../system/apparmor.js'
 import type { Version } from '../system/podman-version.js'
 import type { Image } from '../system/podman.js'
+import { delegated } from './cgroups.js'
 import { neighbourFacts } from './neighbours.js'
 import { networkFacts } from './network.js'
 import { decideOwners, type Owners } from './owners.js'
@@ -25,5 +27,7 @@ export async function machineFor(
   const ownership = await decideOwners(live ? stack : { ...stack, services: [] }, layout, images)
   const owners = new Map(ownership.writers.flatMap(({ service, ids, mapped }) => (mapped ? [[service.name, ids]] : [])))
   const facts = { ...networkFacts(layout), ...neighbourFacts(stack, layout) }
-  return { layout, podman, self: selfCommand(), facts, images, owners, ownership }
+  const controllers = delegated(layout.scope)
+  const crunConfined = layout.scope === 'system' && hasAppArmorProfile('crun')
+  return { layout, podman, self: selfCommand(), facts, controllers, crunConfined, images, owners, ownership }
 }

@@ -2,8 +2,9 @@
 import type { Directives } from '../stack/directives.js'
 import { translation } from '../stack/sandboxing.js'
 import type { Resources } from '../stack/schema.js'
-import type { PlannedUnit } from './deployment.js'
-import type { Directive, Section } from './unit.js'
+import { type PlannedUnit, script, type Target } from './deployment.js'
+import { option } from './keys.js'
+import { type Directive, type Section, when } from './unit.js'
 
 /** Of the keys that we write, those to which a second line adds. Any other, it replaces. */
 const ADDS =
@@ -37,13 +38,56 @@ export function customContainer(unit: PlannedUnit, { systemd, quadlet }: Directi
 export const customSocket = (unit: PlannedUnit, { systemd }: Directives): PlannedUnit =>
   overlaid(unit, { Socket: pairs(systemd.socket).map(verbatim) })
 
+const size = (bytes?: number) => bytes && (bytes % 2 ** 20 === 0 ? `${bytes / 2 ** 20}M` : bytes)
+
 /** The container runs in its unit's cgroup, so systemd's limits hold for it. */
-export const limits = ({ memory, cpus, pids, io_weight }: Resources = {}): Directive[] => [
-  ['MemoryMax', memory && (memory % 2 ** 20 === 0 ? `${memory / 2 ** 20}M` : memory)],
+const limits = ({ memory, cpus, pids, io_weight }: Resources = {}): Directive[] => [
+  ['MemoryMax', size(memory)],
   ['CPUQuota', cpus && { raw: `${Math.round(cpus * 100)}%` }],
   ['TasksMax', pids],
   ['IOWeight', io_weight],
 ]
+
+/**
+ * Runtimes size themselves by the limits of the container's own cgroup, so memory and CPU go there. On the unit, they
+ * would also count podman's health checks. But podman refuses a limit whose controller is missing, and systemd does not.
+ */
+function placedLimits({ podman, controllers = [] }: Target, own: Resources = {}, stack: Resources = {}) {
+  const lowest = (key: 'memory' | 'cpus', controller: string) => {
+    const given = [own[key], stack[key]].filter((limit) => limit !== undefined)
+    return given.length > 0 && controllers.includes(controller) ? Math.min(...given) : undefined
+  }
+  const [memory, cpus] = [lowest('memory', 'memory'), lowest('cpus', 'cpu')]
+  return {
+    Container: [option(podman, 'Memory', size(memory)), ...when<Directive>(cpus, ['PodmanArgs', [`--cpus=${cpus}`]])],
+    Service: limits({ ...own, memory: memory ? undefined : own.memory, cpus: cpus ? undefined : own.cpus }),
+  }
+}
+
+/** A profile is loaded once a boot, so a change to scripts/apparmor.sh needs a new name. */
+const APPARMOR_PROFILE = 'socket-gen-1'
+
+function appArmor({ layout, crunConfined }: Target, { quadlet }: Directives) {
+  const needed = crunConfined && !pairs(quadlet).some((pair) => /apparmor|--privileged/i.test(pair.join('=')))
+  return {
+    Container: when<Directive>(needed, [
+      'PodmanArgs',
+      [`--security-opt=apparmor=${APPARMOR_PROFILE}`],
+      "Under podman's own profile, its processes could not signal each other.",
+    ]),
+    Service: when<Directive>(needed, ['ExecStartPre', script(layout, 'apparmor', APPARMOR_PROFILE)]),
+  }
+}
+
+/** Adds a container's limits and its AppArmor profile, as the machine allows. `stack` is the whole stack's limits. */
+export function confined(
+  target: Target,
+  unit: PlannedUnit,
+  settings: Directives & { resources?: Resources },
+  stack?: Resources,
+): PlannedUnit {
+  return overlaid(overlaid(unit, placedLimits(target, settings.resources, stack)), appArmor(target, settings))
+}
 
 /** Puts the stack's services in one slice. */
 export function withSlice(units: PlannedUnit[], stack: string, resources?: Resources): PlannedUnit[] {

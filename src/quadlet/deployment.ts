@@ -12,6 +12,10 @@ export interface Machine {
   self: string[]
   /** By default: a new machine that has ip and nft. */
   facts?: NetworkFacts
+  /** The cgroup controllers that the account's units get. By default: none. */
+  controllers?: string[]
+  /** Whether containers get an AppArmor profile, as root's do, and crun has one of its own. */
+  crunConfined?: boolean
   /** What is known of the images that are there, by name. */
   images?: Map<string, { user: string; healthcheck: boolean }>
   /** The container's user that is you, by service. By default: what each one's `owner` says. */

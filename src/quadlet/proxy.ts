@@ -5,7 +5,7 @@ import type { Stack } from '../stack/model.js'
 import { discoveryRoots, listenersOf, NOBODY, type Plan } from '../stack/plan.js'
 import { socketUnit } from './bridge.js'
 import { LOW_PORTS, mount } from './container.js'
-import { customContainer, customSocket, limits } from './custom.js'
+import { confined, customContainer, customSocket } from './custom.js'
 import { hook, NO_START_LIMIT, type PlannedUnit, script, startsAtBoot, type Target } from './deployment.js'
 import { option, quadletSection } from './keys.js'
 import { isolated } from './service.js'
@@ -104,7 +104,6 @@ export function proxyUnits(target: Target, plan: Plan, settings: Stack['proxy'])
         Service: [
           inheritedSockets(listenersOf(plan).length),
           ['NonBlocking', true],
-          ...limits(settings.resources),
           ['Restart', 'always'],
           ['RestartSec', '1s'],
           ['TimeoutStopSec', timespan(settings.stop_grace_period + 30_000)],
@@ -119,5 +118,5 @@ export function proxyUnits(target: Target, plan: Plan, settings: Stack['proxy'])
       },
     },
   ]
-  return [customSocket(units[0], settings), customContainer(units[1], settings)]
+  return [customSocket(units[0], settings), customContainer(confined(target, units[1], settings), settings)]
 }

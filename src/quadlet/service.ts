@@ -7,7 +7,7 @@ import { endpointsOf, servicePaths } from '../stack/sockets.js'
 import { awakeUnits, busyUnit } from './awake.js'
 import { bridgeUnits, lend, socketUnit, unixListener } from './bridge.js'
 import { containerSettings, mount } from './container.js'
-import { customContainer, customSocket, limits } from './custom.js'
+import { confined, customContainer, customSocket } from './custom.js'
 import { NO_START_LIMIT, type PlannedUnit, script, startsAtBoot, type Target } from './deployment.js'
 import { envFiles } from './environment.js'
 import { fileServerConfig } from './file-server.js'
@@ -91,7 +91,6 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
       ],
       Service: [
         ['SuccessExitStatus', when(service.idle, '137', '143'), 'Being put to sleep by a signal is no failure.'],
-        ...limits(service.resources),
         ...env.Service,
         ...gates(target, stack, service),
         ['ExecStartPre', prepare],
@@ -111,7 +110,7 @@ export function serviceUnits(target: Target, stack: Stack, service: Service): Pl
     ...lend(target, service, 'systemd'),
   ])
   return [
-    customContainer(containerUnit(target, stack, service), service),
+    customContainer(confined(target, containerUnit(target, stack, service), service, stack.resources), service),
     ...when(service.socket === 'activated', customSocket(socket, service)),
     ...endpointsOf(target.layout, service).flatMap((endpoint) => bridgeUnits(target, service, endpoint)),
     ...awakeUnits(target, service),

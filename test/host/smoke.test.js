@@ -42,8 +42,8 @@ function subject(account, port) {
   }
 }
 const subjects = [
-  ['rootless', subject(user, 8080)],
   ['as root', subject(root, 8081)],
+  ['rootless', subject(user, 8080)],
 ]
 
 beforeAll(startOutside)
@@ -98,6 +98,25 @@ describe.each(subjects)('%s', (_, { account, stack, found, port, page, show, cal
       /^read\n.*Too many levels of symbolic links/,
     )
   })
+
+  it("lets a container's processes signal each other", async () => {
+    expect(await stack.exec('caller', 'sleep 20 & kill $!; wait $! || echo $?')).toBe('143\n')
+  })
+
+  // Only the guest is sure to have cgroup controllers and AppArmor.
+  if (kind === 'vm') {
+    it('shows a container its limits, and enforces that on memory', async () => {
+      expect(await stack.exec('caller', 'cd /sys/fs/cgroup; cat memory.max cpu.max')).toBe('67108864\n50000 100000\n')
+      const fill = (size) => stack.exec('caller', `dd if=/dev/zero of=/dev/null bs=${size} count=1 || echo $?`)
+      expect([await fill('32M'), await fill('128M')]).toEqual(['', '137\n'])
+    })
+
+    if (account === root)
+      it('keeps containers confined by AppArmor', async () => {
+        for (const service of ['proxy', 'caller'])
+          expect(await stack.exec(service, 'cat /proc/1/attr/current')).toMatch(/socket-gen-\d/)
+      })
+  }
 
   it("sends a hook's error to the service's log", async () => {
     const hook = `${account.home}/smoke/hook.sh`
