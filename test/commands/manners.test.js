@@ -40,7 +40,7 @@ it('completes commands in bash', async () => {
   await box.run(['autocomplete', 'bash'], { env })
   const { stdout } = await box.run(['autocomplete', 'script', 'bash'], { env })
   const ask =
-    'COMP_WORDS=(socket-gen sta); COMP_CWORD=1; $(complete -p socket-gen | grep -o "_socket[^ ]*"); echo "${COMPREPLY[@]}"'
+    'COMP_WORDS=(socket-gen stat); COMP_CWORD=1; $(complete -p socket-gen | grep -o "_socket[^ ]*"); echo "${COMPREPLY[@]}"'
   expect(execFileSync('bash', ['-c', `${stdout}\n${ask}`], { encoding: 'utf8', stdio: 'pipe' })).toBe('status\n')
 })
 

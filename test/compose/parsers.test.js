@@ -73,10 +73,12 @@ it('makes a valid stack of any settings, or says why not', async () => {
     fc.array(fc.dictionary(field, word), { maxLength: 2 }),
   )
   const service = fc.dictionary(fc.constantFrom(...keys), value).map((settings) => ({ image: 'redis', ...settings }))
+  const machine = { stacks: [], listening: [], limits: {} }
+  const options = { domain: 'localhost', egress: 'internet', imagePorts: async () => undefined, machine }
   await fc.assert(
     fc.asyncProperty(fc.record({ a: service, b: service, proxy: service }), async (services) => {
       const project = liveProject({ name: 'any', compose: structuredClone({ services }), notes: [] })
-      const result = await convert(project, { domain: 'localhost', imagePorts: async () => undefined }).catch((e) => e)
+      const result = await convert(project, options).catch((e) => e)
       if (result instanceof InputError) return
       if (result instanceof Error) throw result
       const { value: stack } = new YamlFile(printStack(result.stack, result.notes), 'out')

@@ -249,6 +249,7 @@ describe('services that fail', () => {
 
     it('pass up once the stack file is repaired', async () => {
       await user.sh(`rm ${stack.dir}/state/repaired`)
+      for (const kind of kinds) await user.get(`${kind}.test`, { path: '/crash', method: 'POST' })
       await failedUp(crashing)
       await stack.up(stackWith())
       for (const kind of kinds) expect((await user.get(`${kind}.test`)).status).toBe(200)

@@ -29,7 +29,8 @@ async function pair(names, { days = 30, algorithm = { name: 'ECDSA', namedCurve:
 
 function setUp(mode, box = sandbox({ 'socket-gen.yml': 'name: home' })) {
   const stateDir = box.path('state/socket-gen/home')
-  const layout = { name: 'home', stateDir, tlsDir: `${stateDir}/tls`, challengeDir: `${stateDir}/c`, unitDir: box.dir }
+  const places = { tlsDir: `${stateDir}/tls`, challengeDir: `${stateDir}/c`, unitDir: box.dir, quadletDir: box.dir }
+  const layout = { name: 'home', stateDir, runtimeDir: box.path('run/home'), ...places }
   const store = new CertificateStore(
     { layout, tls: mode === 'files' ? { certs: box.path('certs') } : {}, usesAcme: mode === 'acme' },
     console,
