@@ -61,13 +61,8 @@ export async function checkNames(
   installed: PlannedFile[],
   systemd: Systemd,
 ): Promise<Finding[]> {
-  const taken = (
-    await Promise.all([
-      foreignUnits(deployment, installed, systemd),
-      foreignContainers(deployment),
-      gatewayImpostor(deployment),
-    ])
-  ).flat()
+  const others = await Promise.all([foreignUnits(deployment, installed, systemd), foreignContainers(deployment)])
+  const taken = [...others.flat(), ...gatewayImpostor(deployment)]
   if (taken.length === 0)
     return [ok('names', "No unit or container of someone else's has a name that the stack needs.")]
   return [problem('names', taken.join('\n'), 'Move them away, or rename the stack or the service.')]
