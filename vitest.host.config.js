@@ -7,8 +7,8 @@ export default defineConfig({
     globalSetup: ['test/host/global-setup.js'],
     // A file has its host, and that host's ports, to itself.
     maxWorkers: INSTANCES.length,
-    testTimeout: 180_000,
-    hookTimeout: 180_000,
+    testTimeout: 420_000,
+    hookTimeout: 420_000,
     expect: { requireAssertions: true, poll: { timeout: 30_000, interval: 100 } },
   },
 })

@@ -1,6 +1,7 @@
 // Real programs with their usual settings, in containers that have only lo.
 import { stringify } from 'yaml'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { firstOrAll } from './extent.js'
 import { eventually, root, user } from './harness.js'
 import { HOST, runOutside, serveOutside, startOutside, stopOutside } from './outside.js'
 import { stackOf, worker } from './stacks.js'
@@ -90,11 +91,13 @@ beforeAll(async () => {
 })
 afterAll(stopOutside)
 
-describe.each([
-  ['rootless', user, SERVICES],
-  ['rootless with keep-id', user, Object.fromEntries(Object.entries(SERVICES).map(keepId))],
-  ['as root', root, SERVICES],
-])('real programs, %s', (_, account, services) => {
+describe.each(
+  firstOrAll([
+    ['rootless', user, SERVICES],
+    ['rootless with keep-id', user, Object.fromEntries(Object.entries(SERVICES).map(keepId))],
+    ['as root', root, SERVICES],
+  ]),
+)('real programs, %s', (_, account, services) => {
   const stack = stackOf(account, 'apps')
 
   beforeAll(async () => {

@@ -1,10 +1,10 @@
 // Ten services and a database, through boots, stops and faults. The rows are counted before and after each.
-// SOCKET_GEN_REBOOTS shortens the run of reboots.
+// SOCKET_GEN_ROUNDS shortens the run of reboots.
 import { afterAll, beforeAll, expect, it } from 'vitest'
+import { ROUNDS } from './extent.js'
 import { reboot, user } from './harness.js'
 import { KINDS, stackOf, worker } from './stacks.js'
 
-const REBOOTS = Number(process.env.SOCKET_GEN_REBOOTS ?? 20)
 const POSTGRES = 'docker.io/library/postgres'
 const PATIENTLY = { timeout: 120_000, interval: 500 }
 
@@ -84,10 +84,10 @@ beforeAll(async () => {
 afterAll(() => stack.remove())
 
 it(
-  `comes up after each of ${REBOOTS} reboots, with no failed start, no second seed and every last write`,
-  { timeout: REBOOTS * 120_000 },
+  `comes up after each of ${ROUNDS} reboots, with no failed start, no second seed and every last write`,
+  { timeout: ROUNDS * 120_000 },
   async () => {
-    for (let i = 0; i < REBOOTS; i++) {
+    for (let i = 0; i < ROUNDS; i++) {
       await reboot()
       add('writer')
       await expectAllUp()

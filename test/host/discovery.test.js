@@ -1,6 +1,7 @@
 // The watcher on a real host: what appears on disk, and what the proxy and systemd then do.
 import { readFileSync } from 'node:fs'
 import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest'
+import { firstOrAll } from './extent.js'
 import { eventually, reboot, root, user } from './harness.js'
 import { app, stackOf } from './stacks.js'
 
@@ -61,10 +62,12 @@ function watched(account, name) {
   return self
 }
 
-describe.each([
-  ['an ordinary user', user],
-  ['root', root],
-])('discovery, as %s', (_, account) => {
+describe.each(
+  firstOrAll([
+    ['an ordinary user', user],
+    ['root', root],
+  ]),
+)('discovery, as %s', (_, account) => {
   const stack = watched(account, 'found')
   const { socketsDir: sockets, serve, answer, answers, logs } = stack
   const extra = `${stack.dir}/not/yet`

@@ -205,7 +205,7 @@ describe('a stack that is not up', () => {
   })
 
   it('is told of a socket path that is too long', async () => {
-    await stack.write(SETTINGS)
+    await stack.write({ ...SETTINGS, services: { web: worker({ port: 80, routes: 'web.test' }) } })
     const { one } = await ofStack({ prefix: ['env', `XDG_RUNTIME_DIR=/tmp/${'long'.repeat(20)}`] })
     expect(one('socket paths')).toMatchObject(finding('problem', 'over 107 bytes'))
   })

@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { ROUNDS } from './extent.js'
 import { user } from './harness.js'
 import { KINDS, stackOf, tcpApp } from './stacks.js'
 
@@ -24,15 +25,15 @@ beforeAll(() =>
 afterAll(() => stack.remove())
 
 describe.concurrent.each(kinds)('a service of the kind %s', (kind) => {
-  it.sequential('sleeps and wakes 20 times, under requests timed around the limit', async ({ expect }) => {
+  it.sequential(`sleeps and wakes ${ROUNDS} times, under requests timed around the limit`, async ({ expect }) => {
     expect(await state(kind)).toBe('inactive')
     const lives = new Set()
     // The proxy's pool lets go after 1 s, and the bridge 1 s later; the stop takes a moment more.
-    for (let i = 0; lives.size <= 20 && i < 60; i++) {
+    for (let i = 0; lives.size <= ROUNDS && i < 60; i++) {
       lives.add(await started(kind))
       await new Promise((resolve) => setTimeout(resolve, 1950 + ((i * 70) % 600)))
     }
-    expect(lives.size).toBeGreaterThan(20)
+    expect(lives.size).toBeGreaterThan(ROUNDS)
   })
 })
 

@@ -1,5 +1,6 @@
 // Compose files in the manner of the apps' own give the same answers at the same addresses, imported or not.
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { firstOrAll } from './extent.js'
 import { eventually, user } from './harness.js'
 import { HOST, INTERNET, runOutside, serveOutside, startOutside, stopOutside } from './outside.js'
 import { stackOf } from './stacks.js'
@@ -79,7 +80,7 @@ beforeAll(async () => {
 })
 afterAll(stopOutside)
 
-describe.each(Object.entries(RUNNERS))('under %s', (_, { up, down }) => {
+describe.each(firstOrAll(Object.entries(RUNNERS)))('under %s', (_, { up, down }) => {
   const start = (name) => user.sh(up, { cwd: dirOf(name) })
 
   beforeAll(async () => {

@@ -1,5 +1,6 @@
 // Bridges, links and egress, against real databases and servers that the tests start.
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { firstOrAll, ROUNDS } from './extent.js'
 import { eventually, root, user } from './harness.js'
 import { stackOf, tcpApp, worker } from './stacks.js'
 
@@ -37,10 +38,12 @@ const DATABASES = {
   },
 }
 
-describe.each([
-  ['rootless', user, { root: {}, nonroot: { user: 'app' }, keepid: { userns_mode: 'keep-id' } }],
-  ['as root', root, { root: {}, nonroot: { user: 'app' } }],
-])('an app with Redis and PostgreSQL, %s', (_, account, variants) => {
+describe.each(
+  firstOrAll([
+    ['rootless', user, { root: {}, nonroot: { user: 'app' }, keepid: { userns_mode: 'keep-id' } }],
+    ['as root', root, { root: {}, nonroot: { user: 'app' } }],
+  ]),
+)('an app with Redis and PostgreSQL, %s', (_, account, variants) => {
   const stack = stackOf(account, 'shop')
   const names = Object.keys(variants)
   const units = [...names, 'cache', 'db'].map((name) => `shop-${name}.service`)
@@ -53,8 +56,8 @@ describe.each([
     expect((await account.systemctl('is-active', ...units)).stdout).not.toMatch(/^active/m)
   })
 
-  it('answers 20 times out of 20 from cold', async () => {
-    for (let round = 0; round < 20; round++) {
+  it(`answers from cold, ${ROUNDS} times in a row`, async () => {
+    for (let round = 0; round < ROUNDS; round++) {
       await account.systemctl('stop', ...units)
       const answers = await Promise.all(names.map((name) => account.get(`${name}.test`)))
       expect(answers.map(({ body }) => body)).toEqual(names.map(() => 'PONG sum=42'))

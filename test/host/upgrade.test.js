@@ -1,5 +1,6 @@
 // The release brings a stack up, and this checkout is installed over it. The tests of each account run in order.
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { firstOrAll } from './extent.js'
 import { fieldsOf, RELEASE } from '../release/surface.js'
 import { eventually, host, root, user } from './harness.js'
 import { app, KINDS, stackOf, tcpApp, worker } from './stacks.js'
@@ -57,10 +58,12 @@ async function install(...commit) {
   if (status !== 0) throw new Error(stderr)
 }
 
-describe.each([
-  ['rootless', user, '--user', '.config'],
-  ['as root', root, '--system', '/etc'],
-])('a stack that the release brought up, %s', (_, account, manager, config) => {
+describe.each(
+  firstOrAll([
+    ['rootless', user, '--user', '.config'],
+    ['as root', root, '--system', '/etc'],
+  ]),
+)('a stack that the release brought up, %s', (_, account, manager, config) => {
   const stack = stackOf(account, 'old', {})
   // It is taken down with no `up` by this checkout.
   const untouched = stackOf(account, 'left', {})
