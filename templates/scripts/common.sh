@@ -160,7 +160,8 @@ outlast_killed() {
   [ "$earlier" = "$pid" ] || return 0
   echo "$pid" >"$1.mourned" || :
   start_clock
-  while [ -s "$1" ] && ! find_container "$1" && within 10; do sleep 0.05; done
+  # The pid file goes a moment before that stop, so its absence is no reason to go on.
+  while ! find_container "$1" && within 10; do sleep 0.05; done
 }
 
 # Runs the stack's on_failure for $1, if it has one. With "once", not again until `forgive` has been called.
