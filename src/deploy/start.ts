@@ -56,6 +56,10 @@ async function startTogether(starter: Starter, units: Startable[], work: Turns, 
   // Earlier crashes would count against this start.
   await systemd.attempt('reset-failed', names(units))
   await systemd.attempt('restart', names(restartOrder(stale, work.runs)), '--no-block')
+  // A version in a crash loop may have come round once more between those two commands.
+  const counts = await systemd.show(names(stale), 'NRestarts')
+  const looped = names(stale).filter((name) => Number(counts.get(name)?.NRestarts) > 0)
+  await systemd.attempt('reset-failed', looped)
   const letSleep = await systemd.want(names(units.filter((unit) => unit.container && !unit.atBoot)))
   await queued?.()
   const failed = await untilStarted(starter, units)

@@ -1,5 +1,5 @@
 // SOCKET_GEN_THOROUGH=1 adds the slow repeats: more rounds, and the same tests for other accounts and peers.
-const THOROUGH = process.env.SOCKET_GEN_THOROUGH === '1'
+export const THOROUGH = process.env.SOCKET_GEN_THOROUGH === '1'
 
 export const ROUNDS = THOROUGH ? 20 : 3
 

@@ -1,6 +1,7 @@
 // Stacks that share one proxy, and link to each other. The tests of each group run in order.
 import { X509Certificate } from 'node:crypto'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { THOROUGH } from './extent.js'
 import { eventually, reboot, root, user } from './harness.js'
 import { acme, ACME_ROOT, startPebble, stopPebble } from './pebble.js'
 import { BUSYBOX, stackOf, worker } from './stacks.js'
@@ -47,9 +48,9 @@ Promise.all(names.map(async (name) => {
 })).then(() => console.log(JSON.stringify(result)))
 `
 
-describe('ten stacks behind one proxy, with ACME', () => {
+describe('several stacks behind one proxy, with ACME', () => {
   const edge = stackOf(user, 'edge')
-  const apps = Array.from({ length: 10 }, (_, i) => stackOf(user, `app${i}`, { settle_time: 0 }))
+  const apps = Array.from({ length: THOROUGH ? 10 : 4 }, (_, i) => stackOf(user, `app${i}`, { settle_time: 0 }))
   const version = ({ name }, text) => guest('edge', { web: site(text, `${name}.test`) })
   const serial = async (name) =>
     new X509Certificate(
@@ -62,7 +63,7 @@ describe('ten stacks behind one proxy, with ACME', () => {
     const proxy = { https: 8443, tls: 'acme', acme, access_log: false }
     // The first has a proxy of its own at first, and the second comes before its front.
     await apps[0].up({ proxy, services: { web: site('one', 'app0.test') } })
-    await expect.poll(() => secure('app0.test', ACME_ROOT), { timeout: 90_000 }).toBe('one\n')
+    await eventually(async () => (await secure('app0.test', ACME_ROOT)) === 'one\n', { timeout: 90_000 })
     ownSerial = await serial('app0.test')
     await apps[0].up(version(apps[0], 'one'))
     expect((await apps[1].up(version(apps[1], 'one'))).warnings.join()).toContain('"edge" is not up')
@@ -91,12 +92,12 @@ describe('ten stacks behind one proxy, with ACME', () => {
   })
 
   it('refuses a name that another stack holds, and says which', async () => {
-    await apps[2].write(guest('edge', { web: site('stolen', 'app5.test') }))
+    await apps[2].write(guest('edge', { web: site('stolen', 'app1.test') }))
     expect(await apps[2].run('up')).toMatchObject({
       status: 1,
-      stderr: expect.stringContaining('belongs to the stack "app5"'),
+      stderr: expect.stringContaining('belongs to the stack "app1"'),
     })
-    expect(await secure('app5.test', ACME_ROOT)).toBe('one\n')
+    expect(await secure('app1.test', ACME_ROOT)).toBe('one\n')
   })
 
   it('loses no request to another while each is updated, removed and added again', { timeout: 900_000 }, async () => {
@@ -124,12 +125,12 @@ describe('ten stacks behind one proxy, with ACME', () => {
   })
 
   it('says who depends on the front at its down, and serves them again after its up', async () => {
-    const before = await apps[4].invocations()
+    const before = await apps[3].invocations()
     expect((await edge.json('down')).warnings.join()).toContain('app0, app1, app2')
-    expect((await apps[4].run('status', '--check')).status).toBe(1)
+    expect((await apps[3].run('status', '--check')).status).toBe(1)
     await edge.up()
-    expect(await secure('app4.test', ACME_ROOT)).toBe('two\n')
-    expect(await apps[4].invocations()).toEqual(before)
+    expect(await secure('app3.test', ACME_ROOT)).toBe('two\n')
+    expect(await apps[3].invocations()).toEqual(before)
   })
 })
 
