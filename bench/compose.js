@@ -36,16 +36,12 @@ const command =
       ...args,
     ])
 
-function writeStack(name, version, proxy) {
-  const ofApp = (i) => ({ port: 80, routes: `app${i}.${name}.test`, links: [`cache${i}`] })
-  fs.writeFileSync(
-    'socket-gen.yml',
-    JSON.stringify({ name, proxy, services: servicesOf(version, ofApp, { port: 6379 }) }),
-  )
-}
-
 const ours = {
-  write: (version) => writeStack('bench', version),
+  write(version) {
+    const ofApp = (i) => ({ port: 80, routes: `app${i}.bench.test`, links: [`cache${i}`] })
+    const services = servicesOf(version, ofApp, { port: 6379 })
+    fs.writeFileSync('socket-gen.yml', JSON.stringify({ name: 'bench', services }))
+  },
   run: command('socket-gen'),
   page: (i) => fetchFrom(`app${i}.bench.test`),
   up: ['up'],
@@ -63,10 +59,10 @@ const theirs = {
   status: ['ps'],
 }
 
-/** The PSS of all the account's processes, in megabytes. With `pattern`, of those whose command line matches it. */
-function megabytes(pattern = '') {
-  const script = 'for p in /proc/[0-9]*; do ! grep -qsaE "$0" $p/cmdline || grep -s ^Pss: $p/smaps_rollup; done; :'
-  const sizes = run(['podman', 'unshare', 'sh', '-c', script, pattern]).match(/\d+/g)
+/** The PSS of all the account's processes, in megabytes. */
+function megabytes() {
+  const script = 'grep -hs ^Pss: /proc/[0-9]*/smaps_rollup; :'
+  const sizes = run(['podman', 'unshare', 'sh', '-c', script]).match(/\d+/g)
   return sizes.reduce((sum, size) => sum + Number(size), 0) / 1024
 }
 
@@ -123,20 +119,5 @@ async function sideBySide() {
   }
 }
 
-async function tenStacks() {
-  const names = Array.from({ length: 10 }, (_, i) => `s${i}`)
-  for (const name of names) {
-    writeStack(name, 'v', name === 's0' ? undefined : { stack: 's0' })
-    await ours.run('up')
-  }
-  await sleep(3000)
-  report({ what: 'memory of our own processes, ten stacks', unit: 'MB', ours: megabytes('socket-gen/bin/run[.]js') })
-  for (const name of names.reverse()) {
-    writeStack(name, 'v')
-    await ours.run('down')
-  }
-}
-
 process.chdir(fs.mkdtempSync(`${process.env.HOME}/bench-`))
-const parts = { compose: sideBySide, stacks: tenStacks }
-for (const name of process.argv.slice(2)) await parts[name]()
+await sideBySide()

@@ -8,7 +8,7 @@ import { INTERNET, serveOutside, startOutside } from '../test/host/outside.js'
 import { discoveryRows } from './discovery.js'
 import { run } from './measure.js'
 
-const SCRIPTS = { 'compose.js': ['compose', 'stacks'], 'stack.js': ['throughput', 'waking', 'discovery'] }
+const SCRIPTS = { 'compose.js': ['compose'], 'stack.js': ['throughput', 'waking', 'discovery'] }
 const ON_HOST = [...Object.values(SCRIPTS).flat(), 'gateway']
 const { values } = parseArgs({
   options: { peer: { type: 'string' }, template: { type: 'string' }, only: { type: 'string' } },

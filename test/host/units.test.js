@@ -227,7 +227,7 @@ describe('services that fail', () => {
 
     it('fail up, which shows what they said', async () => {
       // One that up made would belong to the service that is not root.
-      await user.sh(`mkdir ${stack.dir}/state`)
+      await user.sh(`mkdir -p ${stack.dir}/state`)
       const stderr = await failedUp(crashing)
       for (const kind of kinds)
         expect(stderr).toMatch(RegExp(`fails-${kind}.service did not start.*(\n  .*)*no such table`))
