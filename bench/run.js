@@ -4,9 +4,12 @@ import { cpus } from 'node:os'
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { parseArgs } from 'node:util'
-import { INTERNET, serveOutside, startOutside } from '../test/host/outside.js'
 import { discoveryRows } from './discovery.js'
 import { run } from './measure.js'
+
+// The tests' harness picks its instance as it loads.
+process.env.SOCKET_GEN_HOST = 'bench'
+const { INTERNET, serveOutside, startOutside } = await import('../test/host/outside.js')
 
 const SCRIPTS = { 'compose.js': ['compose'], 'stack.js': ['throughput', 'waking', 'discovery'] }
 const ON_HOST = [...Object.values(SCRIPTS).flat(), 'gateway']
@@ -49,7 +52,6 @@ async function gatewayRows() {
 }
 
 async function* hostRows(names) {
-  process.env.SOCKET_GEN_HOST = 'bench'
   try {
     host(['boot'])
     host(['install'])
