@@ -15,6 +15,7 @@ export const WATCH_FLAGS = {
   file: { summary: 'The stack file.', value: 'FILE', alias: 'f' },
   scope: { summary: 'Use the paths of a rootless (user) or a root (system) stack.', value: 'SCOPE' },
   plan: { summary: 'Watch for an installed stack. Its unit uses this.', value: 'FILE' },
+  sleep: { summary: 'Exit with 75 once there is nothing to watch. Its unit uses this, and starts it again.' },
   once: { summary: 'Make one pass, and exit non-zero if it failed.' },
   delay: { summary: 'Wait this long for more changes before acting.', value: 'SECONDS' },
   template: {

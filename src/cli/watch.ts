@@ -20,7 +20,7 @@ async function words(flags: WatchFlags, name: 'command' | 'launch'): Promise<str
 
 async function withTemplate(template: string, flags: WatchFlags, paths: string[]): Promise<void> {
   if (!flags.output) throw new InputError('--template needs --output FILE, the file to write.')
-  if (flags.file ?? flags.plan)
+  if (flags.file ?? flags.plan ?? flags.sleep)
     throw new InputError('--template uses no stack file. For a stack, set proxy.template in it.')
   const { watchTemplate } = await import('../discovery/watch-template.js')
   await watchTemplate({
@@ -44,7 +44,7 @@ async function withStack(flags: WatchFlags, paths: string[]): Promise<void> {
   if (paths.length > 0)
     throw new InputError(`"${paths[0]}" needs --template FILE. A stack lists its paths in discovery.paths.`)
   const { readPlan, watchStack } = await import('../discovery/watch-stack.js')
-  const options = { once: flags.once !== undefined, delay: seconds(flags, 'delay') }
+  const options = { once: flags.once !== undefined, sleep: flags.sleep !== undefined, delay: seconds(flags, 'delay') }
   if (flags.plan) return watchStack(readPlan(flags.plan), options)
   const [{ loadStack }, { planOf }, { behind, layoutOf }] = await Promise.all([
     import('../stack/load.js'),

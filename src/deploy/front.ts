@@ -1,5 +1,6 @@
 // What a guest does to the stack whose proxy serves it.
 import { dirname, join } from 'node:path'
+import { alarmOf } from '../discovery/condition.js'
 import type { PlannedFile } from '../quadlet/deployment.js'
 import { guestsDir, type Layout, siblingOf } from '../stack/layout.js'
 import type { Plan } from '../stack/plan.js'
@@ -20,9 +21,10 @@ export function frontIn(layout: Layout, files: (PlannedFile | undefined)[]): str
 /** Resolves once that stack's proxy has been told of the guests' plans as they are now, to the unit if that failed. */
 export async function tellFront(systemd: Systemd, front: string): Promise<string[]> {
   const watcher = `${front}-watch.service`
+  const maySleep = (await systemd.attempt('is-active', [alarmOf({ name: front })]))?.status === 0
   // Another guest's restart may cut this one short.
   for (let tries = 0; tries < 5; tries++) {
-    const { status, stderr = '' } = (await systemd.attempt('try-restart', [watcher])) ?? {}
+    const { status, stderr = '' } = (await systemd.attempt(maySleep ? 'restart' : 'try-restart', [watcher])) ?? {}
     if (status === 0 || /not (found|loaded)/.test(stderr)) return []
   }
   return [watcher]

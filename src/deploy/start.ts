@@ -109,9 +109,10 @@ export async function startUnits(starter: Starter, work: Work, queued?: Release)
   // Or a request could still be sent to a service that has just lost its route.
   if (work.front || watcher.some(({ name }) => runs(name))) await sleep(RELOAD_MS)
 
-  // The rest are bridges and the like, which the next connection starts again. A task may be what is running this.
+  // The rest are bridges and the like, which the next connection starts again. A task may be what is running this,
+  // and the watcher has brought its own units along.
   const others = changed.filter(
-    (unit) => !wanted.includes(unit) && !onTrial.includes(unit) && !unit.container && !unit.stem.startsWith('_'),
+    (unit) => !wanted.includes(unit) && !onTrial.includes(unit) && !unit.container && !/^(_|watch$)/.test(unit.stem),
   )
   await systemd.attempt('stop', names(callersFirst([...others, ...givers])))
   const services = [...wanted.filter((unit) => !isSocket(unit) && !isWatcher(unit)), ...onTrial]

@@ -24,6 +24,9 @@ export interface Condition {
   crashLoop?: string
 }
 
+/** The watcher sleeps only while this unit is active. */
+export const alarmOf = ({ name }: Pick<Layout, 'name'>): string => `${name}-watch.path`
+
 /** One that has run for this long since its last crash is over it. */
 const STEADY_MS = 10_000
 

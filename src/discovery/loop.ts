@@ -47,7 +47,7 @@ export class Loop {
     paths: string[],
     private readonly reconcile: Reconcile,
     private readonly log: Log,
-    private readonly options: TreeOptions & { delay?: number },
+    private readonly options: TreeOptions & { delay?: number; afterPass?: () => void },
   ) {
     this.tree = new Tree(paths, options, () => this.wake())
     this.warn = warnOnce(log)
@@ -57,6 +57,11 @@ export class Loop {
   async start(): Promise<boolean> {
     await this.pass()
     return this.failures === 0
+  }
+
+  /** Whether all that has happened has been dealt with. */
+  get idle(): boolean {
+    return !this.busy && !this.retryTimer
   }
 
   /** Asks for a pass because something other than a host has changed. */
@@ -114,6 +119,7 @@ export class Loop {
   private afterPause(): void {
     this.busy = false
     if (this.pending) this.wake()
+    this.options.afterPass?.()
   }
 
   /** The only polling: while a pass fails, or while the kernel refuses to watch some directory. */

@@ -1,7 +1,9 @@
 // One pass of a stack's watcher: hosts in; drop-ins, config and a reload out.
+import { rmSync } from 'node:fs'
 import { overlap } from '../addresses.js'
 import { messageOf } from '../errors.js'
 import { configRenderer, portsOf, type Render, wantedCertificates } from '../proxy/config.js'
+import { watcherMarks } from '../stack/marks.js'
 import { listenersOf, type Plan } from '../stack/plan.js'
 import { makeDirectory, writeIfChanged } from '../system/files.js'
 import { whyNotBindable } from '../system/kernel.js'
@@ -15,6 +17,7 @@ import { DropIns } from './drop-ins.js'
 import { machineFacts, Nginx } from './nginx.js'
 import { writeReport } from './report.js'
 import type { Host } from './scan.js'
+import { hasSlept } from './sleep.js'
 import { Vetter } from './vet.js'
 
 const routesOf = (claims: Claim[]) => claims.map((claim) => claim.route)
@@ -33,7 +36,7 @@ export class StackReconciler {
   private readonly failedPorts = new Set<number>()
   private served = new Set<string>()
   /** An earlier watcher may have died between writing and reloading. */
-  private reloadOwed = true
+  private reloadOwed: boolean
 
   constructor(
     private readonly plan: Plan,
@@ -43,6 +46,7 @@ export class StackReconciler {
     makeDirectory(layout.stateDir, 0o700)
     makeDirectory(layout.proxyDir, 0o755)
     makeDirectory(layout.socketsDir, 0o755)
+    this.reloadOwed = !hasSlept(layout)
     this.nginx = new Nginx(plan)
     this.dropIns = new DropIns(plan)
     this.certificates = new CertificateStore(plan, log)
@@ -54,6 +58,7 @@ export class StackReconciler {
   }
 
   readonly reconcile = async (hosts: Host[]): Promise<boolean> => {
+    rmSync(watcherMarks(this.plan.layout).wake, { force: true })
     const schema = hosts.some((host) => host.settings) ? await import('../stack/host-schema.js') : undefined
     const readings = hosts.map((host) => this.read(host, schema?.parseHostSettings))
     const warnings = new Map<Host, string[]>()

@@ -8,6 +8,7 @@ import { createLog } from '../system/log.js'
 import { notifyReady } from '../system/systemd.js'
 import { withSoundGuests } from './guests.js'
 import { Loop, reconcileOnce } from './loop.js'
+import { sleeper } from './sleep.js'
 import { withoutStopped } from './stopped.js'
 import { StackReconciler } from './stack-reconciler.js'
 
@@ -18,7 +19,7 @@ export function readPlan(file: string): Plan {
 }
 
 /** Resolves after the first pass. Unless `once` is set, the loop then keeps the process alive. */
-export async function watchStack(plan: Plan, { once, delay }: { once: boolean; delay?: number }): Promise<void> {
+export async function watchStack(plan: Plan, { once, sleep, delay }: { once: boolean; sleep?: boolean; delay?: number }): Promise<void> {
   const { layout } = plan
   if (layout.front)
     throw new InputError(`The stack "${layout.name}" has no watcher: "${layout.front}" serves its routes.`)
@@ -35,7 +36,8 @@ export async function watchStack(plan: Plan, { once, delay }: { once: boolean; d
   const { reconcile, certificates } = new StackReconciler(served, log)
   if (once) return reconcileOnce(roots, reconcile, log)
 
-  const loop = new Loop(roots, reconcile, log, { delay })
+  const afterPass = sleep ? sleeper(layout, () => loop.idle && certificates.settled, log) : undefined
+  const loop: Loop = new Loop(roots, reconcile, log, { delay, afterPass })
   certificates.watch(() => loop.force())
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => loop.stop())
   if (!(await loop.start())) {

@@ -1,5 +1,5 @@
 // How the services of some stacks are doing.
-import { CONDITION_KEYS, conditionOf, type State } from '../discovery/condition.js'
+import { alarmOf, CONDITION_KEYS, conditionOf, type State } from '../discovery/condition.js'
 import type { Layout } from '../stack/layout.js'
 import { marksOf } from '../stack/marks.js'
 import { type Summary, summaryFile } from '../stack/summary.js'
@@ -18,10 +18,11 @@ export async function serviceFamilies(front: Layout, guests: Layout[]): Promise<
   const own = ['proxy', 'watch'].map((name) => ({ layout: front, name, sleeps: false }))
   const all = [...own, ...[front, ...guests].flatMap(servicesOf)]
   const unitOf = ({ layout, name }: (typeof all)[number]) => `${layout.name}-${name}.service`
-  const units = await new Systemd(front.scope).show(all.map(unitOf), ...CONDITION_KEYS)
+  const units = await new Systemd(front.scope).show([...all.map(unitOf), alarmOf(front)], ...CONDITION_KEYS)
+  const alarmed = units.get(alarmOf(front))?.ActiveState === 'active'
   const services = all.map((each) => ({
     ...each,
-    ...conditionOf(each.layout, each.name, units.get(unitOf(each)) ?? {}, each.sleeps),
+    ...conditionOf(each.layout, each.name, units.get(unitOf(each)) ?? {}, each.sleeps || (each.name === 'watch' && alarmed)),
     labels: { stack: each.layout.name, service: each.name },
   }))
   return [

@@ -46,7 +46,7 @@ export function startable(stack: string, { path, content }: PlannedFile): Starta
   const name = unitName(basename(path))
   const stem = name.replace(/\.\w+$/, '').slice(stack.length + 1)
   const labelled = new RegExp(`^Label=.* ${SERVICE_LABEL}=(\\S+)$`, 'm').exec(content)?.[1]
-  const owner = labelled ?? (stem === 'watch' || stem === 'proxy' ? stem : undefined)
+  const owner = labelled ?? (stem === 'proxy' || name === `${stack}-watch.service` ? stem : undefined)
   const [, limit, unit] = /^TimeoutStartSec=(\d+)(m?s)$/m.exec(content) ?? []
   return {
     name,

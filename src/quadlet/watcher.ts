@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { fitsSocketPath } from '../addresses.js'
 import { digest } from '../digest.js'
 import type { Layout } from '../stack/layout.js'
+import { WATCHER_ASLEEP, watcherMarks } from '../stack/marks.js'
 import { listenersOf, type Plan } from '../stack/plan.js'
 import type { TcpTarget } from '../stack/route.js'
 import { INTERNET, proxyd, proxydSettings, proxydTarget, unixListener } from './bridge.js'
@@ -27,9 +28,41 @@ export function tcpSocket({ routedDir }: Layout, instance: string): string {
 
 export const tcpSocketUnit = (layout: Layout, instance: string): string => `${layout.name}-tcp@${instance}.socket`
 
+/** The units that start a sleeping watcher. They start and stop with it, but its own exit leaves them waiting. */
+function alarms({ layout, discovery, https }: Plan): PlannedUnit[] {
+  // A stack that lists directories expects hosts. And a pattern could not name a directory with these in its path.
+  if (discovery.paths.length > 0 || /[*?[\]{}\\]/.test(layout.socketsDir)) return []
+  const stem = `${layout.name}-watch`
+  const alarm = (kind: string, why: string, sections: Unit['sections']): PlannedUnit => ({
+    file: `${stem}.${kind}`,
+    owner: 'watch',
+    sections: {
+      Unit: [
+        ['Description', `Wakes ${stem} ${why}`],
+        ['PartOf', `${stem}.service`],
+        ['DefaultDependencies', false, 'Or the watcher would wait for the clock to be set.'],
+      ],
+      ...sections,
+    },
+  })
+  return [
+    alarm('path', 'when it has work', {
+      Path: [
+        // DirectoryNotEmpty= would overlook a host such as example.new, which it takes for a backup.
+        ['PathExistsGlob', join(layout.socketsDir, '*')],
+        ['PathExistsGlob', join(layout.socketsDir, '.*')],
+        ['PathExists', watcherMarks(layout).wake],
+      ],
+    }),
+    ...when(https.length, alarm('timer', 'to look at its certificates', { Timer: [['OnCalendar', 'daily']] })),
+  ]
+}
+
 export function watcherUnits({ layout, self }: Target, plan: Plan): PlannedUnit[] {
   const tcp = `${layout.name}-tcp@`
+  const wakers = alarms(plan)
   return [
+    ...wakers,
     {
       file: `${layout.name}-watch.service`,
       owner: 'watch',
@@ -37,7 +70,7 @@ export function watcherUnits({ layout, self }: Target, plan: Plan): PlannedUnit[
       image: plan.image,
       reads: [jsonFile(layout.planFile, plan, 0o600)],
       sections: {
-        Unit: [['Description', `Keeps the proxy of the stack ${layout.name} in step with its sockets`], NO_START_LIMIT],
+        Unit: [['Description', `Keeps the proxy of the stack ${layout.name} in step with its sockets`], ['Wants', wakers.map(({ file }) => file)], NO_START_LIMIT],
         Service: [
           ['Type', 'notify'],
           ['NotifyAccess', 'all'],
@@ -46,12 +79,13 @@ export function watcherUnits({ layout, self }: Target, plan: Plan): PlannedUnit[
             'ExecStartPre',
             script(layout, 'first-podman').with(0, '+/bin/sh'),
           ]),
-          ['ExecStart', [...self, 'watch', '--plan', layout.planFile]],
+          ['ExecStart', [...self, 'watch', '--plan', layout.planFile, ...when(wakers.length, '--sleep')]],
           ['SyslogIdentifier', `${layout.name}-watch`],
           ['TimeoutStartSec', '10min', 'Its first pass may have thousands of certificates to issue.'],
           ...reportsCrashes({ layout }, 'watch'),
           ['Restart', 'always'],
           ['RestartSec', '2s'],
+          ...when<Directive>(wakers.length, ['SuccessExitStatus', WATCHER_ASLEEP], ['RestartPreventExitStatus', WATCHER_ASLEEP]),
           ...helperSandbox([]),
         ],
         Install: startsAtBoot(layout),

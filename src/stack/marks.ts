@@ -34,6 +34,16 @@ export interface Updates {
 
 export const updatesFile = ({ stateDir }: Layout): string => join(stateDir, 'updates.json')
 
+/** The exit status of a watcher that has nothing to watch, and is not to be started again until it has. */
+export const WATCHER_ASLEEP = 75
+
+export const watcherMarks = ({ runtimeDir }: Layout) => ({
+  /** Whoever has work for the watcher makes this file. It stays until a pass begins, so no call is missed. */
+  wake: join(runtimeDir, 'watch.wake'),
+  /** The last watcher went to sleep with nothing left undone. */
+  asleep: join(runtimeDir, 'watch.asleep'),
+})
+
 export function marksOf(layout: Layout, service: string) {
   const dir = join(layout.privateDir, service)
   return {

@@ -1,7 +1,7 @@
 import { readCalls } from '../gateway/record.js'
 import { existsSync } from 'node:fs'
 import { callFiles, GATEWAY_UNIT, gatewayPlanFile } from '../stack/gateway-plan.js'
-import { CONDITION_KEYS, conditionOf, type State } from '../discovery/condition.js'
+import { alarmOf, CONDITION_KEYS, conditionOf, type State } from '../discovery/condition.js'
 import { readReport } from '../discovery/report.js'
 import { asServed, guestsOf, installedPlan, servedBy } from '../discovery/installed-plans.js'
 import { type Layout, siblingOf } from '../stack/layout.js'
@@ -75,7 +75,7 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
           ...Object.values(TASKS).map((stem) => `${layout.name}-${stem}`),
           ...guests.flatMap((guest) => guest.routes.map(({ service }) => `${guest.layout.name}-${service}`)),
         ]),
-      ].map((name) => `${name}.service`),
+      ].map((name) => `${name}.service`).concat(alarmOf(layout)),
       ...CONDITION_KEYS,
       'MemoryCurrent',
     ),
@@ -98,10 +98,11 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
     }
   }
   const unserved = !installedPlan(front)
+  const alarmed = units.get(alarmOf(layout))?.ActiveState === 'active'
   const serviceRow = ({ name, group, kind, sleeps }: (typeof services)[number]): Row => {
     const unit = units.get(`${layout.name}-${name}.service`) ?? {}
     const routes = plan.routes.filter((route) => route.service === group)
-    const { state, restarts, lastExit, crashLoop } = conditionOf(layout, name, unit, sleeps)
+    const { state, restarts, lastExit, crashLoop } = conditionOf(layout, name, unit, sleeps || (name === 'watch' && alarmed))
     return {
       name,
       type: 'service',

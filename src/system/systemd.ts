@@ -104,10 +104,12 @@ export class Systemd {
     return run(['systemd-run', this.flag, '--quiet', '--wait', '--pipe', '--collect', '--', ...words], { timeout })
   }
 
-  /** Resolves to a test of whether a unit named `PREFIX-…` was active just now. */
+  /** Resolves to a test of whether a unit named `PREFIX-…` was active just now, or had a path unit waiting to start it. */
   async activity(prefix: string): Promise<(unit: string) => boolean> {
     const states = await this.states(`${prefix}-*`)
-    return (unit) => states.get(unit)?.active === 'active'
+    const is = (unit: string, ...wanted: string[]) => wanted.includes(states.get(unit)?.active ?? '')
+    return (unit) =>
+      is(unit, 'active') || (is(unit, 'inactive', 'deactivating') && is(unit.replace(/\.service$/, '.path'), 'active'))
   }
 }
 

@@ -17,6 +17,7 @@ const isCurrent = ({ starts, certificate }: Pair) =>
   starts.getTime() <= Date.now() && Date.now() < certificate.expires.getTime()
 
 export class CertificateDirectory implements Source {
+  readonly settled = false
   private readonly cache = new PairCache()
   private readonly fallbacks = new WeakMap<Pair, Certificate>()
   private watcher?: PathWatcher

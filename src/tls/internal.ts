@@ -25,6 +25,10 @@ export class InternalCertificates implements Source {
 
   constructor(private readonly layout: Layout) {}
 
+  get settled(): boolean {
+    return !this.failed
+  }
+
   watch(onChange: () => void): void {
     const isDue = () => this.pairs.size > 0 && (this.hasNewRoot() || ![...this.pairs.values()].every(isFresh))
     setInterval(() => (this.failed || isDue()) && onChange(), CHECK_EVERY).unref()

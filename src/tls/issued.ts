@@ -38,6 +38,12 @@ export class AcmeCertificates implements Source {
     private readonly log: Log,
   ) {}
 
+  /** Each name has been tried. */
+  get settled(): boolean {
+    const failures = readFailures(this.layout)
+    return [...this.wanted].every((name) => failures.has(name) || existsSync(issuedFile(this.layout, 'acme', name)))
+  }
+
   watch(onChange: () => void): void {
     this.watcher = new PathWatcher(onChange, this.log)
   }
@@ -80,9 +86,7 @@ export class AcmeCertificates implements Source {
     const { layout } = this
     clearTimeout(this.reminder)
     const remind = async () => {
-      const failures = readFailures(layout)
-      const isTried = (name: string) => failures.has(name) || existsSync(issuedFile(layout, 'acme', name))
-      if (![...this.wanted].every(isTried)) await this.start(delay * 2)
+      if (!this.settled) await this.start(delay * 2)
     }
     if (delay < LAST_REMINDER)
       this.reminder = setTimeout(() => void remind().catch((error) => this.log.warn(messageOf(error))), delay).unref()

@@ -1,5 +1,7 @@
 // How the watcher and `renew` talk. Each file has one writer: the watcher says what is wanted, `renew` what failed.
+import { existsSync, writeFileSync } from 'node:fs'
 import type { Layout } from '../stack/layout.js'
+import { watcherMarks } from '../stack/marks.js'
 import { readIfExists, writeIfChanged } from '../system/files.js'
 import { adviceFile, failuresFile, wantedFile } from './paths.js'
 
@@ -34,6 +36,11 @@ function readList<T>(path: string): T[] {
 
 const writeList = (path: string, list: unknown[]) =>
   writeIfChanged(path, `${JSON.stringify(list, null, 2)}\n`, { mode: 0o600 })
+
+/** Has a sleeping watcher look at what `renew` has written. With no runtime directory, none has run since the boot. */
+export function wakeWatcher(layout: Layout): void {
+  if (existsSync(layout.runtimeDir)) writeFileSync(watcherMarks(layout).wake, '')
+}
 
 export const readWanted = (layout: Layout): string[] => readList(wantedFile(layout))
 

@@ -19,6 +19,7 @@ import {
   readFailures,
   readWanted,
   writeAdvice,
+  wakeWatcher,
   writeFailures,
 } from './ledger.js'
 import { type Pair, parsePair } from './pair.js'
@@ -158,6 +159,7 @@ class Renewal {
       const pair = parsePair(pem, pem, "The CA's answer")
       if (!pair.names.includes(name)) throw new Error('The CA sent a certificate for another name.')
       writeSecret(issuedFile(plan.layout, 'acme', name), this.heading + pem)
+      wakeWatcher(plan.layout)
       const { certificate, askAt, renewAt = Infinity } = await this.adviceOn(name, pair)
       // Or a CA that calls every certificate due would get an order on every run.
       if (renewAt <= Date.now()) this.advice.set(name, { certificate, askAt })
@@ -168,6 +170,7 @@ class Renewal {
       const [retryAt, error] = [new Date(next).toISOString(), messageOf(cause)]
       failures.set(name, { count, retryAt, error, settings })
       writeFailures(plan.layout, failures)
+      wakeWatcher(plan.layout)
       return { name, state: 'failed', retryAt, error }
     }
   }

@@ -10,4 +10,6 @@ export interface Source {
   resolve(names: string[], warn: Warn): Found | Promise<Found>
   /** Called at most once, before the first pass. */
   watch(onChange: () => void): void
+  /** Whether the watcher may sleep: what changes from now on either wakes it, or can wait for a day. */
+  readonly settled: boolean
 }

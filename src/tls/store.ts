@@ -39,6 +39,10 @@ export class CertificateStore {
     return found
   }
 
+  get settled(): boolean {
+    return this.sources.every(({ source }) => source.settled)
+  }
+
   /** Calls back when another pass may give another result. It keeps no process alive. */
   watch(onChange: () => void): void {
     for (const { source } of this.sources) source.watch(onChange)
