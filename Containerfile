@@ -12,7 +12,7 @@ COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts
 COPY . .
 RUN npm run build && npm prune --omit=dev --ignore-scripts && \
-    mkdir /socket-gen && mv package.json LICENSE bin dist oclif.manifest.json templates node_modules /socket-gen/
+    mkdir /socket-gen && mv package.json LICENSE bin bundle oclif.manifest.json templates node_modules /socket-gen/
 
 FROM ${NGINX_IMAGE}
 # The base must be Alpine, or have Node 20.19 or later already.

@@ -4,8 +4,9 @@ import globals from 'globals'
 import ts from 'typescript-eslint'
 
 export default defineConfig(
-  { ignores: ['dist'] },
+  { ignores: ['dist', 'bundle'] },
   js.configs.recommended,
+  { files: ['bin/*.js'], languageOptions: { sourceType: 'commonjs' } },
   // Escaping and input checks have to name control characters.
   { languageOptions: { globals: globals.node }, rules: { 'no-control-regex': 'off' } },
   {

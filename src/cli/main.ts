@@ -10,7 +10,7 @@ const isHelp = (arg: string) => /^--?(h|help)$/.test(arg)
 function withCommand(args: string[]): string[] {
   const [first = '--help'] = args
   if (first === '--help' || first === '-h') return ['--help']
-  if (first === '--version' || (/^\w+$/.test(first) && existsSync(packagePath(`dist/commands/${first}.js`))))
+  if (first === '--version' || (/^\w+$/.test(first) && existsSync(packagePath(`bundle/commands/${first}.cjs`))))
     return args
   return first.startsWith('-') || args.some((arg) => /^--?template/.test(arg)) ? ['watch', ...args] : args
 }
