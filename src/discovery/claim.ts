@@ -85,6 +85,15 @@ function gatekeeperOf(host: Host, plan: Plan, { forward_auth: auth }: HostSettin
   )
 }
 
+/**
+ * For each upstream that it loads, nginx looks through all the others, and compares their names if the lengths match.
+ * With names of one length, that is most of a reload at 10,000 hosts.
+ */
+function upstreamName(id: string): string {
+  const hash = digest(id)
+  return `host+${id}+${hash.slice(0, 1 + (parseInt(hash.slice(0, 4), 16) % 48))}`
+}
+
 function claimOf(host: Host, plan: Plan, parse: ParseSettings | undefined, warn: (warning: string) => void): Claim {
   if (host.fault) throw new InputError(host.fault)
   // By path, not name: any host can make a directory of a trusted name inside its own.
@@ -125,7 +134,7 @@ function claimOf(host: Host, plan: Plan, parse: ParseSettings | undefined, warn:
     ...options,
     names: [...new Set([name, ...aliases])],
     path,
-    backend: sockets.length > 0 ? { name: `host+${id}`, sockets, standby: [] } : undefined,
+    backend: sockets.length > 0 ? { name: upstreamName(id), sockets, standby: [] } : undefined,
     gatekeeper: gatekeeperOf(host, plan, settings),
     htpasswd: attachment(host, options.basic_auth, parseHtpasswd),
     clientCa: attachment(host, options.client_ca, parseCertificates),
