@@ -19,7 +19,10 @@ export function readPlan(file: string): Plan {
 }
 
 /** Resolves after the first pass. Unless `once` is set, the loop then keeps the process alive. */
-export async function watchStack(plan: Plan, { once, sleep, delay }: { once: boolean; sleep?: boolean; delay?: number }): Promise<void> {
+export async function watchStack(
+  plan: Plan,
+  { once, sleep, delay }: { once: boolean; sleep?: boolean; delay?: number },
+): Promise<void> {
   const { layout } = plan
   if (layout.front)
     throw new InputError(`The stack "${layout.name}" has no watcher: "${layout.front}" serves its routes.`)

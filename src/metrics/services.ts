@@ -22,7 +22,12 @@ export async function serviceFamilies(front: Layout, guests: Layout[]): Promise<
   const alarmed = units.get(alarmOf(front))?.ActiveState === 'active'
   const services = all.map((each) => ({
     ...each,
-    ...conditionOf(each.layout, each.name, units.get(unitOf(each)) ?? {}, each.sleeps || (each.name === 'watch' && alarmed)),
+    ...conditionOf(
+      each.layout,
+      each.name,
+      units.get(unitOf(each)) ?? {},
+      each.sleeps || (each.name === 'watch' && alarmed),
+    ),
     labels: { stack: each.layout.name, service: each.name },
   }))
   return [

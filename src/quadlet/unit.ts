@@ -9,7 +9,17 @@ export type Value = string | number | boolean | readonly string[] | Raw
 /** A directive with no value, or with an empty list, is left out. */
 export type Directive = readonly [key: string, value: Value | undefined, why?: string]
 
-export const SECTIONS = ['Unit', 'Quadlet', 'Container', 'Socket', 'Timer', 'Path', 'Slice', 'Service', 'Install'] as const
+export const SECTIONS = [
+  'Unit',
+  'Quadlet',
+  'Container',
+  'Socket',
+  'Timer',
+  'Path',
+  'Slice',
+  'Service',
+  'Install',
+] as const
 export type Section = (typeof SECTIONS)[number]
 
 export interface Unit {

@@ -70,7 +70,11 @@ export function watcherUnits({ layout, self }: Target, plan: Plan): PlannedUnit[
       image: plan.image,
       reads: [jsonFile(layout.planFile, plan, 0o600)],
       sections: {
-        Unit: [['Description', `Keeps the proxy of the stack ${layout.name} in step with its sockets`], ['Wants', wakers.map(({ file }) => file)], NO_START_LIMIT],
+        Unit: [
+          ['Description', `Keeps the proxy of the stack ${layout.name} in step with its sockets`],
+          ['Wants', wakers.map(({ file }) => file)],
+          NO_START_LIMIT,
+        ],
         Service: [
           ['Type', 'notify'],
           ['NotifyAccess', 'all'],
@@ -85,7 +89,11 @@ export function watcherUnits({ layout, self }: Target, plan: Plan): PlannedUnit[
           ...reportsCrashes({ layout }, 'watch'),
           ['Restart', 'always'],
           ['RestartSec', '2s'],
-          ...when<Directive>(wakers.length, ['SuccessExitStatus', WATCHER_ASLEEP], ['RestartPreventExitStatus', WATCHER_ASLEEP]),
+          ...when<Directive>(
+            wakers.length,
+            ['SuccessExitStatus', WATCHER_ASLEEP],
+            ['RestartPreventExitStatus', WATCHER_ASLEEP],
+          ),
           ...helperSandbox([]),
         ],
         Install: startsAtBoot(layout),

@@ -340,6 +340,54 @@ describe.each(
   }
 })
 
+describe('a watcher with nothing to watch', () => {
+  const stack = watched(user, 'quiet')
+  const { socketsDir: sockets, answers } = stack
+  const services = { web: app('web.test', { environment: { NAME: 'web' } }) }
+  const sleeps = () => expect.poll(() => stack.property('ActiveState', 'quiet-watch.service')).toBe('inactive')
+
+  beforeAll(() => stack.up({ services }))
+  afterAll(() => stack.remove())
+
+  it('sleeps, and counts as well and up to date', async () => {
+    await sleeps()
+    const { rows } = await stack.json('status', '--check')
+    expect(rows.find(({ name }) => name === 'watch').state).toBe('asleep')
+    expect(await stack.up()).toMatchObject({ started: [], restarted: [] })
+    expect(await stack.answer('web.test')).toBe('web')
+  })
+
+  it.each(['late.test', 'example.new'])('wakes for %s, and sleeps again when that has gone', async (name) => {
+    await sleeps()
+    await user.write(`${sockets}/${name}/host.yml`, 'redirect: web.test')
+    await answers(name, 308)
+    await user.sh(`rm -r ${sockets}/${name}`)
+    await answers(name, 404)
+    await sleeps()
+  })
+
+  it('misses no host that appears as it exits', async () => {
+    // The host is made after the watcher's last look, and before systemd has seen the unit end.
+    const late = `mkdir ${sockets}/last.test && echo redirect: web.test >${sockets}/last.test/host.yml`
+    const dropIns = `${stack.dropInDir}/quiet-watch.service.d`
+    await user.write(`${dropIns}/late.conf`, `[Service]\nExecStopPost=-+sh -c '${late}'\n`)
+    await user.sh('systemctl --user daemon-reload && systemctl --user start quiet-watch')
+    await answers('last.test', 308)
+    await user.sh(`rm -r ${dropIns} && systemctl --user daemon-reload && rm -r ${sockets}/last.test`)
+    await sleeps()
+  })
+
+  it('takes a new route from `up`, and stays stopped once it has been stopped', async () => {
+    await sleeps()
+    services.web.routes.push('more.test')
+    await stack.up({ services })
+    expect(await stack.answer('more.test')).toBe('web')
+    await user.systemctl('stop', 'quiet-watch.service')
+    expect(await stack.property('ActiveState', 'quiet-watch.path')).toBe('inactive')
+    expect((await stack.up()).started).toContain('quiet-watch.service')
+  })
+})
+
 describe('a stack with long names, whose proxy is set up in other ways', () => {
   const stack = watched(user, 'a-stack-whose-name-is-as-long-as-allowed')
   const { serve, answer, answers } = stack

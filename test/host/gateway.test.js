@@ -332,8 +332,7 @@ describe('staying up', () => {
       ['world', INTERNET],
     ]
     for (const [service, host] of held) expect(await call(service, 'hold', host)).toBe('open')
-    // The watcher is no container, and restarts to learn who may call which route.
-    const before = [{ ...(await stack.invocations()), 'gw-watch.service': expect.any(String) }, await gatewayPid()]
+    const before = [await stack.invocations(), await gatewayPid()]
 
     const changed = {
       world: probe('world', { egress: suggested }),

@@ -75,5 +75,5 @@ it('keeps a stack working while the installed package is replaced by a later one
   await eventually(async () => expect((await user.get('new.test')).status).toBe(308))
 
   expect((await stack.up()).restarted).toEqual(['upgrade-watch.service'])
-  expect(await stack.invocations()).toEqual({ ...before, 'upgrade-watch.service': expect.any(String) })
+  expect(await stack.invocations()).toEqual(before)
 })

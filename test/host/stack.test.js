@@ -176,7 +176,7 @@ describe('a running stack', () => {
 
   it('restarts no container for a new route', async () => {
     services.one.routes.push('first.test')
-    expect(await disturbedBy({ services })).toEqual(['edits-watch.service'])
+    expect(await disturbedBy({ services })).toEqual([])
     expect((await answer('first.test')).name).toBe('new')
   })
 

@@ -71,12 +71,14 @@ export function stackOf(account, name, defaults = { settle_time: '1s' }) {
     /** Runs a shell script in a service's container, and returns its output. */
     exec: (service, script) => account.sh(`podman exec --interactive ${name}-${service} sh -e`, { input: script }),
 
-    /** For each running unit, an id that changes when it restarts. Bridges come and go, so they are left out. */
+    /** For each running unit, an id that changes when it restarts. Bridges and a watcher that sleeps come and go, so they are left out. */
     async invocations() {
       const { stdout } = await account.systemctl('show', '--property=Id,InvocationID,ActiveState', `${name}-*`)
       const units = stdout.split('\n\n').map((unit) => Object.fromEntries(unit.split('\n').map((l) => l.split('='))))
+      const sleeps = (Id) => Id?.startsWith(`${name}-watch.`) && stdout.includes(`Id=${name}-watch.path\n`)
       const running = units.filter(
-        ({ Id, ActiveState }) => ActiveState === 'active' && !/-(standby|bridge)(-\d+)?\.service$/.test(Id),
+        ({ Id, ActiveState }) =>
+          ActiveState === 'active' && !/-(standby|bridge)(-\d+)?\.service$/.test(Id) && !sleeps(Id),
       )
       return Object.fromEntries(running.map(({ Id, InvocationID }) => [Id, InvocationID]))
     },
