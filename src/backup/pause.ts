@@ -1,6 +1,6 @@
 // Stops services for a copy. Their starts are queued from the outset, so they come back whatever becomes of this process.
 import { setTimeout as sleep } from 'node:timers/promises'
-import { unitsOfServices } from '../deploy/restart.js'
+import { unitsOfServices } from '../deploy/units.js'
 import { type Starter, untilStarted } from '../deploy/waiting.js'
 import { UserError } from '../errors.js'
 import { callersFirst, names } from '../quadlet/startable.js'

@@ -1,9 +1,9 @@
 import { Flags } from '@oclif/core'
 import { backup, type BackupResult } from '../backup/backup.js'
 import { BaseCommand, fileFlag, stackFlag } from '../cli/base.js'
+import { stackNameIn } from '../cli/stack-name.js'
 import { say, warnOf } from '../cli/style.js'
 import { InputError } from '../errors.js'
-import { loadStackName } from '../stack/load.js'
 
 export default class Backup extends BaseCommand {
   static override summary = "Write the stack's data, files and certificates to one tar archive."
@@ -28,7 +28,11 @@ export default class Backup extends BaseCommand {
     const { flags } = await this.parse(Backup)
     if (flags.out === '-' && this.jsonEnabled())
       throw new InputError('--json and "--out -" both need standard output. Use one.')
-    const result = await backup(flags.stack ?? loadStackName(flags.file), { out: flags.out, binds: flags.binds, say })
+    const result = await backup(flags.stack ?? (await stackNameIn(flags.file)), {
+      out: flags.out,
+      binds: flags.binds,
+      say,
+    })
     if (result.file !== '-') this.log(`Wrote ${result.file}`)
     for (const line of result.leftOut) say(`Left out ${line}.`)
     warnOf(result.warnings)

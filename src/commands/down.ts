@@ -1,7 +1,7 @@
 import { BaseCommand, fileFlag } from '../cli/base.js'
+import { stackNameIn } from '../cli/stack-name.js'
 import { say, warnOf } from '../cli/style.js'
 import { down, type DownResult } from '../deploy/down.js'
-import { loadStackName } from '../stack/load.js'
 
 export default class Down extends BaseCommand {
   static override summary = 'Stop a stack and remove its units, containers and sockets. Volumes are kept.'
@@ -10,7 +10,7 @@ export default class Down extends BaseCommand {
 
   async run(): Promise<DownResult> {
     const { flags } = await this.parse(Down)
-    const result = await down(loadStackName(flags.file), say)
+    const result = await down(await stackNameIn(flags.file), say)
     this.log(
       result.removed.length > 0
         ? `Removed ${result.stack}. Its volumes are kept.`

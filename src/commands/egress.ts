@@ -1,9 +1,9 @@
 import { Args, Flags } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
 import { callLine, callsTable, newCalls, suggestionsAsYaml, unrecordedNote } from '../cli/calls.js'
+import { stackNameIn } from '../cli/stack-name.js'
 import { say } from '../cli/style.js'
 import { layoutOf } from '../stack/layout.js'
-import { loadStackName } from '../stack/load.js'
 import { type Calls, callsOf } from '../status/calls.js'
 
 export default class Egress extends BaseCommand {
@@ -23,7 +23,7 @@ export default class Egress extends BaseCommand {
 
   async run(): Promise<Calls> {
     const { flags, args } = await this.parse(Egress)
-    const layout = layoutOf(loadStackName(flags.file))
+    const layout = layoutOf(await stackNameIn(flags.file))
     const result = callsOf(layout, args.service)
     this.log(flags.suggest ? suggestionsAsYaml(result.suggestions) : callsTable(result.calls))
     if (result.unrecorded.length > 0) say(unrecordedNote(result))

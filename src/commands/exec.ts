@@ -1,8 +1,8 @@
 import { BaseCommand } from '../cli/base.js'
 import { containerArgs, containerFlags, podmanFlags, splitAtDashes } from '../cli/in-container.js'
+import { stackNameIn } from '../cli/stack-name.js'
 import { execIn } from '../deploy/enter.js'
 import { layoutOf } from '../stack/layout.js'
-import { loadStackName } from '../stack/load.js'
 
 export default class Exec extends BaseCommand {
   static override enableJsonFlag = false
@@ -21,7 +21,7 @@ export default class Exec extends BaseCommand {
     const [ours, theirs] = splitAtDashes(this.argv)
     const { flags, args, argv } = await this.parse(Exec, ours)
     const command = [...(argv.slice(1) as string[]), ...theirs]
-    const layout = layoutOf(loadStackName(flags.file))
+    const layout = layoutOf(await stackNameIn(flags.file))
     process.exitCode = await execIn(layout, args.service, command.length > 0 ? command : ['sh'], podmanFlags(flags))
   }
 }

@@ -1,10 +1,10 @@
 import { stripVTControlCharacters } from 'node:util'
 import { Args, Flags } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
+import { stackNameIn } from '../cli/stack-name.js'
 import { paint } from '../cli/style.js'
 import { printable } from '../printable.js'
 import { layoutOf } from '../stack/layout.js'
-import { loadStackName } from '../stack/load.js'
 import { logsOf, readable } from '../status/logs.js'
 
 export default class Logs extends BaseCommand {
@@ -32,7 +32,7 @@ export default class Logs extends BaseCommand {
 
   async run(): Promise<void> {
     const { flags, argv } = await this.parse(Logs)
-    const layout = layoutOf(loadStackName(flags.file))
+    const layout = layoutOf(await stackNameIn(flags.file))
     // --follow would otherwise go on with no reader.
     process.stdout.once('error', () => process.exit())
     for await (const line of logsOf(layout, argv as string[], flags)) {

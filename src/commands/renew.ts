@@ -1,16 +1,16 @@
 import { existsSync } from 'node:fs'
 import { Args, Flags } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
+import { stackNameIn } from '../cli/stack-name.js'
 import { say } from '../cli/style.js'
 import { readPlan } from '../discovery/watch-stack.js'
 import { servedBy } from '../discovery/installed-plans.js'
 import { UserError } from '../errors.js'
 import { layoutOf } from '../stack/layout.js'
-import { loadStackName } from '../stack/load.js'
 import { type Outcome, renew } from '../tls/renew.js'
 
-function installedPlan(file: string | undefined): string {
-  const { name, planFile } = servedBy(layoutOf(loadStackName(file)))
+async function installedPlan(file: string | undefined): Promise<string> {
+  const { name, planFile } = servedBy(layoutOf(await stackNameIn(file)))
   if (!existsSync(planFile)) throw new UserError(`The stack "${name}" is not installed. Run "socket-gen up" first.`)
   return planFile
 }
@@ -34,7 +34,7 @@ export default class Renew extends BaseCommand {
 
   async run(): Promise<{ certificates: Outcome[] }> {
     const { flags, argv } = await this.parse(Renew)
-    const plan = readPlan(flags.plan ?? installedPlan(flags.file))
+    const plan = readPlan(flags.plan ?? (await installedPlan(flags.file)))
     const certificates = await renew(plan, { names: argv as string[], force: flags.force, say })
     // The timer runs often, and would fill the journal with what has not changed.
     const shown = certificates.filter(({ state }) => !flags.plan || state === 'issued' || state === 'failed')

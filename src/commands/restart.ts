@@ -1,8 +1,8 @@
 import { Args } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
+import { stackNameIn } from '../cli/stack-name.js'
 import { say } from '../cli/style.js'
 import { restart } from '../deploy/restart.js'
-import { loadStackName } from '../stack/load.js'
 
 export default class Restart extends BaseCommand {
   static override summary = 'Restart services, and lose no request.'
@@ -16,7 +16,7 @@ export default class Restart extends BaseCommand {
 
   async run(): Promise<{ restarted: string[] }> {
     const { flags, argv } = await this.parse(Restart)
-    const result = await restart(loadStackName(flags.file), argv as string[], say)
+    const result = await restart(await stackNameIn(flags.file), argv as string[], say)
     this.log(result.restarted.length > 0 ? `Restarted ${result.restarted.join(', ')}` : 'Nothing is awake to restart.')
     return result
   }

@@ -1,10 +1,10 @@
 import { Args } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
+import { stackNameIn } from '../cli/stack-name.js'
 import { say } from '../cli/style.js'
 import { printUp } from '../cli/up.js'
 import type { UpResult } from '../deploy/result.js'
 import { rollback } from '../deploy/unattended.js'
-import { loadStackName } from '../stack/load.js'
 
 export default class Rollback extends BaseCommand {
   static override summary = 'Return to the version before the last update.'
@@ -18,7 +18,7 @@ export default class Rollback extends BaseCommand {
 
   async run(): Promise<UpResult> {
     const { flags, args } = await this.parse(Rollback)
-    const result = await rollback(loadStackName(flags.file), args.service, say)
+    const result = await rollback(await stackNameIn(flags.file), args.service, say)
     printUp(result, false, (line) => this.log(line))
     say('The stack file is as you left it, and the next "up" follows it again.')
     return result

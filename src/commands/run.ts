@@ -1,8 +1,8 @@
 import { BaseCommand } from '../cli/base.js'
 import { containerArgs, containerFlags, podmanFlags, splitAtDashes } from '../cli/in-container.js'
+import { stackNameIn } from '../cli/stack-name.js'
 import { runOneOff } from '../deploy/one-off.js'
 import { layoutOf } from '../stack/layout.js'
-import { loadStackName } from '../stack/load.js'
 
 export default class Run extends BaseCommand {
   static override enableJsonFlag = false
@@ -18,6 +18,11 @@ export default class Run extends BaseCommand {
     const [ours, theirs] = splitAtDashes(this.argv)
     const { flags, args, argv } = await this.parse(Run, ours)
     const command = [...(argv.slice(1) as string[]), ...theirs]
-    process.exitCode = await runOneOff(layoutOf(loadStackName(flags.file)), args.service, command, podmanFlags(flags))
+    process.exitCode = await runOneOff(
+      layoutOf(await stackNameIn(flags.file)),
+      args.service,
+      command,
+      podmanFlags(flags),
+    )
   }
 }

@@ -1,8 +1,8 @@
 import { Args } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
+import { stackNameIn } from '../cli/stack-name.js'
 import { say } from '../cli/style.js'
 import { start } from '../deploy/stop.js'
-import { loadStackName } from '../stack/load.js'
 
 export default class Start extends BaseCommand {
   static override summary = 'Start services that were stopped.'
@@ -17,7 +17,7 @@ export default class Start extends BaseCommand {
 
   async run(): Promise<{ started: string[] }> {
     const { flags, argv } = await this.parse(Start)
-    const result = await start(loadStackName(flags.file), argv as string[], say)
+    const result = await start(await stackNameIn(flags.file), argv as string[], say)
     this.log(result.started.length > 0 ? `Started ${result.started.join(', ')}` : 'The stack has no services.')
     return result
   }

@@ -1,20 +1,23 @@
 import { Flags } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
+import { stackNameIn } from '../cli/stack-name.js'
 import { statusTable } from '../cli/status-table.js'
 import { asServed } from '../discovery/installed-plans.js'
 import { readReport } from '../discovery/report.js'
-import { summarise } from '../quadlet/summary.js'
 import { behind, type Layout, layoutOf } from '../stack/layout.js'
-import { loadStack, loadStackName } from '../stack/load.js'
 import { planOf } from '../stack/plan.js'
 import { type Edge, edgesOf, graphAsMermaid, graphAsText } from '../status/graph.js'
 import { describedIfUp } from '../status/installed.js'
 import { isWell, type Row, statusOf } from '../status/status.js'
 
 /** Of what is installed, or else of what the file would install. */
-function graphOf(layout: Layout, file?: string): Edge[] {
+async function graphOf(layout: Layout, file?: string): Promise<Edge[]> {
   const installed = describedIfUp(layout)
   if (installed) return edgesOf(installed, readReport(layout).hosts)
+  const [{ loadStack }, { summarise }] = await Promise.all([
+    import('../stack/load.js'),
+    import('../quadlet/summary.js'),
+  ])
   const stack = loadStack(file)
   return edgesOf(
     { plan: asServed(planOf(stack, behind(layout, stack.proxy.stack))), summary: summarise(stack, []) },
@@ -41,9 +44,9 @@ export default class Status extends BaseCommand {
 
   async run(): Promise<{ stack: string; rows?: Row[]; edges?: Edge[] }> {
     const { flags } = await this.parse(Status)
-    const layout = layoutOf(loadStackName(flags.file))
+    const layout = layoutOf(await stackNameIn(flags.file))
     if (flags.graph || flags.mermaid) {
-      const edges = graphOf(layout, flags.file)
+      const edges = await graphOf(layout, flags.file)
       this.log(flags.mermaid ? graphAsMermaid(edges) : graphAsText(edges))
       return { stack: layout.name, edges }
     }

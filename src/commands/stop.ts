@@ -1,8 +1,8 @@
 import { Args } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
+import { stackNameIn } from '../cli/stack-name.js'
 import { say } from '../cli/style.js'
 import { stop } from '../deploy/stop.js'
-import { loadStackName } from '../stack/load.js'
 
 export default class Stop extends BaseCommand {
   static override summary = 'Stop services, and keep them stopped.'
@@ -17,7 +17,7 @@ export default class Stop extends BaseCommand {
 
   async run(): Promise<{ stopped: string[] }> {
     const { flags, argv } = await this.parse(Stop)
-    const result = await stop(loadStackName(flags.file), argv as string[], say)
+    const result = await stop(await stackNameIn(flags.file), argv as string[], say)
     this.log(result.stopped.length > 0 ? `Stopped ${result.stopped.join(', ')}` : 'The stack has no services.')
     return result
   }

@@ -1,7 +1,7 @@
 import { BaseCommand, fileFlag, stackFlag } from '../cli/base.js'
+import { stackNameIn } from '../cli/stack-name.js'
 import { say } from '../cli/style.js'
 import { update, type UpdateResult } from '../deploy/unattended.js'
-import { loadStackName } from '../stack/load.js'
 
 export default class Update extends BaseCommand {
   static override summary = 'Pull newer images for what is installed, and roll back any that fails.'
@@ -12,7 +12,7 @@ export default class Update extends BaseCommand {
 
   async run(): Promise<UpdateResult> {
     const { flags } = await this.parse(Update)
-    const result = await update(flags.stack ?? loadStackName(flags.file), say)
+    const result = await update(flags.stack ?? (await stackNameIn(flags.file)), say)
     this.log(result.updated.length > 0 ? `Updated ${result.updated.join(', ')}` : 'No image was updated.')
     for (const image of result.skipped) this.log(`The newest ${image} was rolled back earlier, so it is left out.`)
     for (const { image, why } of result.failed) say(`${image} failed. ${why}`)

@@ -2,7 +2,7 @@
 import { existsSync, statSync } from 'node:fs'
 import { basename, dirname, join, resolve } from 'node:path'
 import { InputError } from '../errors.js'
-import { COMPOSE_FILES } from '../stack/load.js'
+import { COMPOSE_FILES } from '../stack/find.js'
 
 export const isFile = (path: string): boolean => existsSync(path) && !statSync(path).isDirectory()
 

@@ -12,7 +12,8 @@ import type { Systemd } from '../system/systemd.js'
 import { tellGateway } from './gateway.js'
 import { applyChanges, enable, removeHalfWritten, removeRuntimeFiles } from './install.js'
 import { startUnits, type Work } from './start.js'
-import { type Transition, unitsAmong } from './transition.js'
+import type { Transition } from './transition.js'
+import { unitsAmong } from './units.js'
 import { forgetVersions, writeVersions } from './versions.js'
 import type { Starter } from './waiting.js'
 
@@ -26,7 +27,7 @@ async function install({ layout, systemd }: Starter, step: Transition): Promise<
     written.filter((change) => !isUnit(change)),
   )
   // Ahead of the units, so that it takes over a published port the moment that one of them lets go of it.
-  await tellGateway(layout, systemd, true)
+  await tellGateway(layout, systemd, { widen: true })
   applyChanges(layout, written.filter(isUnit))
   for (const file of step.files) enable(layout, file)
   makeDirectory(layout.proxyDir, 0o755)

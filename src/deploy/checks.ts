@@ -2,11 +2,11 @@
 import { requirePrograms, requireRoom } from '../doctor/preflight.js'
 import { fileChanges } from '../quadlet/deployment.js'
 import { names } from '../quadlet/startable.js'
-import { unitsAmong } from './transition.js'
 import { requireExternalVolumes } from './supplies.js'
 import type { Stack } from '../stack/model.js'
 import { calendarComplaint } from '../system/systemd.js'
 import type { Survey } from './survey.js'
+import { unitsAmong } from './units.js'
 import { isDone } from './versions.js'
 import type { Update } from './update.js'
 

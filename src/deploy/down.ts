@@ -1,6 +1,5 @@
 import { callersFirst, names } from '../quadlet/startable.js'
 import { callFiles, gatewayPlanFile } from '../stack/gateway-plan.js'
-import { unitsAmong } from './transition.js'
 import { installedPlan } from '../discovery/installed-plans.js'
 import { dependentsOf } from '../doctor/neighbours.js'
 import { leaveFronts, tellFront } from './front.js'
@@ -10,7 +9,7 @@ import { basename, join } from 'node:path'
 import { installedDropIns, removeDropIn, unitOfDropIn } from '../discovery/drop-ins.js'
 import { installedFiles, installedUnitFiles, readState, runnableUnits } from '../doctor/installation.js'
 import { fileChanges } from '../quadlet/deployment.js'
-import { layoutOf } from '../stack/layout.js'
+import { type Layout, layoutOf } from '../stack/layout.js'
 import { resultsDir, startedDir, updatesFile, versionsFile } from '../stack/marks.js'
 import { STACK_LABEL } from '../stack/names.js'
 import { stateFile } from '../stack/state.js'
@@ -24,12 +23,35 @@ import { stoppedUnits, unmarkStopped } from './stop.js'
 import { lockStack } from './lock.js'
 import { secretsOf } from './secrets.js'
 import { dropSnapshot } from './snapshot.js'
+import { unitsAmong } from './units.js'
 
 export interface DownResult {
   stack: string
   stopped: string[]
   removed: string[]
   warnings: string[]
+}
+
+async function stopContainers(layout: Layout, systemd: Systemd): Promise<void> {
+  const units = unitsAmong(layout, installedUnitFiles(layout))
+  // The watcher would write its drop-ins again, and a socket would start its service again.
+  await systemd.attempt('stop', names(units.filter(({ owner }) => owner === 'watch')))
+  const front = units.filter(({ owner }) => owner === 'proxy')
+  const containers = units.filter(({ container, owner }) => container && owner !== 'proxy')
+  await systemd.attempt('stop', names([...front, ...callersFirst(containers)]))
+}
+
+/** Links work until the last caller has exited, so one of them may have woken a service. `units` has those again. */
+async function stopTheRest(layout: Layout, systemd: Systemd, units: string[]): Promise<void> {
+  rmSync(gatewayPlanFile(layout), { force: true })
+  await tellGateway(layout, systemd, { reloadFollows: true })
+  await systemd.attempt('stop', units)
+  await systemd.attempt('reset-failed', units)
+  const ending = (suffix: string) => (name: string) => name.endsWith(suffix)
+  // Or the next `up` would make up the runs in between.
+  await systemd.attempt('clean', units.filter(ending('.timer')), '--what=state')
+  const files = installedUnitFiles(layout).map(({ path }) => basename(path))
+  await systemd.attempt('stop', files.filter(ending('.slice')))
 }
 
 /** Works from what is installed, not from the stack file, which may have changed since. */
@@ -48,37 +70,12 @@ export async function down(name: string, say: (text: string) => void): Promise<D
     rmSync(layout.planFile)
     await tellFront(systemd, servedBy)
   }
-  // The watcher would write its drop-ins again, and a socket would start its service again.
-  await systemd.attempt(
-    'stop',
-    units.filter((unit) => unit === `${name}-watch.service`),
-  )
+  await stopContainers(layout, systemd)
   const dropIns = [...installedDropIns(layout).keys()]
   const stopped = [...new Set([...units, ...dropIns.map(unitOfDropIn)])]
-  // Links work until the last caller has exited, so one of them may wake a service again. The second stop is for that.
-  const startable = unitsAmong(layout, installedUnitFiles(layout))
-  const front = startable.filter(({ owner }) => owner === 'proxy')
-  const containers = startable.filter(({ container, owner }) => container && owner !== 'proxy')
-  await systemd.attempt('stop', names([...front, ...callersFirst(containers)]))
-  rmSync(gatewayPlanFile(layout), { force: true })
-  await tellGateway(layout, systemd)
-  await systemd.attempt('stop', stopped)
-  await systemd.attempt('reset-failed', stopped)
-  // Or the next `up` would make up the runs in between.
-  await systemd.attempt(
-    'clean',
-    stopped.filter((unit) => unit.endsWith('.timer')),
-    '--what=state',
-  )
-  await systemd.attempt(
-    'stop',
-    installedUnitFiles(layout)
-      .map(({ path }) => basename(path))
-      .filter((unit) => unit.endsWith('.slice')),
-  )
+  const [, secrets] = await Promise.all([stopTheRest(layout, systemd, stopped), stopKeeping(name).then(listSecrets)])
   await removeWithLabel(STACK_LABEL, name)
-  await stopKeeping(name)
-  await removeSecrets(secretsOf(name, await listSecrets()))
+  await removeSecrets(secretsOf(name, secrets))
 
   dropSnapshot(layout)
   unmarkStopped(layout, stoppedUnits(layout))

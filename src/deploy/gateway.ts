@@ -45,27 +45,31 @@ async function start(layout: Layout, systemd: Systemd): Promise<void> {
   )
 }
 
-async function remove(layout: Layout, systemd: Systemd): Promise<void> {
+async function remove(layout: Layout, systemd: Systemd, reloadFollows: boolean): Promise<void> {
   const { installed } = unitFiles(layout)
   if (installed.length === 0) return
   await systemd.attempt('stop', [GATEWAY_UNIT])
   await systemd.attempt('reset-failed', [GATEWAY_UNIT])
   rmSync(gatewayPaths(layout).dir, { recursive: true, force: true })
   replaceFiles(layout, fileChanges(installed, []))
-  await systemd.reload()
+  if (!reloadFollows) await systemd.reload()
 }
 
 /**
  * Has the gateway follow the stack's installed plan, or drop the stack if there is none. Resolves to what does not work.
- * With `widen`, it goes on allowing what it did before, too.
+ * With `widen`, it goes on allowing what it did before, too. With `reloadFollows`, the caller reloads systemd.
  */
-export async function tellGateway(layout: Layout, systemd: Systemd, widen = false): Promise<string[]> {
+export async function tellGateway(
+  layout: Layout,
+  systemd: Systemd,
+  { widen = false, reloadFollows = false } = {},
+): Promise<string[]> {
   const { dir, control } = gatewayPaths(layout)
   const needed = existsSync(gatewayPlanFile(layout))
   if (!needed && unitFiles(layout).installed.length === 0) return []
   mkdirSync(dirname(dir), { recursive: true, mode: 0o700 })
   return whileLocked(`${dir}.lock`, async () => {
-    if (stacksWithPlans(layout).length === 0) return remove(layout, systemd).then(() => [])
+    if (stacksWithPlans(layout).length === 0) return remove(layout, systemd, reloadFollows).then(() => [])
     const tell = () => reloadGateway(control, { stack: layout.name, widen })
     const problems = hasItsGateway(layout) ? await tell() : undefined
     if (problems || !needed) return problems ?? []

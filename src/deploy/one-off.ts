@@ -13,7 +13,7 @@ import { makeDirectory, readIfExists, writeAtomically } from '../system/files.js
 import { inForeground } from '../system/launch.js'
 import { generateService } from '../system/podman.js'
 import { requireSystemd, Systemd } from '../system/systemd.js'
-import { unitsOfServices } from './restart.js'
+import { unitsOfServices } from './units.js'
 
 /** Stands where the flags end and the image begins. */
 const MARK = '--socket-gen-end-of-flags'

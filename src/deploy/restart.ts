@@ -1,26 +1,11 @@
 import { isStopped } from '../discovery/stopped.js'
-import { installedUnitFiles } from '../doctor/installation.js'
 import { UserError } from '../errors.js'
-import type { Startable } from '../quadlet/startable.js'
-import { noSuchService, notUp } from '../stack/errors.js'
-import { type Layout, layoutOf } from '../stack/layout.js'
+import { layoutOf } from '../stack/layout.js'
 import { requireSystemd, Systemd } from '../system/systemd.js'
-import { unitsAmong } from './transition.js'
+import { unitsOfServices } from './units.js'
 import { disown } from './versions.js'
 import { lockStack } from './lock.js'
 import { failureReport, restartInTurn } from './start.js'
-
-/** The containers of the named services, and the watcher if it is named. With no name, those of all services. */
-export function unitsOfServices(layout: Layout, services: string[]): Startable[] {
-  const units = unitsAmong(layout, installedUnitFiles(layout)).filter((unit) => unit.owner && !unit.triggers)
-  if (units.length === 0) throw notUp(layout)
-  if (services.length === 0) return units.filter((unit) => unit.container && unit.owner !== 'proxy')
-  return services.flatMap((service) => {
-    const own = units.filter(({ owner, name }) => owner === service || name === `${layout.name}-${service}.service`)
-    if (own.length > 0) return own
-    throw noSuchService(service, [...new Set(units.map((unit) => unit.owner ?? ''))])
-  })
-}
 
 export async function restart(
   stack: string,

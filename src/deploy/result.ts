@@ -43,17 +43,15 @@ const hadLocalClients = ({ files }: Survey['before']) =>
   files.length > 0 && !files.some(({ path }) => path.endsWith('/addresses.json'))
 
 async function warningsOf(survey: Survey, { changed, hasWork }: Update): Promise<string[]> {
-  const { stack, layout, deployment, before, images } = survey
+  const { stack, layout, deployment, before, machine } = survey
   const { stackFile } = before.state
   const moved = stackFile && stackFile !== stack.file
-  const renewed = stack.services.filter(
-    ({ name, image }) => images.has(image) && changed.some((unit) => unit.owner === name),
-  )
+  const renewed = stack.services.filter(({ name }) => changed.some((unit) => unit.owner === name))
   return [
     lingerWarning(layout) ?? [],
     controllerWarnings(deployment),
     moved ? `The stack "${stack.name}" last came from ${stackFile}. This file takes its place.` : [],
-    await unnamedVolumeWarnings(renewed),
+    unnamedVolumeWarnings(renewed, machine.images),
     await stopTimeWarnings(survey, hasWork),
     networkWarnings(deployment),
     checkNeighbours(deployment)

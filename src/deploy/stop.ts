@@ -14,9 +14,8 @@ import { listDirectory, readIfExists, removeIfEmpty, writeAtomically } from '../
 import { requireSystemd, Systemd } from '../system/systemd.js'
 import { tellFront } from './front.js'
 import { lockStack } from './lock.js'
-import { unitsOfServices } from './restart.js'
 import { failureReport, RELOAD_MS } from './start.js'
-import { unitsAmong } from './transition.js'
+import { unitsAmong, unitsOfServices } from './units.js'
 import { allowOneTry } from './versions.js'
 import { type Starter, untilStarted } from './waiting.js'
 

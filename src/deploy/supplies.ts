@@ -9,7 +9,7 @@ import { existsSync, mkdirSync } from 'node:fs'
 import { posix } from 'node:path'
 import { messageOf, UserError } from '../errors.js'
 import type { Service, Stack } from '../stack/model.js'
-import { imageVolumes, volumeExists } from '../system/podman.js'
+import { type Image, volumeExists } from '../system/podman.js'
 
 /** podman would make an empty one, and the service would start without its data. */
 export async function requireExternalVolumes({ externalVolumes, source }: Stack): Promise<void> {
@@ -36,12 +36,10 @@ export function createMountSources({ services }: Stack, say: (text: string) => v
 }
 
 /** Compose keeps an image's own volumes over a restart. Quadlet deletes them with the container. */
-export async function unnamedVolumeWarnings(services: Service[]): Promise<string[]> {
-  const images = [...new Set(services.map((service) => service.image))]
-  const declared = new Map(await Promise.all(images.map(async (image) => [image, await imageVolumes(image)] as const)))
+export function unnamedVolumeWarnings(services: Service[], images: Map<string, Image>): string[] {
   return services.flatMap(({ name, image, volumes, tmpfs }) => {
     const mounted = [...volumes, ...tmpfs].map(({ target }) => posix.resolve(target))
-    const unnamed = (declared.get(image) ?? []).filter((path) => !mounted.includes(posix.resolve('/', path)))
+    const unnamed = (images.get(image)?.volumes ?? []).filter((path) => !mounted.includes(posix.resolve('/', path)))
     return unnamed.map(
       (path) =>
         `${name} loses what it keeps in ${path} each time it stops. ` +

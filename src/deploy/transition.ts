@@ -1,12 +1,12 @@
 // What it takes to get from one set of a stack's files to another.
 import { basename } from 'node:path'
 import { isStopped } from '../discovery/stopped.js'
-import { isRunnable } from '../doctor/installation.js'
 import { type FileChange, fileChanges, type PlannedFile } from '../quadlet/deployment.js'
-import { names, startable, type Startable, withoutOrder } from '../quadlet/startable.js'
+import { names, type Startable, withoutOrder } from '../quadlet/startable.js'
 import type { Layout } from '../stack/layout.js'
 import { frontIn } from './front.js'
 import type { Work } from './start.js'
+import { unitsAmong } from './units.js'
 import { isDone, type Versions } from './versions.js'
 
 export interface Transition extends Work {
@@ -18,11 +18,6 @@ export interface Transition extends Work {
   /** They get what the givers had. */
   takers: Startable[]
 }
-
-export const unitsAmong = (layout: Layout, files: PlannedFile[]): Startable[] =>
-  files
-    .filter(({ path }) => !path.startsWith(`${layout.filesDir}/`) && isRunnable(basename(path)))
-    .map((file) => startable(layout.name, file))
 
 const needsRestart = ({ before, after }: FileChange) =>
   before?.mode !== after?.mode || withoutOrder(before?.content ?? '') !== withoutOrder(after?.content ?? '')

@@ -12,6 +12,7 @@ import { networkFacts } from './network.js'
 import { decideOwners, type Owners } from './owners.js'
 
 export interface ExaminedMachine extends Machine {
+  images: Map<string, Image>
   /** The reasons behind `owners`. */
   ownership: Owners
 }

@@ -10,6 +10,7 @@ import { type Path, type Problem, YamlFile } from '../input/yaml.js'
 import { checkGuest, checkStack } from './check.js'
 import type { Mount } from './compose-fields.js'
 import { parseEnvFile } from './env-file.js'
+import { COMPOSE_FILES, defaultStackFile } from './find.js'
 import { Inputs } from './inputs.js'
 import type { Service, Stack } from './model.js'
 import { parseHtpasswd } from './route.js'
@@ -17,13 +18,6 @@ import { type ServiceSettings, stackSchema, type StackSettings } from './schema.
 import { withFileServers } from './static.js'
 
 export const isRemote = (context: string): boolean => /^(\w+:\/\/|git@)/.test(context)
-
-/** In the order in which Compose looks for them. The last four are podman-compose's own. */
-export const COMPOSE_FILES = `compose.yaml compose.yml docker-compose.yml docker-compose.yaml
-  podman-compose.yaml podman-compose.yml container-compose.yml container-compose.yaml`.split(/\s+/)
-
-export const defaultStackFile = (): string | undefined =>
-  ['socket-gen.yml', 'socket-gen.yaml'].find((name) => existsSync(name))
 
 function importFirst(state: string, command: string): InputError {
   return new InputError(`${state} To run it here:\n  ${command} > socket-gen.yml && socket-gen up`)

@@ -49,6 +49,8 @@ export function marksOf(layout: Layout, service: string) {
   return {
     dir,
     pid: join(dir, 'pid'),
+    /** There from when the container takes requests until it begins to stop. */
+    ready: join(dir, 'pid.ready'),
     /** The fingerprint with which the running container was started. */
     version: join(dir, 'pid.version'),
     unhealthy: join(dir, 'pid.unhealthy'),

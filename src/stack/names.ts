@@ -1,5 +1,7 @@
 // The names by which systemd and podman know the parts of a stack.
 
+export const STACK_NAME = /^[a-z0-9][a-z0-9-]{0,99}$/
+
 /** The label that marks a stack's containers and secrets. */
 export const STACK_LABEL = 'socket-gen.stack'
 

@@ -5,6 +5,7 @@ import { parseListener } from '../addresses.js'
 import { duration, flag, integer, matching, oneOrMany, port, scalar, size, text } from '../input/fields.js'
 import { parsedBy, settings } from '../input/validate.js'
 import * as compose from './compose-fields.js'
+import { STACK_NAME } from './names.js'
 import { directives } from './directives.js'
 import { egress, link, proxyListener, publish, subnet } from './network-fields.js'
 import { hostPattern, network, rawText, route, tlsMode } from './route-schema.js'
@@ -13,7 +14,7 @@ import { tlsSettings } from './tls-schema.js'
 
 const image = matching(/^[a-zA-Z0-9][\w.:/@-]*$/, 'an image such as docker.io/library/nginx:stable')
 
-const stackName = matching(/^[a-z0-9][a-z0-9-]{0,99}$/, 'up to 100 lower-case letters, digits and "-"')
+const stackName = matching(STACK_NAME, 'up to 100 lower-case letters, digits and "-"')
 
 const socket = scalar((value) => {
   if (value === 'activated') return value

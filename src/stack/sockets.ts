@@ -4,6 +4,7 @@ import { fitsSocketPath } from '../addresses.js'
 import { digest } from '../digest.js'
 import { ownPorts, publishesBySystemd, sleeps } from './graph.js'
 import type { Layout } from './layout.js'
+import { marksOf } from './marks.js'
 import type { Service } from './model.js'
 
 export interface ServicePaths {
@@ -36,13 +37,13 @@ function ownSocket({ privateDir }: Layout, { name, socket }: Service): string {
 }
 
 export function servicePaths(layout: Layout, service: Service): ServicePaths {
-  const dir = join(layout.privateDir, service.name)
+  const { dir, pid, ready } = marksOf(layout, service.name)
   const own = ownSocket(layout, service)
   return {
     name: `${layout.name}-${service.name}`,
     dir,
-    pidFile: join(dir, 'pid'),
-    readyFile: join(dir, 'pid.ready'),
+    pidFile: pid,
+    readyFile: ready,
     lentDir: join(dir, 'lent'),
     sharedDir: service.socket?.startsWith('/') ? dirname(own) : join(dir, 'run'),
     own,

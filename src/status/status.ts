@@ -50,7 +50,6 @@ function addresses(plan: Plan, report: Report, routes: { names: string[]; path?:
 
 export async function statusOf(layout: Layout): Promise<Row[]> {
   const { plan, summary } = described(layout)
-  await requireSystemd(layout)
   const front = siblingOf(layout, plan.layout.front ?? layout.name)
   const guests = plan.layout.front ? [] : guestsOf(layout).map(asServed)
   const report = readReport(front)
@@ -67,18 +66,18 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
   const own = (name: string, kind: string) => ({ name, group: name, kind, sleeps: false })
   const services = [...(plan.layout.front ? [] : [own('proxy', 'activated'), own('watch', '')]), ...summary.services]
   const containers = services.map(({ name }) => `${layout.name}-${name}`)
+  const stems = [
+    ...containers,
+    ...Object.values(TASKS).map((stem) => `${layout.name}-${stem}`),
+    ...guests.flatMap((guest) => guest.routes.map(({ service }) => `${guest.layout.name}-${service}`)),
+  ]
+  const asked = [...new Set(stems.map((stem) => `${stem}.service`)), alarmOf(layout)]
   const [units, memory] = await Promise.all([
-    new Systemd(layout.scope).show(
-      [
-        ...new Set([
-          ...containers,
-          ...Object.values(TASKS).map((stem) => `${layout.name}-${stem}`),
-          ...guests.flatMap((guest) => guest.routes.map(({ service }) => `${guest.layout.name}-${service}`)),
-        ]),
-      ].map((name) => `${name}.service`).concat(alarmOf(layout)),
-      ...CONDITION_KEYS,
-      'MemoryCurrent',
-    ),
+    new Systemd(layout.scope).show(asked, ...CONDITION_KEYS, 'MemoryCurrent').catch(async (error: unknown) => {
+      // That has a better message, but is one more process.
+      await requireSystemd(layout)
+      throw error
+    }),
     containerMemory(containers, layout.scope),
   ])
 
@@ -102,7 +101,12 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
   const serviceRow = ({ name, group, kind, sleeps }: (typeof services)[number]): Row => {
     const unit = units.get(`${layout.name}-${name}.service`) ?? {}
     const routes = plan.routes.filter((route) => route.service === group)
-    const { state, restarts, lastExit, crashLoop } = conditionOf(layout, name, unit, sleeps || (name === 'watch' && alarmed))
+    const { state, restarts, lastExit, crashLoop } = conditionOf(
+      layout,
+      name,
+      unit,
+      sleeps || (name === 'watch' && alarmed),
+    )
     return {
       name,
       type: 'service',

@@ -31,6 +31,8 @@ export interface Image {
   /** Its USER, as written. Empty if it has none. */
   user: string
   healthcheck: boolean
+  /** The paths at which it expects volumes. */
+  volumes: string[]
   /** Of its manifest, by which a registry knows it. */
   digest?: string
 }
@@ -39,6 +41,7 @@ interface InspectedImage {
   Id: string
   Digest?: string
   User?: string
+  Config?: { Volumes?: object | null }
   Healthcheck?: { Test?: string[] | null }
 }
 
@@ -48,11 +51,14 @@ export async function inspectImages(names: string[]): Promise<Map<string, Image>
   const { status, stdout } = await run(['podman', 'image', 'inspect', '--', ...names])
   const found = new Map<string, Image>()
   if (status === 0) {
-    for (const [i, { Id, Digest, User = '', Healthcheck }] of (JSON.parse(stdout) as InspectedImage[]).entries())
+    for (const [i, { Id, Digest, User = '', Config, Healthcheck }] of (
+      JSON.parse(stdout) as InspectedImage[]
+    ).entries())
       found.set(names[i] ?? '', {
         id: Id,
         digest: Digest,
         user: User,
+        volumes: Object.keys(Config?.Volumes ?? {}),
         healthcheck: (Healthcheck?.Test?.[0] ?? 'NONE') !== 'NONE',
       })
   } else if (names.length > 1) {
@@ -60,12 +66,6 @@ export async function inspectImages(names: string[]): Promise<Map<string, Image>
     for (const name of names) for (const entry of await inspectImages([name])) found.set(...entry)
   }
   return found
-}
-
-/** The paths at which an image expects volumes. */
-export async function imageVolumes(image: string): Promise<string[]> {
-  const volumes = await output(['podman', 'image', 'inspect', '--format={{json .Config.Volumes}}', '--', image])
-  return Object.keys((JSON.parse(volumes) as object | null) ?? {})
 }
 
 /** podman shows its own progress, on standard error. */
