@@ -1,19 +1,19 @@
-// An entry of `egress`, as address blocks. A property test holds these tables to what the gateway allows.
+// An entry of `egress`, as address blocks. A property test holds them to what the gateway allows.
 import ipaddr from 'ipaddr.js'
 import type { EgressRule } from '../stack/egress.js'
-import { isAll, within } from '../stack/ranges.js'
+import { CARRIER_RANGES, isAll, rangesOf, within } from '../stack/ranges.js'
 
 export interface Block {
   cidr: string
   except?: string[]
 }
 
-const LAN = ['10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', 'fc00::/7', 'fec0::/10']
-const PUBLIC = ['0.0.0.0/0', '2000::/3']
-const SHARED = ['100.64.0.0/10', '192.0.0.0/24', '2001::/32']
-const LINK_LOCAL = ['169.254.0.0/16', 'fd00:ec2::/32']
-/** The last is 6to4, which can lead to any IPv4 address. */
-const NEVER = ['0.0.0.0/8', '127.0.0.0/8', '224.0.0.0/3', '2002::/16']
+const LAN = rangesOf('lan')
+const PUBLIC = rangesOf('public')
+const SHARED = rangesOf('shared')
+const LINK_LOCAL = rangesOf('link-local')
+/** A policy cannot see which IPv4 address a carrier leads to, so it opens none. */
+const NEVER = [...rangesOf('loopback', 'unusable'), ...CARRIER_RANGES]
 
 /** With a prefix length and no host bits, as the API server wants it. */
 export function cidrOf(range: string): string {

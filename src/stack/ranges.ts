@@ -43,6 +43,12 @@ const CLASSES: [AddressClass, ...string[]][] = [
 /** NAT64 and 6to4 carry an IPv4 address, at this byte, and lead to it. */
 const CARRIERS = { '64:ff9b::/96': 12, '2002::/16': 2 }
 
+export const CARRIER_RANGES = Object.keys(CARRIERS)
+
+/** The table's ranges for these classes. Those of "public" still hold the other classes' ranges. */
+export const rangesOf = (...kinds: AddressClass[]): string[] =>
+  CLASSES.flatMap(([name, ...ranges]) => (kinds.includes(name) ? ranges : []))
+
 /** The address at which a connection to this one ends up. */
 export function endsAt(address: string): string {
   const plain = canonical(address)
@@ -59,7 +65,7 @@ export function classOf(address: string): AddressClass {
 
 /** Whether a range holds nothing but addresses of one of the two classes that never leave a link. */
 export const isAll = (kind: 'loopback' | 'link-local', range: string): boolean =>
-  CLASSES.some(([name, ...ranges]) => name === kind && ranges.some((outer) => within(range, outer)))
+  rangesOf(kind).some((outer) => within(range, outer))
 
 const toNumber = (address: string) => address.split('.').reduce((sum, byte) => sum * 256 + Number(byte), 0)
 const fromNumber = (number: number) => [24, 16, 8, 0].map((shift) => (number >>> shift) & 255).join('.')
