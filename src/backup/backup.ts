@@ -25,6 +25,7 @@ import { packageVersion } from '../package.js'
 import { type Layout, layoutOf } from '../stack/layout.js'
 import { marksOf } from '../stack/marks.js'
 import type { Service, Stack } from '../stack/model.js'
+import { holdsNoData } from '../stack/storage.js'
 import { listDirectory, listFiles } from '../system/files.js'
 import { inspectImages, volumeDirectories } from '../system/podman.js'
 import { outputOf } from '../system/streams.js'
@@ -32,7 +33,7 @@ import { requireSystemd, Systemd } from '../system/systemd.js'
 import { pack } from '../system/tar.js'
 import { issuedFile } from '../tls/paths.js'
 import { ArchiveWriter, type Item } from './archive.js'
-import { inGroups, placeOf, type Store, storesOf } from './contents.js'
+import { inGroups, isDumped, placeOf, type UsedStore, usedStores } from './contents.js'
 import { whilePaused } from './pause.js'
 
 export interface BackupOptions {
@@ -82,19 +83,15 @@ async function addDump(archive: ArchiveWriter, { layout, say }: Starter, { name,
 /** The stores to copy, with the path of each, and a sentence for each other. */
 async function chooseStores(stack: Stack, dumped: Service[], binds: boolean, out: string) {
   const directories = await volumeDirectories()
-  const [copied, leftOut] = [new Map<Store, string>(), [] as string[]]
-  for (const store of storesOf(stack)) {
-    const { kind, source, writers } = store
+  const [copied, leftOut] = [new Map<UsedStore, string>(), [] as string[]]
+  for (const store of usedStores(stack)) {
+    const { kind, source } = store
     const path = kind === 'volume' ? directories.get(source) : source
     const stats = kind === 'bind' ? statSync(source, { throwIfNoEntry: false }) : undefined
     const why =
-      (writers.length > 0 &&
-        writers.every((writer) => dumped.some(({ group }) => group === writer.group)) &&
-        'a dump stands for it') ||
+      (isDumped(store, (user) => dumped.some(({ group }) => group === user.group)) && 'a dump stands for it') ||
       (kind === 'bind' && !binds && 'it is a bind mount, which --binds includes') ||
-      (kind === 'bind' &&
-        (/^\/(proc|sys|dev|run)(\/|$)/.test(source) || !(stats?.isFile() || stats?.isDirectory())) &&
-        'it is not data') ||
+      (kind === 'bind' && (holdsNoData(source) || !(stats?.isFile() || stats?.isDirectory())) && 'it is not data') ||
       (kind === 'bind' && `${out}/`.startsWith(`${source}/`) && 'the archive itself is in it')
     if (path && !why) copied.set(store, path)
     else leftOut.push(`${source}: ${why || 'it has not been made yet'}`)
@@ -179,8 +176,9 @@ async function intoFile<Result>(
 }
 
 function removeOld({ name, backup }: Stack): void {
-  const ours = listDirectory(backup?.to ?? '').filter((file) => new RegExp(`^${name}-\\d{8}T\\d{6}Z\\.tar$`).test(file))
-  for (const file of backup ? ours.slice(0, -backup.keep) : []) rmSync(join(backup?.to ?? '', file))
+  if (!backup) return
+  const ours = listDirectory(backup.to).filter((file) => new RegExp(`^${name}-\\d{8}T\\d{6}Z\\.tar$`).test(file))
+  for (const file of ours.slice(0, -backup.keep)) rmSync(join(backup.to, file))
 }
 
 /** Of what is installed, since that is what the data belongs to. */

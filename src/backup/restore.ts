@@ -14,7 +14,7 @@ import { InputError, UserError } from '../errors.js'
 import { type Layout, layoutOf } from '../stack/layout.js'
 import { loadStack } from '../stack/load.js'
 import { doneDir, marksOf } from '../stack/marks.js'
-import { imagesOf, type Stack } from '../stack/model.js'
+import { imagesOf, type Service, type Stack } from '../stack/model.js'
 import { listDirectory, makeDirectory, writeAtomically } from '../system/files.js'
 import {
   asContainersSee,
@@ -30,7 +30,7 @@ import { feed } from '../system/streams.js'
 import { requireSystemd } from '../system/systemd.js'
 import { unpack } from '../system/tar.js'
 import { contentsOf, type Item, type Manifest, verifyArchive } from './archive.js'
-import { storesOf } from './contents.js'
+import { isDumped, usedStores } from './contents.js'
 
 export interface RestoreResult {
   stack: string
@@ -61,7 +61,7 @@ async function stackInside(restore: Restore): Promise<Stack> {
     files.set(from ?? join(manifest.folder, name), await buffer(content))
   // As if it still lay in its old folder, since it may name files beside that.
   const stack = loadStack(join(manifest.folder, manifest.stackFile), proxyImageOf, files)
-  const volumes = storesOf(stack).flatMap(({ kind, source }) => (kind === 'volume' ? source : []))
+  const volumes = usedStores(stack).flatMap(({ kind, source }) => (kind === 'volume' ? source : []))
   const stray = manifest.items.find(
     ({ kind, name }) =>
       (kind === 'volume' && !volumes.includes(name)) ||
@@ -78,9 +78,8 @@ async function stackInside(restore: Restore): Promise<Stack> {
 /** The volumes that are to be filled: from a copy, or by a dump. */
 function volumesOf(restore: Restore, stack: Stack): string[] {
   const loaded = itemsOf(restore, 'dump').map(({ name }) => name)
-  const isDumped = ({ writers }: ReturnType<typeof storesOf>[number]) =>
-    writers.length > 0 && writers.every(({ group, backup }) => backup?.restore && loaded.includes(group))
-  const dumped = storesOf(stack).filter((store) => store.kind === 'volume' && isDumped(store))
+  const isLoaded = ({ group, backup }: Service) => backup?.restore !== undefined && loaded.includes(group)
+  const dumped = usedStores(stack).filter((store) => store.kind === 'volume' && isDumped(store, isLoaded))
   return [...new Set([...itemsOf(restore, 'volume').map(({ name }) => name), ...dumped.map(({ source }) => source)])]
 }
 

@@ -6,7 +6,7 @@ import { size } from '../input/fields.js'
 import type { Path } from '../input/yaml.js'
 import type { Mount } from '../stack/compose-fields.js'
 import type { Service } from '../stack/model.js'
-import { storesOf } from '../stack/storage.js'
+import { isWritable, storesOf } from '../stack/storage.js'
 import type { Draft, MountedFile } from './draft.js'
 import { labelOf, slugOf } from './names.js'
 import { addSecret, base64, isDataKey, SECRET_KEY, secretFor } from './secrets.js'
@@ -93,8 +93,7 @@ function mountOf(draft: Draft, service: Service, at: Path, mount: Mount): Mounte
       : type === 'bind'
         ? bind(draft, service, at, mount, source)
         : claim(draft, at, mount, source)
-  // An overlay never changes what lies under it.
-  const readOnly = options.includes('ro') || options.includes('O') || undefined
+  const readOnly = !isWritable(mount) || undefined
   return found ? [{ mountPath: target, readOnly, ...found }] : []
 }
 

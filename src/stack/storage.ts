@@ -1,4 +1,5 @@
 // Where a service keeps files that outlast its container.
+import type { Mount } from './compose-fields.js'
 import type { Service } from './model.js'
 
 export interface Store {
@@ -6,19 +7,38 @@ export interface Store {
   source: string
   bind: boolean
   writable: boolean
+  /** The service writes to a layer of its own above it, which goes with the container. */
+  overlaid: boolean
   /** Whether podman gives it to the container's user at each start. */
   chowned: boolean
 }
 
-/** The machine's own files, which are often mounted without "ro", and are nobody's data. */
-const SYSTEM_PATH = /^\/(dev|proc|sys|(var\/)?run(?!\/media)|etc\/(localtime|timezone))(\/|$)|^\/$|\.sock$/
+/** The kernel's files, those of running programs, or the whole machine. /run/media holds removable drives. */
+export const holdsNoData = (path: string): boolean => /^\/(dev|proc|sys|run(?!\/media))(\/|$)|^\/$/.test(path)
 
-export const storesOf = ({ volumes }: Service): Store[] =>
-  volumes.flatMap(({ type, source, options }) => {
-    if (!source || (type === 'bind' && SYSTEM_PATH.test(source))) return []
-    const writable = !options.includes('ro') && !options.includes('O')
-    return { source, bind: type === 'bind', writable, chowned: options.includes('U') }
+/** The machine's own files, which are often mounted without "ro", and are no service's to own. */
+const isSystemPath = (path: string) =>
+  holdsNoData(path) || /^\/(var\/run(?!\/media)|etc\/(localtime|timezone))(\/|$)|\.sock$/.test(path)
+
+/** Whether what the service writes there reaches the source. */
+export const isWritable = ({ options }: Mount): boolean => !options.includes('ro') && !options.includes('O')
+
+/** Its named volumes and bind mounts, the machine's own files included. */
+export const allStoresOf = ({ volumes }: Service): Store[] =>
+  volumes.flatMap((mount) => {
+    const { type, source, options } = mount
+    if (!source || type === 'tmpfs') return []
+    return {
+      source,
+      bind: type === 'bind',
+      writable: isWritable(mount),
+      overlaid: options.includes('O'),
+      chowned: options.includes('U'),
+    }
   })
+
+export const storesOf = (service: Service): Store[] =>
+  allStoresOf(service).filter(({ source, bind }) => !(bind && isSystemPath(source)))
 
 export const overlaps = ({ source: a }: Store, { source: b }: Store): boolean =>
   `${a}/`.startsWith(`${b}/`) || `${b}/`.startsWith(`${a}/`)
