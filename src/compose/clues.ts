@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import type { Draft } from './draft.js'
-import { parsePorts } from './mappings.js'
+import { mappingsIn } from './mappings.js'
 import { locate } from './paths.js'
 import { sourceOf } from './storage.js'
 import { dict, list, str, unique } from './values.js'
@@ -22,7 +22,11 @@ function peek(path: string, depth = 0): string[] {
   }
 }
 
-const commandsOf = ({ from }: Draft) => [from.command, from.entrypoint].map((words) => list(words).map(str).join(' '))
+/** A command as one text, in whichever form it was written. */
+export const lineOf = (command: unknown): string => list(command).map(str).join(' ')
+
+const commandsOf = ({ from }: Draft) => [from.command, from.entrypoint].map(lineOf)
+const healthCheckOf = ({ from }: Draft) => lineOf(dict(from.healthcheck).test)
 
 export const settingsText = (draft: Draft): string =>
   [...Object.values(draft.environment), ...commandsOf(draft)].join('\n')
@@ -32,7 +36,7 @@ const HOST_KEY = /(HOST(NAME)?S?|SERVERS?|ADDR(ESS)?|_IP)$/i
 /** Where a bare word may be a host: its commands, its health check and perhaps variables such as DB_HOST. */
 export function targetsText(draft: Draft, withVariables: boolean): string {
   const variables = Object.entries(draft.environment).filter(([key]) => withVariables && HOST_KEY.test(key))
-  const words = [...commandsOf(draft), list(dict(draft.from.healthcheck).test).map(str).join(' ')].join('\n')
+  const words = [...commandsOf(draft), healthCheckOf(draft)].join('\n')
   // A database and its user are often named after the app.
   const hosts = words.replace(/(?<!\S)(-[Uud]|--(user(name)?|dbname|database))[ =]?\S+/g, '')
   return [hosts, ...variables.map(([, value]) => value)].join('\n')
@@ -70,7 +74,7 @@ export function portsCalled(caller: Draft, text: string, name: string): number[]
 }
 
 export const exposedPorts = (entries: unknown[]): number[] =>
-  entries.flatMap((entry) => parsePorts(entry) ?? []).flatMap(({ inner, udp }) => (udp ? [] : inner))
+  mappingsIn(entries).flatMap(({ inner, udp }) => (udp ? [] : inner))
 
 export function dockerfilePorts({ from }: Draft): number[] {
   const { context, dockerfile, dockerfile_inline: inline } = dict(from.build)
@@ -90,7 +94,7 @@ export function configuredPorts(draft: Draft): number[] {
     ...variables.flatMap(([, value]) => numbers(value, /^(\d+)$/g)),
     ...numbers(commandsOf(draft).join(' '), /--port[= ](\d+)/g),
     ...numbers(settingsText(draft), /(?:0\.0\.0\.0|\/\/[+*]|\[::\]):(\d+)/g),
-    ...numbers(list(dict(draft.from.healthcheck).test).map(str).join(' '), /(?:localhost|127\.0\.0\.1):(\d+)/g),
+    ...numbers(healthCheckOf(draft), /(?:localhost|127\.0\.0\.1):(\d+)/g),
   ]
 }
 

@@ -2,11 +2,12 @@
 import { isIP } from 'node:net'
 import { formatEgress, MACHINE_NAMES, parseEgress } from '../stack/egress.js'
 import { classOf } from '../stack/ranges.js'
-import { namesOf, type Place, placesNamed } from './clues.js'
+import { lineOf, namesOf, type Place, placesNamed } from './clues.js'
 import type { Draft } from './draft.js'
+import { hostList } from './merge.js'
 import { declaredNetwork, fixedAddresses, holderOf, networksOf } from './networks.js'
 import type { Project } from './project.js'
-import { dict, isDict, isTrue, list, str, unique } from './values.js'
+import { dict, isTrue, list, str, unique } from './values.js'
 
 export type EgressMode = 'internet' | 'none'
 
@@ -14,12 +15,9 @@ export type EgressMode = 'internet' | 'none'
 const DOCKER_GATEWAY = '172.17.0.1'
 const MACHINE = 'host.docker.internal'
 
-function extraHosts({ from: { extra_hosts: given } }: Draft): { name: string; address: string }[] {
-  const entries = isDict(given)
-    ? Object.entries(given).flatMap(([name, addresses]) => list(addresses).map((each) => `${name}=${str(each)}`))
-    : list(given).map(str)
-  return entries.map((entry) => {
-    const [name = '', address = ''] = entry.split(/[=:](.*)/s)
+function extraHosts({ from }: Draft): { name: string; address: string }[] {
+  return hostList(from.extra_hosts).map((entry) => {
+    const [name = '', address = ''] = str(entry).split(/[=:](.*)/s)
     return { name, address: address.replace(/^\[|\]$/g, '').replace(/^172\.17\.0\.1$/, 'host-gateway') }
   })
 }
@@ -70,7 +68,7 @@ export function convertEgress(project: Project, drafts: Draft[], mode: EgressMod
     const { to } = holderOf(draft)
     if (to.network !== 'host') renameDockerGateway(draft)
     const aliased = extraHosts(draft).map(({ name }) => name)
-    const named = placesNamed(draft.environment, list(draft.from.command).map(str).join(' '))
+    const named = placesNamed(draft.environment, lineOf(draft.from.command))
     const places = [...convertExtraHosts(draft), ...named.filter(({ host }) => !aliased.includes(host))]
     for (const { host } of places.filter(({ host }) => fixed.includes(host))) {
       const message = "A service's fixed address does not carry over. Call it by its name."

@@ -2,7 +2,7 @@
 import type { Draft } from './draft.js'
 import { partsOf } from './images.js'
 import { localName } from './ports.js'
-import { sourceOf } from './storage.js'
+import { isEngineSocket } from './storage.js'
 import { compact, type Dict, dict, isTrue, list, mapValues, pairs, str } from './values.js'
 
 const names = (text = '') => text.split(/[\s,]+/).filter(Boolean)
@@ -10,7 +10,7 @@ const names = (text = '') => text.split(/[\s,]+/).filter(Boolean)
 /** A proxy that routed by labels or variables, or a companion of one. */
 export function isOldProxy({ image, from }: Draft): boolean {
   const { base } = partsOf(image)
-  const watches = list(from.volumes).some((mount) => /(docker|podman)\.sock$/.test(sourceOf(mount)))
+  const watches = list(from.volumes).some(isEngineSocket)
   return (
     /^(nginx-proxy|docker-gen|acme-companion|(docker-)?letsencrypt-nginx-proxy-companion|caddy-docker-proxy)$/.test(
       base,

@@ -32,7 +32,8 @@ function distinct(items: unknown[], key: string): unknown[] {
   return [...new Map(items.map((item) => [identity(item), item])).values()]
 }
 
-const hostList = (hosts: unknown) =>
+/** `extra_hosts` in its list form. */
+export const hostList = (hosts: unknown): unknown[] =>
   isDict(hosts)
     ? Object.entries(hosts).flatMap(([name, addresses]) => list(addresses).map((each) => `${name}:${str(each)}`))
     : list(hosts)

@@ -15,6 +15,8 @@ export type Files = Map<string, { content: string; mode: number }>
 export const sourceOf = (mount: unknown): string =>
   isDict(mount) ? str(mount.source) : /:\//.test(str(mount)) ? (str(mount).split(':')[0] ?? '') : ''
 
+export const isEngineSocket = (mount: unknown): boolean => /(docker|podman)\.sock$/.test(sourceOf(mount))
+
 const slug = (text: string) => text.replace(/[^\w.]+/g, '-').replace(/^-|-$/g, '')
 
 function dataDirectories({ image, known, environment, to }: Draft, targets: string[]): string[] {
@@ -88,7 +90,7 @@ export function convertVolumes(draft: Draft, project: Project, files: Files): vo
       note('volumes', 'A mount with an empty source was left out.', { item: target, rank: 'blocker' })
       return []
     }
-    if (/(docker|podman)\.sock$/.test(source)) {
+    if (isEngineSocket(mount)) {
       note(
         'volumes',
         "The engine's socket was left out: it gives control of every container. If that is the point, enable podman.socket and mount its socket.",
@@ -185,7 +187,7 @@ export function declareVolumes(project: Project, stackName: string, drafts: Draf
 }
 
 export function declareSecrets(project: Project, files: Files): Dict {
-  const secrets = mapValues(dict(project.rest.secrets), (given, key) => {
+  return mapValues(dict(project.rest.secrets), (given, key) => {
     const note = (message: string, rank?: 'blocker') => project.notes.push({ path: ['secrets', key], message, rank })
     const { file, environment, name, external, ...others } = dict(given)
     noteLeftovers(note, '', others)
@@ -201,5 +203,4 @@ export function declareSecrets(project: Project, files: Files): Dict {
     }
     return { file: path }
   })
-  return secrets
 }
