@@ -120,12 +120,15 @@ async function restoreBind(
   content: AsyncIterable<Buffer>,
 ): Promise<void> {
   const draft = mkdtempSync(join(dir, '.restore-'))
-  await unpack(layout.scope, draft, content)
-  const path = placeIn(dir, name)
-  await removeRuntimeFiles(layout, [path])
-  const from = single ? join(draft, listDirectory(draft)[0] ?? '') : draft
-  await output([...asContainersSee(layout.scope), 'mv', '--no-target-directory', '--', from, path])
-  await removeRuntimeFiles(layout, [draft])
+  try {
+    await unpack(layout.scope, draft, content)
+    const path = placeIn(dir, name)
+    await removeRuntimeFiles(layout, [path])
+    const from = single ? join(draft, listDirectory(draft)[0] ?? '') : draft
+    await output([...asContainersSee(layout.scope), 'mv', '--no-target-directory', '--', from, path])
+  } finally {
+    await removeRuntimeFiles(layout, [draft])
+  }
 }
 
 async function restoreData(restore: Restore): Promise<void> {
