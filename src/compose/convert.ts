@@ -13,13 +13,13 @@ import { convertNetworkModes, noteNetworks } from './networks.js'
 import { arrange } from './notes.js'
 import { convertPorts, localName } from './ports.js'
 import { describeNote } from './print.js'
-import type { Note, Project } from './project.js'
+import { type Note, type Project, replicasOf } from './project.js'
 import { proxyFor, sharedProxy } from './proxy.js'
 import { repair } from './repair.js'
 import { convertSettings, noteLeftovers } from './settings.js'
 import { convertOwner, convertStart, isAwaited, keepCapabilities, lowerUlimits } from './starting.js'
 import { convertVolumes, declareSecrets, declareVolumes, type Files, shareVolumes } from './storage.js'
-import { compact, type Dict, dict, isEmpty, list, str } from './values.js'
+import { compact, type Dict, isEmpty, list, str } from './values.js'
 
 const FIRST =
   'image build port routes publish network links egress depends_on start command entrypoint environment env_file volumes'
@@ -27,7 +27,7 @@ const FIRST =
 function draftOf(key: string, from: Dict, { services, notes }: Project): Draft {
   let name = key.replace(/[^\w.-]/g, '-').replace(/^[_.-]+/, '') || 'service'
   const [, group = '', number] = /^(.*)-(\d+)$/.exec(name) ?? []
-  const replicas = dict(services[group]?.deploy).replicas ?? services[group]?.scale
+  const replicas = replicasOf(services[group])
   if (Number(number) > 1 && Number(number) <= Number(replicas)) name = `app-${name}`
   while (/^(proxy|watch)(-|$)/.test(name) || (name !== key && Object.hasOwn(services, name))) name = `app-${name}`
   const note: Draft['note'] = (at, message, more) =>

@@ -1,8 +1,8 @@
 // Which of Compose's networks a service was on, and which namespace it gets here.
 import type { Draft } from './draft.js'
-import type { Project } from './project.js'
+import { isExternal, type Project } from './project.js'
 import { noteLeftovers } from './settings.js'
-import { type Dict, dict, isDict, isEmpty, isTrue, list, str } from './values.js'
+import { type Dict, dict, isEmpty, list, str } from './values.js'
 
 /** The service whose network it is in: itself, unless it is a sidecar. */
 export const holderOf = (draft: Draft): Draft => draft.joins ?? draft
@@ -65,7 +65,7 @@ export function noteNetworks(project: Project, drafts: Draft[]): void {
     const note = (message: string) => draft.note('', message)
     for (const name of networksOf(draft)) {
       const { external, driver, ...others } = declaredNetwork(project, name)
-      if (isTrue(external) || isDict(external)) {
+      if (isExternal(external)) {
         const message = 'Containers outside this stack no longer share its networks. Reach them by a published port.'
         draft.note('', message, { item: name, rank: 'blocker' })
       } else if (/^(mac|ip)vlan$/.test(str(driver))) {

@@ -1,6 +1,6 @@
 import type { Path } from '../input/yaml.js'
 import { normalise } from './merge.js'
-import { type Dict, dict, mapValues } from './values.js'
+import { type Dict, dict, isDict, isTrue, mapValues } from './values.js'
 import type { Values } from './variables.js'
 
 /** Something that was guessed, changed or left out, and the place in the stack file that it is about. */
@@ -25,6 +25,11 @@ export interface Project {
   used?: Values
   notes: Note[]
 }
+
+export const replicasOf = (service: Dict = {}): unknown => dict(service.deploy).replicas ?? service.scale
+
+/** The value of `external` on a volume, secret or network. Its old form is a map with the name. */
+export const isExternal = (external: unknown): boolean => isTrue(external) || isDict(external)
 
 export function liveProject({ name, compose, notes }: { name: string; compose: object; notes: string[] }): Project {
   const { services, ...rest } = dict(compose)

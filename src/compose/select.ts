@@ -3,13 +3,13 @@ import { existsSync } from 'node:fs'
 import { isRemote } from '../stack/load.js'
 import { qualify } from './images.js'
 import { locate } from './paths.js'
-import type { Note } from './project.js'
+import { type Note, replicasOf } from './project.js'
 import { type Dict, dict, isFalse, list, mapValues, str } from './values.js'
 
 type Services = Record<string, Dict>
 
 export function activeServices(all: Services, profiles: string[], notes: Note[]): Services {
-  const isScaledAway = (name: string) => str(dict(all[name]?.deploy).replicas ?? all[name]?.scale) === '0'
+  const isScaledAway = (name: string) => str(replicasOf(all[name])) === '0'
   const wanted = new Set(
     Object.keys(all).filter((name) => {
       const own = list(all[name]?.profiles).map(str)

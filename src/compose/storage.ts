@@ -5,7 +5,7 @@ import type { Draft } from './draft.js'
 import { partsOf, POSTGRES } from './images.js'
 import { targetOf } from './merge.js'
 import { locate } from './paths.js'
-import type { Project } from './project.js'
+import { isExternal, type Project } from './project.js'
 import { noteLeftovers } from './settings.js'
 import { compact, type Dict, dict, isDict, isTrue, list, mapValues, octal, str } from './values.js'
 
@@ -158,7 +158,7 @@ export function shareVolumes(draft: Draft, drafts: Draft[]): void {
 }
 
 function identity({ name, external }: Dict): Dict {
-  return compact({ name: name ?? dict(external).name, external: isTrue(external) || isDict(external) || undefined })
+  return compact({ name: name ?? dict(external).name, external: isExternal(external) || undefined })
 }
 
 export function declareVolumes(project: Project, stackName: string, drafts: Draft[]): Dict {
