@@ -11,6 +11,9 @@ const literal = (text: string) => text.replace(/\$(?=[$(])/g, () => '$$')
 
 export const seconds = (ms: number): number => Math.max(1, Math.ceil(ms / 1000))
 
+/** In milliseconds. A cluster cannot tell a first start from a later one, so each has the usual limit. */
+export const startLimit = ({ start_timeout }: Service): number => start_timeout ?? 600_000
+
 function commandLine(draft: Draft, service: Service) {
   const [entrypoint, words] = [service.entrypoint?.map(literal), nonEmpty(service.command?.map(literal) ?? [])]
   if (entrypoint?.length !== 0) return { command: entrypoint, args: words }
@@ -49,7 +52,7 @@ function limits(draft: Draft, service: Service) {
 }
 
 function probes(draft: Draft, service: Service) {
-  const { healthcheck: check, port, wait, start_timeout = 600_000 } = service
+  const { healthcheck: check, port, wait } = service
   if (check && !check.disable && !check.test)
     draft.noteOn(service, ['healthcheck'], 'relies on the check of the image, which a cluster ignores. Add "test".')
   if (!check?.test || check.disable)
@@ -66,7 +69,7 @@ function probes(draft: Draft, service: Service) {
   })
   const period = seconds(interval)
   return {
-    startupProbe: probe(2, seconds(Math.max(start_timeout, start_period) / 2)),
+    startupProbe: probe(2, seconds(Math.max(startLimit(service), start_period) / 2)),
     readinessProbe: probe(period, retries),
     livenessProbe: restart_after === undefined ? undefined : probe(period, retries + seconds(restart_after / period)),
   }

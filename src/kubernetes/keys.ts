@@ -14,6 +14,7 @@ const ON_GATEWAY = "Set it on the cluster's gateway."
 const LISTENERS = 'The routes expect the gateway to listen on 80 and 443.'
 const ALWAYS_RUNS = 'The pod runs all the time. To scale to zero, use KEDA or Knative.'
 const DIRECTIVES = 'Look for a field of the pod that does the same, and add it with a patch.'
+const BEFORE_FASTCGI = 'Set it in the web server that you put in front of FastCGI.'
 const USER_MAP = 'Set "user" in numbers. For a user namespace, patch "hostUsers: false" into the pod.'
 
 const STACK: Advice<StackSettings> = {
@@ -126,8 +127,8 @@ const ROUTE: Advice<RouteSettings> = {
   client_ca: HANDLED,
   forward_auth: HANDLED,
   nginx: HANDLED,
-  root: 'Set it in the web server that you put in front of FastCGI.',
-  index: 'Set it in the web server that you put in front of FastCGI.',
+  root: BEFORE_FASTCGI,
+  index: BEFORE_FASTCGI,
   max_body_size: ON_GATEWAY,
   timeouts: "The Gateway API limits whole requests, and not pauses. Set that in the rule's own timeouts.",
   rate_limit: ON_GATEWAY,

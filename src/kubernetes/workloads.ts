@@ -1,7 +1,7 @@
 // Each pod, as a Deployment, a Job or a CronJob.
 import { digest } from '../digest.js'
 import { isJob, pathBetween } from '../stack/graph.js'
-import { containerOf, idOf, seconds } from './container.js'
+import { containerOf, idOf, seconds, startLimit } from './container.js'
 import { cronOf } from './cron.js'
 import { type Draft, nonEmpty } from './draft.js'
 import { isLabel, labelOf, memberLabel, STACK_KEY } from './names.js'
@@ -130,7 +130,7 @@ function addDeployment(draft: Draft, pod: Stored, template: object): void {
       replicas: copiesOf(draft, pod),
       strategy: claims.length > 0 ? { type: 'Recreate' } : undefined,
       minReadySeconds: minReadySeconds || undefined,
-      progressDeadlineSeconds: minReadySeconds + seconds(main.start_timeout ?? 600_000),
+      progressDeadlineSeconds: minReadySeconds + seconds(startLimit(main)),
       selector: { matchLabels: memberLabel(main.name) },
       template,
     },
