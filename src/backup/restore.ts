@@ -10,12 +10,13 @@ import { markStopped } from '../deploy/stop.js'
 import { up } from '../deploy/up.js'
 import { RESTORED } from '../deploy/versions.js'
 import { proxyImageOf } from '../discovery/installed-plans.js'
+import { digest } from '../digest.js'
 import { InputError, UserError } from '../errors.js'
 import { type Layout, layoutOf } from '../stack/layout.js'
 import { loadStack } from '../stack/load.js'
 import { doneDir, marksOf } from '../stack/marks.js'
 import { imagesOf, type Service, type Stack } from '../stack/model.js'
-import { listDirectory, makeDirectory, writeAtomically } from '../system/files.js'
+import { listDirectory, makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
 import {
   asContainersSee,
   createVolume,
@@ -29,6 +30,7 @@ import { output } from '../system/process.js'
 import { feed } from '../system/streams.js'
 import { requireSystemd } from '../system/systemd.js'
 import { unpack } from '../system/tar.js'
+import { authorityFile } from '../tls/paths.js'
 import { contentsOf, type Item, type Manifest, verifyArchive } from './archive.js'
 import { isDumped, usedStores } from './contents.js'
 
@@ -83,15 +85,33 @@ function volumesOf(restore: Restore, stack: Stack): string[] {
   return [...new Set([...itemsOf(restore, 'volume').map(({ name }) => name), ...dumped.map(({ source }) => source)])]
 }
 
+const loaderOf = ({ services }: Stack, name: string) =>
+  services.find((service) => service.name === name)?.backup?.restore
+
+/** For a dump that no command loads. */
+const dumpFile = ({ dir }: Restore, name: string) => join(dir, `${name}.dump`)
+
+/** A CA outlasts `down`. Clients trust it, and it cannot be made again. */
+function replacesAuthority(restore: Restore): boolean {
+  const { layout } = restore
+  const present = readIfExists(authorityFile(layout))
+  const saved = itemsOf(restore, 'state').find(({ name }) => join(layout.stateDir, name) === authorityFile(layout))
+  return present !== undefined && saved !== undefined && saved.sha256 !== digest(present)
+}
+
 async function makeRoom(restore: Restore, stack: Stack, force: boolean): Promise<void> {
   const { dir, layout, say } = restore
   const existing = await volumeDirectories()
   const volumes = volumesOf(restore, stack).filter((name) => existing.has(name))
-  const files = itemsOf(restore, 'file', 'bind').map(({ name }) => join(dir, name))
+  const files = [
+    ...itemsOf(restore, 'file', 'bind').map(({ name }) => join(dir, name)),
+    ...itemsOf(restore, 'dump').flatMap(({ name }) => (loaderOf(stack, name) ? [] : dumpFile(restore, name))),
+  ]
   const isUp = existsSync(layout.filesDir)
   const inTheWay = [
     ...(isUp ? [`the running stack "${layout.name}"`] : []),
     ...volumes.map((name) => `the volume ${name}`),
+    ...(replacesAuthority(restore) ? [`the CA in ${authorityFile(layout)}`] : []),
     ...files.filter((path) => existsSync(dirname(path)) && lstatSync(path, { throwIfNoEntry: false })),
   ]
   if (inTheWay.length > 0 && !force)
@@ -150,12 +170,12 @@ async function restoreData(restore: Restore): Promise<void> {
 /** The data belongs with the images that wrote it, and their names may lead to newer ones by now. */
 async function restoreImages({ manifest, say }: Restore, stack: Stack): Promise<string[]> {
   const warnings: string[] = []
-  for (const [image, { id, digest }] of Object.entries(manifest.images).filter(([name]) =>
+  for (const [image, { id, digest: pinned }] of Object.entries(manifest.images).filter(([name]) =>
     imagesOf(stack).includes(name),
   )) {
     const here = await inspectImages([image])
     if (here.get(image)?.id === id) continue
-    const exact = digest && !image.startsWith('localhost/') && `${image.replace(/(:[\w.-]+)?(@.*)?$/, '')}@${digest}`
+    const exact = pinned && !image.startsWith('localhost/') && `${image.replace(/(:[\w.-]+)?(@.*)?$/, '')}@${pinned}`
     // Other stacks may be using what has that name here.
     if (here.size === 0 && exact) say(`Pulling ${exact}`)
     if (here.size === 0 && exact && (await tryPull(exact)) === undefined && (await tagImage(exact, image))) continue
@@ -169,9 +189,8 @@ async function restoreImages({ manifest, say }: Restore, stack: Stack): Promise<
 /** Only the services that load a dump are started, so that no other finds them empty. Resolves to warnings. */
 async function loadDumps(restore: Restore, inside: Stack): Promise<string[]> {
   const { file, dir, layout, say } = restore
-  const commandOf = (name: string) => inside.services.find((service) => service.name === name)?.backup?.restore
   const dumps = itemsOf(restore, 'dump')
-  const loading = dumps.filter(({ name }) => commandOf(name)).map(({ name }) => name)
+  const loading = dumps.filter(({ name }) => loaderOf(inside, name)).map(({ name }) => name)
   if (loading.length > 0) {
     const others = inside.services
       .filter(({ group }) => !loading.includes(group))
@@ -190,7 +209,7 @@ async function loadDumps(restore: Restore, inside: Stack): Promise<string[]> {
   }
   const warnings: string[] = []
   for await (const [{ name }, content] of contentsOf(file, dumps)) {
-    const command = commandOf(name)
+    const command = loaderOf(inside, name)
     if (command) {
       say(`Loading the dump of ${name}`)
       await feed(
@@ -199,7 +218,7 @@ async function loadDumps(restore: Restore, inside: Stack): Promise<string[]> {
         content,
       )
     } else {
-      const path = join(dir, `${name}.dump`)
+      const path = dumpFile(restore, name)
       rmSync(path, { force: true })
       await pipeline(content, createWriteStream(path, { flags: 'wx', mode: 0o600 }))
       warnings.push(`${name} has no "backup.restore", so its dump is in ${path}. Load it yourself.`)

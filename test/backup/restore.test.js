@@ -17,6 +17,7 @@ vi.mock('../../src/system/podman.js', async (real) => ({
 }))
 
 const STACK = 'name: home\nservices: { db: { image: localhost/db, backup: { command: dump } } }'
+const CA = 'state/socket-gen/home/tls/ca.pem'
 
 /** The folder "into" is the current one, and "beside" has to stay empty. */
 function home(files) {
@@ -111,11 +112,18 @@ describe('a name that leaves its target', () => {
   })
 })
 
-it('replaces a file only with --force', async () => {
-  const box = home({ 'into/web.env': 'present' })
-  const items = [{ kind: 'file', name: 'web.env' }]
-  await expect(box.restore(items)).rejects.toThrow('add --force')
-  expect(box.read('into/web.env')).toBe('present')
-  await box.restore(items, { force: true })
-  expect(box.read('into/web.env')).toBe('saved')
+it.each([
+  ['into/web.env', { kind: 'file', name: 'web.env' }],
+  ['into/db.dump', { kind: 'dump', name: 'db' }],
+  [CA, { kind: 'state', name: 'tls/ca.pem' }],
+])('replaces %s only with --force', async (path, item) => {
+  const box = home({ [path]: 'present' })
+  await expect(box.restore([item])).rejects.toThrow('add --force')
+  expect(box.read(path)).toBe('present')
+  await box.restore([item], { force: true })
+  expect(box.read(path)).toBe('saved')
+})
+
+it('needs no --force for the same CA', async () => {
+  expect((await home({ [CA]: 'saved' }).restore([{ kind: 'state', name: 'tls/ca.pem' }])).stack).toBe('home')
 })
