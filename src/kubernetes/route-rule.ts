@@ -9,7 +9,7 @@ import { nonEmpty } from './draft.js'
 export type StackRoute = Service['routes'][number]
 
 /** Raw directives count, since they may hold any rule at all. */
-const GUARDS = ['basic_auth', 'allow', 'deny', 'forward_auth', 'nginx'] as const
+const GUARDS = ['basic_auth', 'allow', 'deny', 'forward_auth', 'nginx', 'client_ca'] as const
 
 const RAW_GUARD = /\b(allow|deny|auth_\w+|ssl_verify_client|include)\b/
 
@@ -22,8 +22,7 @@ export const proxyMayGuard = ({ proxy }: Stack): 'template' | 'nginx' | undefine
 export const UNGUARDED =
   'Guard the rule with a policy of your gateway, and then export without this key. The Gateway API has no such rule.'
 
-export const guardsOf = (route: StackRoute): string[] =>
-  [...(route.redirect ? [] : GUARDS), 'client_ca' as const].filter((key) => route[key] !== undefined)
+export const guardsOf = (route: StackRoute): string[] => GUARDS.filter((key) => route[key] !== undefined)
 
 const headersOf = ({ headers = {} }: StackRoute, removed: boolean) =>
   Object.entries(headers).filter(([, value]) => (value === '') === removed)

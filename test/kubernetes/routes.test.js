@@ -35,6 +35,12 @@ it.each([
   expect(result.noteAt(`services.web.routes.2.${key}`)).toContain('the route is left out')
 })
 
+it('leaves out a redirect that only some may follow', () => {
+  const result = site([{ host: 'a.test', redirect: 'secret.test', allow: '10.0.0.1' }])
+  expect(JSON.stringify(result.all('HTTPRoute'))).not.toContain('secret.test')
+  expect(result.noteAt('services.web.routes.0.allow')).toContain('the route is left out')
+})
+
 it('closes all of a name that asks for a client certificate', () => {
   const result = site(['*.test', 'a.test/open', { host: 'a.test', path: '/x', client_ca: 'ca.pem' }])
   expect(['/', '/open', '/x'].filter((path) => serves(result, 'a.test', path))).toEqual([])
