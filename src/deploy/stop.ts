@@ -56,6 +56,8 @@ export async function endAllStops(starter: Starter): Promise<void> {
   if (stopped.length > 0) await announce(starter)
 }
 
+const servicesAmong = (units: Startable[]) => [...new Set(units.flatMap(({ owner }) => owner ?? []))]
+
 /** The services' containers, and the socket or timer of each one's name. */
 async function open(stack: string, services: string[], say: Starter['say']): Promise<[Starter, Startable[]]> {
   const layout = layoutOf(stack)
@@ -65,18 +67,13 @@ async function open(stack: string, services: string[], say: Starter['say']): Pro
   const own = containers.find(({ owner }) => owner === 'proxy' || owner === 'watch')
   if (own)
     throw new InputError(`${own.owner} is no service, and stays up to answer 503. "socket-gen down" stops everything.`)
-  // Replicas share their routes, so they stop together.
-  const all = unitsOfServices(
-    layout,
-    containers.flatMap(({ owner }) => owner ?? []),
-  )
-  const units = unitsAmong(layout, installedUnitFiles(layout)).filter(
-    ({ stem }) => containers.length > 0 && all.some((unit) => unit.stem === stem),
-  )
+  // Replicas and file servers share their routes, so they stop together.
+  const owners = servicesAmong(containers)
+  const installed = unitsAmong(layout, installedUnitFiles(layout))
+  const all = installed.filter(({ owner = '', filesOf = '' }) => owners.includes(owner) || owners.includes(filesOf))
+  const units = installed.filter(({ stem }) => all.some((unit) => unit.stem === stem))
   return [{ layout, systemd: new Systemd(layout.scope), say }, units]
 }
-
-const servicesAmong = (units: Startable[]) => [...new Set(units.flatMap(({ owner }) => owner ?? []))]
 
 export async function stop(stack: string, services: string[], say: Starter['say']): Promise<{ stopped: string[] }> {
   const [starter, units] = await open(stack, services, say)

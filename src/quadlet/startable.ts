@@ -1,13 +1,15 @@
 // What it takes to start a unit in the right order. It is read from the unit's text, so that it is known for
 // installed units too, whose stack file may be long gone.
 import { basename } from 'node:path'
-import { SERVICE_LABEL, unitName } from '../stack/names.js'
+import { FILE_SERVER, SERVICE_LABEL, unitName } from '../stack/names.js'
 import type { PlannedFile } from './deployment.js'
 
 export interface Startable {
   name: string
   /** "watch", "proxy", or for a container its service in the stack file. */
   owner?: string
+  /** For a file server, the service whose routes it serves. */
+  filesOf?: string
   container: boolean
   /** Its name without the stack's: for a container, that of its service or replica. */
   stem: string
@@ -51,6 +53,7 @@ export function startable(stack: string, { path, content }: PlannedFile): Starta
   return {
     name,
     owner,
+    filesOf: content.includes(FILE_SERVER.config) ? /^(.*)-static\d*$/.exec(owner ?? '')?.[1] : undefined,
     container: path.endsWith('.container'),
     stem,
     job: jobIn(content),

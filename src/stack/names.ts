@@ -13,5 +13,8 @@ export const KEEP_LABEL = 'socket-gen.keep'
 
 export const SERVICE_LABEL = 'socket-gen.service'
 
+/** The paths inside a file server. */
+export const FILE_SERVER = { mount: '/srv/files', config: '/etc/socket-gen-files.conf', socket: '/run/files/s.sock' }
+
 /** The name by which systemd knows a unit file. */
 export const unitName = (file: string): string => file.replace(/\.container$/, '.service')

@@ -3,12 +3,10 @@
 import type { Problem } from '../input/yaml.js'
 import type { Mount } from './compose-fields.js'
 import type { Folder, Service } from './model.js'
+import { FILE_SERVER } from './names.js'
 import type { RouteSettings } from './route-schema.js'
 import { locationAfterFiles } from './route.js'
 import { blankService, type ServiceSettings, type StackSettings } from './schema.js'
-
-/** In the file server. */
-export const FILE_SERVER = { mount: '/srv/files', config: '/etc/socket-gen-files.conf', socket: '/run/files/s.sock' }
 
 export const takesRequests = ({ socket, port }: ServiceSettings): boolean => socket !== undefined || port.length > 0
 

@@ -114,6 +114,13 @@ describe('static', () => {
     expect(await seen({ path: '/v1/v1/users?a=b' })).toMatchObject({ url: '/v1/users?a=b' })
     expect(await seen({ path: '/v1/app.mjs', body: 'x' })).toMatchObject({ method: 'POST', url: '/app.mjs' })
   })
+
+  it('stops and starts a file server with its service', async () => {
+    expect((await site.json('stop', 'api')).stopped.sort()).toEqual(['api', 'api-static'])
+    expect((await user.get('api.test', { path: '/v1/app.mjs' })).status).toBe(503)
+    await site.json('start', 'api')
+    expect((await user.get('api.test', { path: '/v1/app.mjs' })).body).toBe('script')
+  })
 })
 
 describe('the PROXY protocol', () => {
