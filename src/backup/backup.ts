@@ -23,7 +23,7 @@ import { isStopped } from '../discovery/stopped.js'
 import { InputError } from '../errors.js'
 import { packageVersion } from '../package.js'
 import { type Layout, layoutOf } from '../stack/layout.js'
-import { marksOf } from '../stack/marks.js'
+import { marksOf, ownersFile } from '../stack/marks.js'
 import type { Service, Stack } from '../stack/model.js'
 import { holdsNoData } from '../stack/storage.js'
 import { listDirectory, listFiles } from '../system/files.js'
@@ -62,10 +62,7 @@ async function addFiles(archive: ArchiveWriter, stack: Stack, layout: Layout): P
   ])
   for (const [path, content] of files) await archive.add({ kind: 'file', ...placeOf(stack, path) }, [content])
 
-  const own = [
-    ...listFiles(layout.tlsDir).filter((path) => /\.(pem|key)$/.test(path)),
-    join(layout.stateDir, 'owners.json'),
-  ]
+  const own = [...listFiles(layout.tlsDir).filter((path) => /\.(pem|key)$/.test(path)), ownersFile(layout)]
   const state = new Map(own.map((path) => [path, path]))
   // A guest's are with its front.
   for (const name of stack.services.flatMap(({ routes }) => routes.flatMap(({ host }) => host)))

@@ -3,13 +3,13 @@ import { existsSync, renameSync } from 'node:fs'
 import { join } from 'node:path'
 import type { FileChange } from '../quadlet/deployment.js'
 import { callersFirst, names, type Startable } from '../quadlet/startable.js'
-import { gatewayPlanFile } from '../stack/gateway-plan.js'
+import { GATEWAY_UNIT, gatewayPlanFile } from '../stack/gateway-plan.js'
 import type { Layout } from '../stack/layout.js'
 import { marksOf } from '../stack/marks.js'
 import { makeDirectory } from '../system/files.js'
 import { frontIn, leaveFronts, tellFront } from './front.js'
 import type { Systemd } from '../system/systemd.js'
-import { tellGateway } from './gateway.js'
+import { addGateway, tellGateway } from './gateway.js'
 import { applyChanges, enable, removeHalfWritten, removeRuntimeFiles } from './install.js'
 import { startUnits, type Work } from './start.js'
 import type { Transition } from './transition.js'
@@ -26,12 +26,15 @@ async function install({ layout, systemd }: Starter, step: Transition): Promise<
     layout,
     written.filter((change) => !isUnit(change)),
   )
-  // Ahead of the units, so that it takes over a published port the moment that one of them lets go of it.
-  await tellGateway(layout, systemd, { widen: true })
+  // For a new stack, a new gateway can start beside the watcher. Its callers wait for it.
+  const added = step.first && (await addGateway(layout))
+  // Otherwise ahead of the units, so that it takes over a published port the moment that one of them lets go of it.
+  if (!added) await tellGateway(layout, systemd, { widen: true })
   applyChanges(layout, written.filter(isUnit))
   for (const file of step.files) enable(layout, file)
   makeDirectory(layout.proxyDir, 0o755)
   await systemd.reload()
+  if (added) await systemd.attempt('start', [GATEWAY_UNIT], '--no-block')
   writeVersions(layout, unitsAmong(layout, step.files), step.versions)
 }
 

@@ -25,11 +25,29 @@ function unitFiles(layout: Layout): { installed: PlannedFile[]; wanted: PlannedF
   }
 }
 
+function alone<Result>(layout: Layout, work: () => Promise<Result>): Promise<Result> {
+  const { dir } = gatewayPaths(layout)
+  mkdirSync(dirname(dir), { recursive: true, mode: 0o700 })
+  return whileLocked(`${dir}.lock`, work)
+}
+
 /** Whether a stack that needs the gateway has it, running and of this version. */
 export function hasItsGateway(layout: Layout): boolean {
   if (!existsSync(gatewayPlanFile(layout))) return true
   const { installed, wanted } = unitFiles(layout)
   return installed[0]?.content === wanted.content && existsSync(gatewayPaths(layout).pidFile)
+}
+
+/** Writes the unit if the stack needs a gateway and the account has none. Resolves to whether it did. */
+export async function addGateway(layout: Layout): Promise<boolean> {
+  if (!existsSync(gatewayPlanFile(layout))) return false
+  return alone(layout, () => {
+    const { installed, wanted } = unitFiles(layout)
+    if (installed.length > 0) return Promise.resolve(false)
+    replaceFiles(layout, fileChanges([], [wanted]))
+    enable(layout, wanted)
+    return Promise.resolve(true)
+  })
 }
 
 async function start(layout: Layout, systemd: Systemd): Promise<void> {
@@ -64,11 +82,10 @@ export async function tellGateway(
   systemd: Systemd,
   { widen = false, reloadFollows = false } = {},
 ): Promise<string[]> {
-  const { dir, control } = gatewayPaths(layout)
+  const { control } = gatewayPaths(layout)
   const needed = existsSync(gatewayPlanFile(layout))
   if (!needed && unitFiles(layout).installed.length === 0) return []
-  mkdirSync(dirname(dir), { recursive: true, mode: 0o700 })
-  return whileLocked(`${dir}.lock`, async () => {
+  return alone(layout, async () => {
     if (stacksWithPlans(layout).length === 0) return remove(layout, systemd, reloadFollows).then(() => [])
     const tell = () => reloadGateway(control, { stack: layout.name, widen })
     const problems = hasItsGateway(layout) ? await tell() : undefined

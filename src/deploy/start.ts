@@ -18,6 +18,8 @@ export interface Work {
   givers: Startable[]
   /** The stack whose proxy has to hear of new routes. */
   front?: string
+  /** No unit of the stack was installed, so none has to be stopped, and none has crashed before. */
+  first?: boolean
   /** Whether a unit was active beforehand. */
   runs: (unit: string) => boolean
   /** A container that has started with its version already is left to go on. */
@@ -57,7 +59,7 @@ async function startTogether(starter: Starter, units: Startable[], work: Turns, 
   await systemd.attempt('reset-failed', names(units))
   await systemd.attempt('restart', names(restartOrder(stale, work.runs)), '--no-block')
   // A version in a crash loop may have come round once more between those two commands.
-  const counts = await systemd.show(names(stale), 'NRestarts')
+  const counts = await systemd.show(work.first ? [] : names(stale), 'NRestarts')
   const looped = names(stale).filter((name) => Number(counts.get(name)?.NRestarts) > 0)
   await systemd.attempt('reset-failed', looped)
   const letSleep = await systemd.want(names(units.filter((unit) => unit.container && !unit.atBoot)))
@@ -70,7 +72,7 @@ async function startTogether(starter: Starter, units: Startable[], work: Turns, 
   return [...new Set([...failed, ...crashed])]
 }
 
-type Turns = Pick<Work, 'runs' | 'versions' | 'settleTimes'>
+type Turns = Pick<Work, 'first' | 'runs' | 'versions' | 'settleTimes'>
 
 /**
  * One replica of each service at a time, and no further once one has failed. Resolves to those that did.
@@ -95,8 +97,9 @@ export async function startUnits(starter: Starter, work: Work, queued?: Release)
   const { systemd } = starter
   const { changed, wanted, onTrial, givers, runs } = work
   const sockets = wanted.filter(isSocket)
+  const stopOld = (units: string[]) => systemd.attempt('stop', work.first ? [] : units)
   // A socket cannot be opened while its service runs. Services with the same socket keep it open, and lose nothing.
-  await systemd.attempt('stop', [...names(sockets), ...sockets.flatMap((socket) => socket.triggers ?? [])])
+  await stopOld([...names(sockets), ...sockets.flatMap((socket) => socket.triggers ?? [])])
   // The watcher writes the config that the proxy starts with, and should find the services' sockets open.
   const [late = [], early = []] = [true, false].map((proxy) =>
     names(sockets.filter(({ owner }) => (owner === 'proxy') === proxy)),
@@ -114,7 +117,7 @@ export async function startUnits(starter: Starter, work: Work, queued?: Release)
   const others = changed.filter(
     (unit) => !wanted.includes(unit) && !onTrial.includes(unit) && !unit.container && !/^(_|watch$)/.test(unit.stem),
   )
-  await systemd.attempt('stop', names(callersFirst([...others, ...givers])))
+  await stopOld(names(callersFirst([...others, ...givers])))
   const services = [...wanted.filter((unit) => !isSocket(unit) && !isWatcher(unit)), ...onTrial]
   // The proxy holds the requests that wait for the others, and would cut them if it stopped meanwhile.
   const proxy = services.filter(

@@ -71,6 +71,7 @@ export function transition(
     files,
     changed,
     stopped,
+    first: previous.length === 0,
     runs,
     versions,
     front: frontIn(

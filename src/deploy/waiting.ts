@@ -22,8 +22,6 @@ const USUAL_PATIENCE = 600_000
 /** After one has failed, the others get this long to show whether they do too. */
 const LAST_CHANCE = 10_000
 
-export class StillStarting extends UserError {}
-
 const KEYS = [
   'Job',
   'ActiveState',
@@ -85,12 +83,13 @@ export async function untilStarted(starter: Starter, units: Startable[]): Promis
       const slow = starting.length > 0 ? starting : queued
       // A job or a first start may be in the midst of its data.
       if (slow.every(({ job, stem }) => !job && existsSync(marksOf(layout, stem).started))) return names(slow)
-      throw new StillStarting(
+      throw new UserError(
         `${await progress.describe(slow)}\nThat is left to go on, and nothing has been rolled back. Run "socket-gen up" to wait for it again.`,
       )
     }
     await progress.tell(starting)
-    await sleep(Math.min(Math.max((Date.now() - began) / 8, 50), 3000))
+    // systemd is slow to show a unit, and has less time to start them meanwhile.
+    await sleep(Math.min(Math.max((Date.now() - began) / 8, Math.min(50 * units.length, 500)), 3000))
   }
 }
 

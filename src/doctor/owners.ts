@@ -1,7 +1,7 @@
 // Decides in which services the container's user is you, so that it can write to your directories and its files are yours.
 import { existsSync, rmSync } from 'node:fs'
-import { join } from 'node:path'
 import type { Layout } from '../stack/layout.js'
+import { ownersFile } from '../stack/marks.js'
 import type { Service, Stack } from '../stack/model.js'
 import { stateFile } from '../stack/state.js'
 import { mapsItself, overlaps, type Store, storesOf } from '../stack/storage.js'
@@ -22,7 +22,7 @@ export interface Writer {
   sharer?: string
 }
 
-/** owners.json. It outlasts `down`, as the data does. */
+/** What owners.json holds. */
 interface Memory {
   /** By image id and user. Looking one up takes several podman calls. */
   users: Record<string, Ids | undefined>
@@ -37,12 +37,10 @@ export interface Owners {
   memory: Memory
 }
 
-const memoryFile = (layout: Layout) => join(layout.stateDir, 'owners.json')
-
 function recall(layout: Layout): Memory {
   let saved: Partial<Memory> = {}
   try {
-    saved = { ...(JSON.parse(readIfExists(memoryFile(layout)) ?? '{}') as Memory) }
+    saved = { ...(JSON.parse(readIfExists(ownersFile(layout)) ?? '{}') as Memory) }
   } catch (error) {
     if (!(error instanceof SyntaxError)) throw error
   }
@@ -51,8 +49,8 @@ function recall(layout: Layout): Memory {
 }
 
 export function rememberOwners(layout: Layout, { writers, memory }: Owners): void {
-  if (writers.length === 0) rmSync(memoryFile(layout), { force: true })
-  else writeIfChanged(memoryFile(layout), `${JSON.stringify(memory, null, 2)}\n`, { mode: 0o600, durable: true })
+  if (writers.length === 0) rmSync(ownersFile(layout), { force: true })
+  else writeIfChanged(ownersFile(layout), `${JSON.stringify(memory, null, 2)}\n`, { mode: 0o600, durable: true })
 }
 
 const searchKey = ({ uid, gid }: Ids, { source }: Store) => `${uid}:${gid} ${source}`

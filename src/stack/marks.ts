@@ -11,6 +11,9 @@ export const startedDir = ({ stateDir }: Layout): string => join(stateDir, 'star
 /** The marks of jobs with `start: once`, which outlast both a boot and `down`. */
 export const doneDir = ({ stateDir }: Layout): string => join(stateDir, 'done')
 
+/** Who has written to each volume and directory. It outlasts `down`, as the data does. */
+export const ownersFile = ({ stateDir }: Layout): string => join(stateDir, 'owners.json')
+
 export const resultsDir = ({ stateDir }: Layout): string => join(stateDir, 'results')
 
 export const STOPPED_DROP_IN = 'socket-gen-stopped.conf'

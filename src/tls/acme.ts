@@ -31,7 +31,7 @@ interface Order extends Resource {
 }
 
 /** A certificate's name in RFC 9773: its issuer's key identifier, and its serial number as DER has it. */
-export function identifierOf({ certificate }: Pair): string | undefined {
+function identifierOf({ certificate }: Pair): string | undefined {
   const leaf = new X509Certificate(acme.crypto.splitPemChain(certificate.cert)[0] ?? '')
   const issuer = leaf.getExtension(AuthorityKeyIdentifierExtension)?.keyId
   const serial = leaf.serialNumber.replace(/^(?=[89a-f])/i, '00')
