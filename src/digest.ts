@@ -1,3 +1,3 @@
-import { createHash } from 'node:crypto'
-
-export const digest = (content: string | Buffer): string => createHash('sha256').update(content).digest('hex')
+// node:crypto is slow to load, and `status` and `exec` seldom need it.
+export const digest = (content: string | Buffer): string =>
+  process.getBuiltinModule('node:crypto').createHash('sha256').update(content).digest('hex')

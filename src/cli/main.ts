@@ -1,4 +1,5 @@
-import { existsSync } from 'node:fs'
+import { existsSync, readFileSync } from 'node:fs'
+import type { Interfaces } from '@oclif/core'
 import { packagePath } from '../package.js'
 import { joinOwnSession } from '../system/session.js'
 import { report } from './failure.js'
@@ -6,11 +7,13 @@ import { outliveStderr, outliveStdout } from './streams.js'
 
 const isHelp = (arg: string) => /^--?(h|help)$/.test(arg)
 
+const isOwnCommand = (word = '') => /^\w+$/.test(word) && existsSync(packagePath(`bundle/commands/${word}.cjs`))
+
 /** With no command, flags are watch's, as they were the Go tool's. */
 function withCommand(args: string[]): string[] {
   const [first = '--help'] = args
   if (first === '--help' || first === '-h') return ['--help']
-  if (first === '--version' || (/^\w+$/.test(first) && existsSync(packagePath(`bundle/commands/${first}.cjs`))))
+  if (first === '--version' || isOwnCommand(first))
     return args
   return first.startsWith('-') || args.some((arg) => /^--?template/.test(arg)) ? ['watch', ...args] : args
 }
@@ -31,5 +34,8 @@ export async function main(given: string[]): Promise<void> {
   // Or oclif would look for a TypeScript loader on every start.
   settings.enableAutoTranspile = false
   outliveStdout()
-  await execute({ args, loadOptions: { root: packagePath('') } })
+  const pjson = JSON.parse(readFileSync(packagePath('package.json'), 'utf8')) as Interfaces.PJSON
+  // Looking for a plugin takes time, and none has a part in our own commands.
+  if (isOwnCommand(args[0])) pjson.oclif.plugins = []
+  await execute({ args, loadOptions: { root: packagePath(''), pjson } })
 }

@@ -66,9 +66,10 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
   const own = (name: string, kind: string) => ({ name, group: name, kind, sleeps: false })
   const services = [...(plan.layout.front ? [] : [own('proxy', 'activated'), own('watch', '')]), ...summary.services]
   const containers = services.map(({ name }) => `${layout.name}-${name}`)
+  const tasks = Object.entries(TASKS).filter(([, stem]) => `${layout.name}-${stem}.timer` in summary.owners)
   const stems = [
     ...containers,
-    ...Object.values(TASKS).map((stem) => `${layout.name}-${stem}`),
+    ...tasks.map(([, stem]) => `${layout.name}-${stem}`),
     ...guests.flatMap((guest) => guest.routes.map(({ service }) => `${guest.layout.name}-${service}`)),
   ]
   const asked = [...new Set(stems.map((stem) => `${stem}.service`)), alarmOf(layout)]
@@ -81,7 +82,6 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
     containerMemory(containers, layout.scope),
   ])
 
-  const tasks = Object.entries(TASKS).filter(([, stem]) => `${layout.name}-${stem}.timer` in summary.owners)
   const timed = tasks.length > 0 || summary.services.some(({ scheduled }) => scheduled)
   const next = timed ? await new Systemd(layout.scope).nextTimes(`${layout.name}-*`) : new Map<string, number>()
   const onTimer = (row: Row, stem: string, more: string[] = []): Row => {

@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto'
 import { existsSync } from 'node:fs'
 import { UserError } from '../errors.js'
 import { account } from './account.js'
@@ -67,7 +66,7 @@ export class Systemd {
 
   /** Starts these units and keeps them wanted. When this process ends, however it does, the commands are run. */
   async standBy(units: string[], commands: string[][]): Promise<Release> {
-    const name = `socket-gen_${randomUUID()}.service`
+    const name = `socket-gen_${crypto.randomUUID()}.service`
     const line = (argv: string[]) => argv.map((word) => JSON.stringify(word.replace(/[%$]/g, '$&$&'))).join(' ')
     const wanting = units.length > 0 ? ['Wants', 'After'].map((key) => `--property=${key}=${units.join(' ')}`) : []
     await this.untilWeEnd([
@@ -87,7 +86,7 @@ export class Systemd {
 
   private async transient(units: string[], ...flags: string[]): Promise<Release> {
     if (units.length === 0) return () => Promise.resolve()
-    const name = `socket-gen_${randomUUID()}.service`
+    const name = `socket-gen_${crypto.randomUUID()}.service`
     await this.untilWeEnd(['--no-block', `--unit=${name}`, '--property=SuccessExitStatus=SIGTERM', ...flags])
     let stopped: Promise<unknown> | undefined
     return () => (stopped ??= this.attempt('stop', [name]))

@@ -51,17 +51,26 @@ it('has a reference that is up to date; "npm run reference" writes it', () => {
 })
 
 it.each([
-  ['up', [], ['@oclif/core', 'yaml']],
-  ['render', ['--out', 'out'], ['@oclif/core', 'yaml']],
+  ['up', [], ['@oclif/core', 'yaml', 'zod']],
+  ['render', ['--out', 'out'], ['@oclif/core', 'yaml', 'zod']],
+  ['status', [], ['@oclif/core', 'yaml']],
+  ['exec', ['web'], ['@oclif/core', 'yaml']],
   ['watch', ['--once', '--template', 'hosts.tmpl', '--output', 'out'], []],
 ])('%s loads only the libraries that it uses', async (command, args, expected) => {
   const box = sandbox({
     'socket-gen.yml': 'name: home',
     'hosts.tmpl': '{{ len .Hosts }}',
-    'probe.cjs': "process.on('exit', () => require('fs').writeFileSync('loaded', Object.keys(require.cache).join()))",
+    // The bundle is read as text, and the other libraries are required.
+    'probe.cjs': `const fs = require('fs'), { readFileSync } = fs, read = []
+      fs.readFileSync = (path, ...more) => (read.push(path), readFileSync(path, ...more))
+      process.on('exit', () => fs.writeFileSync('loaded', [...read, ...Object.keys(require.cache)].join('\\n')))`,
   })
   // With no PATH, `up` stops before it can touch this machine.
   await box.run([command, ...args], { env: { NODE_OPTIONS: `--require ${box.path('probe.cjs')}`, PATH: box.dir } })
-  const heavy = ['@oclif/core', 'acme-client', 'dockerode', 'handlebars', 'pino', 'yaml']
-  expect(heavy.filter((name) => box.read('loaded').includes(`/node_modules/${name}/`))).toEqual(expected)
+  const heavy = ['@oclif/core', 'acme-client', 'dockerode', 'handlebars', 'pino', 'yaml', 'zod']
+  const files = box.read('loaded').split('\n')
+  const sources = files.flatMap((file) =>
+    /\/bundle\/.*cjs$/.test(file) ? (readFileSync(file, 'utf8').match(/^\/\/#region .*/gm) ?? []) : file,
+  )
+  expect(heavy.filter((name) => sources.some((source) => source.includes(`node_modules/${name}/`)))).toEqual(expected)
 })
