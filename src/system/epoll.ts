@@ -14,6 +14,11 @@ const [WORDS, DATA] = /^(x64|ia32)$/.test(process.arch) ? [3, 1] : [4, 2]
 /** How many descriptors of one set are served before every other set has had its turn. */
 const TURN = 16
 
+/** A neighbour's answer often comes sooner than this process could go to sleep and be woken, so a quiet set waits for it. */
+const [LINGER_MS, LONGEST_TURN_MS] = [0.05, 0.3]
+/** For this long after several were ready at once, the processor is better left to the programs at both ends. */
+const CROWDED_MS = 2
+
 const change = new Int32Array(WORDS)
 const ready = new Int32Array(WORDS * TURN)
 
@@ -21,6 +26,7 @@ const ready = new Int32Array(WORDS * TURN)
 export class Epoll {
   private readonly fd = checked('epoll_create1', create(CLOSE_ON_EXEC))
   private readonly watched = new Map<number, { events: number; handle: () => void }>()
+  private crowdedAt = -Infinity
   private readonly stop = onReadable(this.fd, () => this.turn())
 
   /** `handle` may be called with nothing to do. With no events the descriptor leaves the set, or a hang-up would spin. */
@@ -42,11 +48,19 @@ export class Epoll {
 
   close(): void {
     this.stop()
+    this.watched.clear()
     close(this.fd)
   }
 
   private turn(): void {
-    const count = wait(this.fd, ready, TURN, 0)
-    for (let i = 0; i < count; i++) this.watched.get(ready[i * WORDS + DATA] ?? -1)?.handle()
+    const began = performance.now()
+    for (let now = began, lastEvent = began; now - lastEvent < LINGER_MS && now - began < LONGEST_TURN_MS;) {
+      const count = wait(this.fd, ready, TURN, 0)
+      for (let i = 0; i < count; i++) this.watched.get(ready[i * WORDS + DATA] ?? -1)?.handle()
+      now = performance.now()
+      if (count > 1) this.crowdedAt = now
+      if (now - this.crowdedAt < CROWDED_MS || this.watched.size === 0) return
+      if (count === 1) lastEvent = now
+    }
   }
 }

@@ -70,7 +70,7 @@ it.each([
   const heavy = ['@oclif/core', 'acme-client', 'dockerode', 'handlebars', 'pino', 'yaml', 'zod']
   const files = box.read('loaded').split('\n')
   const sources = files.flatMap((file) =>
-    /\/bundle\/.*cjs$/.test(file) ? (readFileSync(file, 'utf8').match(/^\/\/#region .*/gm) ?? []) : file,
+    /\/bundle\/.*cjs$/.test(file) ? (readFileSync(file, 'utf8').match(/^\/\/ node_modules\/.*/gm) ?? []) : file,
   )
   expect(heavy.filter((name) => sources.some((source) => source.includes(`node_modules/${name}/`)))).toEqual(expected)
 })
