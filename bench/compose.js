@@ -37,10 +37,10 @@ const command =
     ])
 
 const ours = {
-  write(version) {
-    const ofApp = (i) => ({ port: 80, routes: `app${i}.bench.test`, links: [`cache${i}`] })
+  write(version, name = 'bench', proxy) {
+    const ofApp = (i) => ({ port: 80, routes: `app${i}.${name}.test`, links: [`cache${i}`] })
     const services = servicesOf(version, ofApp, { port: 6379 })
-    fs.writeFileSync('socket-gen.yml', JSON.stringify({ name: 'bench', services }))
+    fs.writeFileSync('socket-gen.yml', JSON.stringify({ name, proxy, services }))
   },
   run: command('socket-gen'),
   page: (i) => fetchFrom(`app${i}.bench.test`),
@@ -59,10 +59,10 @@ const theirs = {
   status: ['ps'],
 }
 
-/** The PSS of all the account's processes, in megabytes. */
-function megabytes() {
-  const script = 'grep -hs ^Pss: /proc/[0-9]*/smaps_rollup; :'
-  const sizes = run(['podman', 'unshare', 'sh', '-c', script]).match(/\d+/g)
+/** The PSS of the account's processes, in megabytes. With a pattern, only of those whose command line matches it. */
+function megabytes(pattern = '^') {
+  const script = 'for pid in $(pgrep -f "$0"); do grep -hs ^Pss: /proc/$pid/smaps_rollup; done; :'
+  const sizes = run(['podman', 'unshare', 'sh', '-c', script, pattern]).match(/\d+/g)
   return sizes.reduce((sum, size) => sum + Number(size), 0) / 1024
 }
 
@@ -119,5 +119,29 @@ async function sideBySide() {
   }
 }
 
+/** The gateway, the watcher, bridges, and the scripts that stay beside a container. */
+const OWN_PROCESSES = '^[^ ]*(node [^ ]*/bin/run.js|systemd-socket-proxyd|sh [^ ]*/files/|waitpid|pidwait)'
+
+async function tenStacks() {
+  const names = Array.from({ length: 10 }, (_, i) => `stack${i}`)
+  const each = async (command) => {
+    for (const name of names) {
+      ours.write('v', name, { stack: 'edge' })
+      await ours.run(command)
+    }
+  }
+  fs.writeFileSync('edge.yml', 'name: edge')
+  await ours.run('up', '--file=edge.yml')
+  await each('up')
+  for (const name of names)
+    for (const i of APPS) await until(async () => (await fetchFrom(`app${i}.${name}.test`)).status === 200)
+  await sleep(5000)
+  const what = 'memory of our own processes, ten such stacks behind one proxy'
+  report({ what, unit: 'MB', limit: 150, ours: megabytes(OWN_PROCESSES) })
+  await each('down')
+  await ours.run('down', '--file=edge.yml')
+}
+
 process.chdir(fs.mkdtempSync(`${process.env.HOME}/bench-`))
 await sideBySide()
+await tenStacks()

@@ -20,19 +20,19 @@ const parts = values.only?.split(',') ?? ['node', ...ON_HOST]
 if (parts.some((part) => part !== 'node' && !ON_HOST.includes(part)))
   throw new Error(`--only takes node, ${ON_HOST.join(', ')}.`)
 
-function print({ what, against, unit, ours, baseline, most, least }) {
+function print({ what, against, unit, ours, baseline, most, least, limit }) {
   const figure = (value) =>
     `${value.toLocaleString('en', { maximumFractionDigits: value < 100 ? 1 : 0 })}${unit.startsWith('/') ? '' : ' '}${unit}`
   const ratio = baseline ? ours / baseline : undefined
-  const met = most ? ratio <= most : ratio >= least
-  const target = most ? `≤ ${most}×` : least ? `≥ ${least}×` : ''
+  const met = limit ? ours <= limit : most ? ratio <= most : ratio >= least
+  const target = limit ? `≤ ${figure(limit)}` : most ? `≤ ${most}×` : least ? `≥ ${least}×` : ''
   const cells = [
     what,
     figure(ours),
     baseline === undefined ? '' : `${figure(baseline)} (${against})`,
     ratio === undefined ? '' : `${ratio.toFixed(2)}×`,
   ]
-  console.log(`| ${[...cells, target && ratio && !met ? `${target}, missed` : target].join(' | ')} |`)
+  console.log(`| ${[...cells, target && (ratio || limit) && !met ? `${target}, missed` : target].join(' | ')} |`)
 }
 
 const script = fileURLToPath(new URL('../test/host/host.sh', import.meta.url))

@@ -1,7 +1,7 @@
 // Static files, the PROXY protocol and metrics, for guests of a shared proxy. The tests run in order.
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
 import { installBrowser, openBrowser } from './browser.js'
-import { user } from './harness.js'
+import { eventually, user } from './harness.js'
 import { app, stackOf } from './stacks.js'
 
 const [edge, site, blog] = ['edge', 'site', 'blog'].map((name) => stackOf(user, name, { settle_time: 0 }))
@@ -186,8 +186,25 @@ it('runs WordPress on PHP-FPM in a browser: log in, upload a picture, see it on 
   expect(await page.title()).toContain('Dashboard')
 
   const buffer = await page.screenshot({ clip: { x: 0, y: 0, width: 120, height: 80 } })
-  await page.goto('/wp-admin/media-new.php')
-  await page.setInputFiles('.moxie-shim input', { name: 'picture.png', mimeType: 'image/png', buffer })
+  // The page's script may drop a file that is chosen as it starts up. Only a choice that sent nothing is made again.
+  const upload = await eventually(
+    async () => {
+      await page.goto('/wp-admin/media-new.php')
+      await page.waitForFunction(() => globalThis.uploader?.runtime)
+      const [request] = await Promise.all([
+        page.waitForRequest('**/async-upload.php', { timeout: 15_000 }),
+        page.setInputFiles('.moxie-shim input', { name: 'picture.png', mimeType: 'image/png', buffer }),
+      ])
+      return request
+    },
+    { timeout: 90_000 },
+  )
+  const answer = await upload.response()
+  expect([upload.failure(), answer?.status(), await answer?.text()]).toEqual([
+    null,
+    200,
+    expect.stringMatching(/^\d+$/),
+  ])
   const url = await page.getAttribute('.copy-attachment-url', 'data-clipboard-text')
   await page.evaluate(async (src) => {
     const nonce = await (await fetch('/wp-admin/admin-ajax.php?action=rest-nonce')).text()
