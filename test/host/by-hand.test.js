@@ -47,6 +47,13 @@ describe('run', () => {
     expect(await inFolder(script)).toMatchObject({ status: 7, stdout: 'in\ny 12 /tmp\n' })
   })
 
+  it.each(['run', 'exec'])('gives a terminal to %s, unless told not to', async (command) => {
+    const inTerminal = async (flags) =>
+      (await inFolder(`script -qec "socket-gen ${command} ${flags} web -- tty" /dev/null`)).stdout
+    expect(await inTerminal('')).toContain('/dev/pts/')
+    expect(await inTerminal('-T')).toContain('not a tty')
+  })
+
   const signalled = (signal) =>
     inFolder(`rm -f said; socket-gen run -T web -- sh -c 'trap "exit 9" TERM; echo up; sleep 1d & wait' >said &
       until [ -s said ]; do sleep 0.1; done; kill -${signal} $!; wait $!`)

@@ -81,6 +81,15 @@ it('reports a crash loop once', async () => {
   await stack.json('down')
 })
 
+it('reports a backup that has failed', async () => {
+  const web = site('web.test', 'up', { backup: { command: ['false'] } })
+  await stack.up({ services: { web }, backup: { schedule: '@yearly', to: 'saved' } })
+  await user.sh(`rm -f ${stack.dir}/failures`)
+  expect((await runNow('_backup')).status).not.toBe(0)
+  await expect.poll(() => read('failures')).toBe('alone backup\n')
+  await stack.json('down')
+})
+
 describe('auto_update', () => {
   const [image, pinned] = [`${REGISTRY}/site`, `${REGISTRY}/pinned`]
   const serve = (text) => `mkdir /w; echo ${text} >/w/index.html; exec httpd -f -p 80 -h /w`
