@@ -11,7 +11,7 @@ import { up } from '../deploy/up.js'
 import { RESTORED } from '../deploy/versions.js'
 import { proxyImageOf } from '../discovery/installed-plans.js'
 import { digest } from '../digest.js'
-import { InputError, UserError } from '../errors.js'
+import { InputError, messageOf, UserError } from '../errors.js'
 import { type Layout, layoutOf } from '../stack/layout.js'
 import { loadStack } from '../stack/load.js'
 import { doneDir, marksOf } from '../stack/marks.js'
@@ -33,6 +33,7 @@ import { unpack } from '../system/tar.js'
 import { authorityFile } from '../tls/paths.js'
 import { contentsOf, type Item, type Manifest, verifyArchive } from './archive.js'
 import { isDumped, usedStores } from './contents.js'
+import { setAside } from './set-aside.js'
 
 export interface RestoreResult {
   stack: string
@@ -47,6 +48,8 @@ interface Restore {
   /** The folder, with no symlink in its path. */
   dir: string
   layout: Layout
+  /** The volumes that hold what has been replaced. */
+  spares: string[]
   say: (text: string) => void
 }
 
@@ -88,7 +91,7 @@ function volumesOf(restore: Restore, stack: Stack): string[] {
 const loaderOf = ({ services }: Stack, name: string) =>
   services.find((service) => service.name === name)?.backup?.restore
 
-/** For a dump that no command loads. */
+/** For a dump that no command has loaded. */
 const dumpFile = ({ dir }: Restore, name: string) => join(dir, `${name}.dump`)
 
 /** A CA outlasts `down`. Clients trust it, and it cannot be made again. */
@@ -105,7 +108,7 @@ async function makeRoom(restore: Restore, stack: Stack, force: boolean): Promise
   const volumes = volumesOf(restore, stack).filter((name) => existing.has(name))
   const files = [
     ...itemsOf(restore, 'file', 'bind').map(({ name }) => join(dir, name)),
-    ...itemsOf(restore, 'dump').flatMap(({ name }) => (loaderOf(stack, name) ? [] : dumpFile(restore, name))),
+    ...itemsOf(restore, 'dump').map(({ name }) => dumpFile(restore, name)),
   ]
   const isUp = existsSync(layout.filesDir)
   const inTheWay = [
@@ -119,7 +122,7 @@ async function makeRoom(restore: Restore, stack: Stack, force: boolean): Promise
       `Restoring would replace ${inTheWay.join(', ')}. Nothing has been changed. To replace them, add --force.`,
     )
   if (isUp) await down(layout.name, say)
-  for (const name of volumes) await removeVolume(name)
+  for (const name of volumes) restore.spares.push(await setAside(layout.scope, name))
 }
 
 /** Makes the directories above a path in the folder. An earlier item may have left a symlink among them. */
@@ -190,10 +193,11 @@ async function restoreImages({ manifest, say }: Restore, stack: Stack): Promise<
 async function loadDumps(restore: Restore, inside: Stack): Promise<string[]> {
   const { file, dir, layout, say } = restore
   const dumps = itemsOf(restore, 'dump')
-  const loading = dumps.filter(({ name }) => loaderOf(inside, name)).map(({ name }) => name)
-  if (loading.length > 0) {
+  const left = new Set(dumps)
+  const loading = dumps.filter(({ name }) => loaderOf(inside, name))
+  async function load() {
     const others = inside.services
-      .filter(({ group }) => !loading.includes(group))
+      .filter(({ group }) => !loading.some(({ name }) => name === group))
       .map(({ name }) => `${layout.name}-${name}`)
     markStopped(
       layout,
@@ -206,25 +210,41 @@ async function loadDumps(restore: Restore, inside: Stack): Promise<string[]> {
       keepStops: true,
       say,
     })
-  }
-  const warnings: string[] = []
-  for await (const [{ name }, content] of contentsOf(file, dumps)) {
-    const command = loaderOf(inside, name)
-    if (command) {
-      say(`Loading the dump of ${name}`)
-      await feed(
-        ['podman', 'exec', '--interactive', await awakeContainer(layout, name), ...command],
-        `The restore command of ${name}`,
-        content,
-      )
-    } else {
-      const path = dumpFile(restore, name)
-      rmSync(path, { force: true })
-      await pipeline(content, createWriteStream(path, { flags: 'wx', mode: 0o600 }))
-      warnings.push(`${name} has no "backup.restore", so its dump is in ${path}. Load it yourself.`)
+    for await (const [item, content] of contentsOf(file, loading)) {
+      say(`Loading the dump of ${item.name}`)
+      const exec = ['podman', 'exec', '--interactive', await awakeContainer(layout, item.name)]
+      await feed([...exec, ...(loaderOf(inside, item.name) ?? [])], `The restore command of ${item.name}`, content)
+      left.delete(item)
     }
   }
-  return warnings
+  const failure = loading.length > 0 ? await load().catch(messageOf) : undefined
+  const advice: string[] = []
+  for await (const [{ name }, content] of contentsOf(file, [...left])) {
+    const path = dumpFile(restore, name)
+    rmSync(path, { force: true })
+    await pipeline(content, createWriteStream(path, { flags: 'wx', mode: 0o600 }))
+    advice.push(
+      failure
+        ? `${name} is without its data. Before you run "up", load its dump: socket-gen exec -T ${name} COMMAND <${name}.dump`
+        : `${name} has no "backup.restore", so its dump is in ${path}. Load it yourself.`,
+    )
+  }
+  if (failure) throw new UserError([failure, ...advice].join('\n'))
+  return advice
+}
+
+/** Resolves to warnings. */
+async function putBack(restore: Restore, stack: Stack): Promise<string[]> {
+  const { manifest, layout, say } = restore
+  await restoreData(restore)
+  rmSync(doneDir(layout), { recursive: true, force: true })
+  for (const { name } of stack.services)
+    if (manifest.done.includes(name)) writeAtomically(marksOf(layout, name).done(true), RESTORED)
+  const moved = manifest.items.flatMap(({ name, from }) =>
+    from ? `${from} is restored as ${name}. Move it there, or change the stack file.` : [],
+  )
+  for (const warning of moved) say(`Warning: ${warning}`)
+  return [...(await restoreImages(restore, stack)), ...(await loadDumps(restore, stack))]
 }
 
 async function restoreFrom(
@@ -235,22 +255,22 @@ async function restoreFrom(
   say: Restore['say'],
 ): Promise<RestoreResult> {
   const manifest = await verifyArchive(file, shown)
-  const restore = { file, manifest, dir, layout: layoutOf(manifest.stack), say }
+  const restore: Restore = { file, manifest, dir, layout: layoutOf(manifest.stack), spares: [], say }
   const stack = await stackInside(restore)
   const { layout } = restore
   await requireSystemd(layout)
   lockStack(layout, say)
-  await makeRoom(restore, stack, force)
-  await restoreData(restore)
-  rmSync(doneDir(layout), { recursive: true, force: true })
-  for (const { name } of stack.services)
-    if (manifest.done.includes(name)) writeAtomically(marksOf(layout, name).done(true), RESTORED)
-  const moved = manifest.items.flatMap(({ name, from }) =>
-    from ? `${from} is restored as ${name}. Move it there, or change the stack file.` : [],
-  )
-  for (const warning of moved) say(`Warning: ${warning}`)
-  const warnings = [...(await restoreImages(restore, stack)), ...(await loadDumps(restore, stack))]
-  return { stack: stack.name, restored: manifest.items, leftOut: manifest.leftOut, warnings }
+  try {
+    await makeRoom(restore, stack, force)
+    const warnings = await putBack(restore, stack)
+    for (const name of restore.spares) await removeVolume(name)
+    return { stack: stack.name, restored: manifest.items, leftOut: manifest.leftOut, warnings }
+  } catch (error) {
+    if (restore.spares.length === 0) throw error
+    throw new UserError(
+      `${messageOf(error)}\nThe data that was here before is kept in the volumes ${restore.spares.join(', ')}.`,
+    )
+  }
 }
 
 /** Into the current directory. "-" is standard input, which is kept on disk so that it can be checked first. */

@@ -18,7 +18,8 @@ export default class Backup extends BaseCommand {
     stack: stackFlag,
     out: Flags.string({
       char: 'o',
-      summary: 'The archive, or "-" for a pipe. Default: a dated file in "backup.to", or here.',
+      summary:
+        'The archive, a folder with a final "/", or "-" for a pipe. Default: a dated file in "backup.to", or here.',
       helpValue: 'FILE',
     }),
     binds: Flags.boolean({ summary: 'Include bind mounts.', allowNo: true }),

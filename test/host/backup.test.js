@@ -1,8 +1,8 @@
 // A stack with PostgreSQL is backed up while it is written to, lost, and restored by another account.
-import { afterAll, beforeAll, expect, it } from 'vitest'
+import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest'
 import { eventually, root, user } from './harness.js'
 import { losesNoRequest } from './load.js'
-import { stackOf, tcpApp } from './stacks.js'
+import { stackOf, tcpApp, worker } from './stacks.js'
 
 const POSTGRES = 'docker.io/library/postgres'
 const stack = stackOf(user, 'saved')
@@ -108,6 +108,23 @@ it('replaces existing data only with --force, and can come through a pipe with i
   })
   await user.sh(`cd ${stack.dir}; socket-gen restore --force - <${archive}.piped; socket-gen up`)
   expect(await stack.exec('web', 'cat /uploads/f; ls /files')).toBe('bound\na b\nlarge\nlink\nsum\n')
+  expect(await user.sh('podman volume ls --quiet')).not.toContain('replaced')
+})
+
+it('keeps the old data and hands over the dump when the restore command fails', async () => {
+  const small = stackOf(user, 'slip', { settle_time: 0, proxy: { http: 8090 } })
+  onTestFinished(() => small.remove())
+  const db = worker({ volumes: ['db:/data'], backup: { command: 'cat /data/rows', restore: 'false' } })
+  await small.up({ services: { db } })
+  await small.exec('db', 'echo saved >/data/rows')
+  await small.json('backup', '--out', `${small.dir}/archives/`)
+  await small.exec('db', 'echo later >>/data/rows')
+  const { status, stderr } = await user.run(['sh', '-c', 'socket-gen restore --force archives/*'], { cwd: small.dir })
+  expect([status, stderr]).toEqual([1, expect.stringContaining('socket-gen exec -T db COMMAND <db.dump')])
+  const [spare] = /slip_db_replaced_\w+/.exec(stderr)
+  expect(await user.sh(`podman volume export ${spare} | tar -xO rows`)).toBe('saved\nlater\n')
+  await user.sh('socket-gen exec -T db tee -a /data/rows <db.dump; socket-gen up', { cwd: small.dir })
+  expect(await small.exec('db', 'cat /data/rows')).toBe('saved\n')
 })
 
 it('is restored by another account, with every acknowledged row, owner and mode', { timeout: 400_000 }, async () => {
