@@ -6,7 +6,7 @@ import { fileFlag } from './base.js'
 
 export const containerArgs = (usual: string) => ({
   service: Args.string({ description: 'The service.', required: true, ignoreStdin: true }),
-  command: Args.string({ description: `The command, after "--". Default: ${usual}.`, ignoreStdin: true }),
+  command: Args.string({ description: `The command, with its own flags. Default: ${usual}.`, ignoreStdin: true }),
 })
 
 export const containerFlags = {

@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from 'node:fs'
 import type { Interfaces } from '@oclif/core'
 import { packagePath } from '../package.js'
 import { joinOwnSession } from '../system/session.js'
+import { withDashes } from './dashes.js'
 import { report } from './failure.js'
 import { outliveStderr, outliveStdout } from './streams.js'
 
@@ -13,8 +14,7 @@ const isOwnCommand = (word = '') => /^\w+$/.test(word) && existsSync(packagePath
 function withCommand(args: string[]): string[] {
   const [first = '--help'] = args
   if (first === '--help' || first === '-h') return ['--help']
-  if (first === '--version' || isOwnCommand(first))
-    return args
+  if (first === '--version' || isOwnCommand(first)) return args
   return first.startsWith('-') || args.some((arg) => /^--?template/.test(arg)) ? ['watch', ...args] : args
 }
 
@@ -30,6 +30,7 @@ export async function main(given: string[]): Promise<void> {
   else if (args[0] === 'metrics' && args[1] === '--plan' && args[2])
     return import('../metrics/main.js').then(({ serveMetrics }) => serveMetrics(args[2] ?? '')).catch(report)
   joinOwnSession()
+  if (args[0] === 'exec' || args[0] === 'run') args = [args[0], ...withDashes(args.slice(1))]
   const { execute, settings } = await import('@oclif/core')
   // Or oclif would look for a TypeScript loader on every start.
   settings.enableAutoTranspile = false

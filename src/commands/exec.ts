@@ -18,9 +18,8 @@ export default class Exec extends BaseCommand {
   static override flags = containerFlags
 
   async run(): Promise<void> {
-    const [ours, theirs] = splitAtDashes(this.argv)
-    const { flags, args, argv } = await this.parse(Exec, ours)
-    const command = [...(argv.slice(1) as string[]), ...theirs]
+    const [ours, command] = splitAtDashes(this.argv)
+    const { flags, args } = await this.parse(Exec, ours)
     const layout = layoutOf(await stackNameIn(flags.file))
     process.exitCode = await execIn(layout, args.service, command.length > 0 ? command : ['sh'], podmanFlags(flags))
   }

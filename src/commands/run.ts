@@ -15,9 +15,8 @@ export default class Run extends BaseCommand {
   static override flags = containerFlags
 
   async run(): Promise<void> {
-    const [ours, theirs] = splitAtDashes(this.argv)
-    const { flags, args, argv } = await this.parse(Run, ours)
-    const command = [...(argv.slice(1) as string[]), ...theirs]
+    const [ours, command] = splitAtDashes(this.argv)
+    const { flags, args } = await this.parse(Run, ours)
     process.exitCode = await runOneOff(
       layoutOf(await stackNameIn(flags.file)),
       args.service,
