@@ -1,6 +1,6 @@
 import { posix } from 'node:path'
 import { formatListener } from '../addresses.js'
-import { joinedName, sleeps } from '../stack/graph.js'
+import { isJob, joinedName, sleeps } from '../stack/graph.js'
 import type { Service, Stack } from '../stack/model.js'
 import { SERVICE_LABEL, STACK_LABEL } from '../stack/names.js'
 import { endpointsOf, servicePaths } from '../stack/sockets.js'
@@ -49,6 +49,7 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
   const socketDir = service.socket?.startsWith('/') ? posix.dirname(service.socket) : undefined
   const socket = when(service.socket === 'activated', `${paths.name}.socket`)
   const sources = service.volumes.flatMap(({ type, source }) => (type === 'bind' && source ? [source] : []))
+  const attached = isJob(stack.services, service) && !('LogOpt' in service.quadlet)
   const prepare = script(layout, 'prepare', paths.dir, ...when(socketDir, paths.sharedDir))
   return {
     file: `${paths.name}.container`,
@@ -77,6 +78,7 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
       Quadlet: quadletSection(podman),
       Container: [
         ...isolated(target, service, paths.pidFile),
+        ['LogDriver', attached ? 'none' : undefined, 'Or each line would reach the journal twice.'],
         ...links.Container,
         ...service.publish
           .filter(({ udp }) => udp)

@@ -52,7 +52,7 @@ describe('a scheduled job', () => {
   })
 
   it('is not run by up, and makes up a run that was missed', async () => {
-    await stack.up({ services: { web, daily: job('@daily', 'echo ran >>/out/daily; exit 3') } })
+    await stack.up({ services: { web, daily: job('@daily', 'echo ran | tee -a /out/daily; exit 3') } })
     expect(await rowOf('daily')).toMatchObject({ state: 'scheduled', nextRun: expect.stringMatching(/T00:00:00/) })
     expect(await read('out/daily')).toBe('')
     await user.sh(`systemctl --user stop alone-daily.timer
@@ -61,6 +61,7 @@ describe('a scheduled job', () => {
     await expect.poll(() => rowOf('daily')).toMatchObject({ state: 'failed', lastResult: '3' })
     expect(await read('out/daily')).toBe('ran\n')
     await expect.poll(() => read('failures')).toBe('alone daily\n')
+    expect((await stack.run('logs', 'daily')).stdout.match(/ ran$/gm)).toHaveLength(1)
   })
 
   it('is refused, with its line, if systemd would never run it', async () => {
