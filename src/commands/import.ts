@@ -26,7 +26,17 @@ export default class Import extends BaseCommand {
     }),
   }
   static override flags = {
-    running: Flags.boolean({ summary: 'Read live podman or Docker containers.', exclusive: ['profile', 'env-file'] }),
+    file: Flags.string({
+      char: 'f',
+      summary: 'A Compose file, as Compose itself takes it.',
+      helpValue: 'FILE',
+      multiple: true,
+      multipleNonGreedy: true,
+    }),
+    running: Flags.boolean({
+      summary: 'Read live podman or Docker containers.',
+      exclusive: ['file', 'profile', 'env-file'],
+    }),
     profile: Flags.string({
       summary: 'Include the services of this profile.',
       helpValue: 'NAME',
@@ -54,7 +64,7 @@ export default class Import extends BaseCommand {
 
   async run(): Promise<{ stack: object; notes: string[] }> {
     const { flags, argv } = await this.parse(Import)
-    const given = argv.map(String)
+    const given = [...(flags.file ?? []), ...argv.map(String)]
     const project = flags.running
       ? liveProject(await (await import('../compose/running.js')).runningProject(given))
       : readProject({

@@ -62,6 +62,14 @@ function withoutExtensions(value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).filter(([key]) => !key.startsWith('x-')))
 }
 
+/** By its spelling, `ports` would be taken for a slip of `port`. */
+function withComposeHint(problem: Problem): Problem {
+  const message =
+    'is not a setting. Use "port" for the one that routes lead to, and "publish" for ports of the machine.'
+  const [top, , key, deeper] = problem.path
+  return top === 'services' && key === 'ports' && deeper === undefined ? { ...problem, message } : problem
+}
+
 /** `imageOf` gives the proxy image of another stack, which a guest's file servers run. With `kept`, no file comes from the disk. */
 export function loadStack(
   file?: string,
@@ -71,7 +79,7 @@ export function loadStack(
   const inputs = new Inputs(kept)
   const source = openStackFile(file, inputs.text)
   const result = stackSchema.safeParse(withoutExtensions(source.value))
-  if (!result.success) throw source.error(problemsOf(result.error, source.value))
+  if (!result.success) throw source.error(problemsOf(result.error, source.value).map(withComposeHint))
   const problems = [...checkStack(result.data), ...checkGuest(result.data, source.value)]
   const { proxy } = result.data
   proxy.image = (proxy.stack && imageOf?.(proxy.stack)) ?? proxy.image

@@ -61,6 +61,7 @@ describe('mistakes', () => {
     [app({ stop_grace_period: 10 }), /time with its unit/],
     [app({ depends_on: ['ap'] }), /"ap", which is not a service. Did you mean "app"/],
     [app({ depends_on: ['app'] }), /goes in a circle: app → app/],
+    [app({ ports: ['8000:80'] }), /ports is not a setting.*"publish"/],
     [app({ healthcheck: { test: ['curl'] } }), /must start with CMD/],
   ])('refuses %j', (stack, message) => {
     expect(refusal(stack)).toMatch(message)
