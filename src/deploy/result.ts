@@ -73,7 +73,7 @@ export async function describeUpdate(survey: Survey, update: Update, { pulled, b
     started: names(update.stopped),
     restarted: deployment.units.map((unit) => unit.name).filter((name) => touched.includes(name) && runs(name)),
     stopped: names(update.gone),
-    asleep: names(changed.filter((unit) => unit.container && !update.wanted.includes(unit))),
+    asleep: names(changed.filter((unit) => unit.container && unit.job !== 'timer' && !update.wanted.includes(unit))),
     routes: routeUrls(asServed(deployment.plan)),
     networked: stack.services.flatMap(({ name, network }) =>
       network && !joinedName({ network }) ? { service: name, network } : [],

@@ -52,6 +52,7 @@ export async function runGateway(scope: Scope): Promise<void> {
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => (gateway.save(), process.exit()))
   await gateway.reloadAll()
   serveControl(paths.control, (request) => gateway.reload(request))
-  // systemd takes this file for the word that the gateway is ready.
   writeAtomically(paths.pidFile, `${process.pid}\n`)
+  // Its unit waits for this line.
+  process.stdout.write('ready\n')
 }

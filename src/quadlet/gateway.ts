@@ -4,7 +4,7 @@ import { packageVersion } from '../package.js'
 import { GATEWAY_UNIT, gatewayPaths } from '../stack/gateway-plan.js'
 import { INTERNET } from './bridge.js'
 import { type Machine, NO_START_LIMIT, startsAtBoot } from './deployment.js'
-import { helperSandbox } from './sandboxing.js'
+import { helperSandbox, unconfined } from './sandboxing.js'
 import { type Directive, type Unit, when } from './unit.js'
 
 /** To enter containers' namespaces, set their rules, bind any address there, and reach their sockets. */
@@ -12,13 +12,15 @@ const CAPABILITIES = ['sys_admin', 'sys_ptrace', 'net_admin', 'net_bind_service'
 
 export function gatewayUnit({ layout, self }: Pick<Machine, 'layout' | 'self'>): Unit {
   const rootless = layout.scope === 'user'
-  const command = [
+  const command = unconfined(layout, [
+    // It prints a line once its pid file is there. systemd would wait for that file itself, but forgets to at a reload.
+    ...['/bin/sh', '-c', '"$@" | read -r _', 'sh'],
     // Only from podman's user namespace can a container's be entered. podman itself then exits.
     // The lock is the one by which services, too, wait for the first podman after a boot.
     ...when(rootless, 'flock', '--close', dirname(dirname(layout.runtimeDir)), 'podman', 'unshare'),
     ...['setsid', '--fork', 'setpriv', '--no-new-privs', `--bounding-set=-all,+${CAPABILITIES.join(',+')}`],
     ...[...self, 'gateway', layout.scope],
-  ]
+  ])
   const state = `XDG_STATE_HOME=${dirname(dirname(layout.stateDir))}`
   return {
     file: GATEWAY_UNIT,

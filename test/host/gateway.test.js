@@ -360,6 +360,12 @@ describe('staying up', () => {
     expect(await stack.invocations()).toEqual(before)
   })
 
+  it('starts though systemd is reloaded meanwhile', async () => {
+    await user.sh(`systemctl --user stop ${GATEWAY}; timeout 60 systemctl --user start ${GATEWAY} &
+      for i in 1 2 3 4 5; do systemctl --user daemon-reload; done; wait $!`)
+    expect((await get('caller', 'http://hub:3000')).name).toBe('hub')
+  })
+
   it('lets nothing out while it is down, and doctor says that it is', async () => {
     await user.systemctl('stop', GATEWAY)
     onTestFinished(() => user.systemctl('start', GATEWAY))
