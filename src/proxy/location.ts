@@ -34,6 +34,8 @@ export interface Page {
 export interface Upstream {
   name: string
   servers: { address: string; backup: boolean }[]
+  /** Its servers close each connection after one answer. */
+  singleUse?: boolean
 }
 
 export interface Location {
@@ -102,6 +104,7 @@ export function upstreamOf({ name, sockets, standby }: Backend, protocol: string
   return {
     name: protocol === 'http' ? name : `${name}+${protocol}`,
     servers: [...sockets.map(server(false)), ...standby.map(server(true))],
+    singleUse: protocol === 'fastcgi' || protocol === 'uwsgi',
   }
 }
 

@@ -1,7 +1,7 @@
 // Static files, the PROXY protocol and metrics, for guests of a shared proxy. The tests run in order.
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
 import { installBrowser, openBrowser } from './browser.js'
-import { eventually, user } from './harness.js'
+import { user } from './harness.js'
 import { app, stackOf } from './stacks.js'
 
 const [edge, site, blog] = ['edge', 'site', 'blog'].map((name) => stackOf(user, name, { settle_time: 0 }))
@@ -114,13 +114,6 @@ describe('static', () => {
     expect(await seen({ path: '/v1/v1/users?a=b' })).toMatchObject({ url: '/v1/users?a=b' })
     expect(await seen({ path: '/v1/app.mjs', body: 'x' })).toMatchObject({ method: 'POST', url: '/app.mjs' })
   })
-
-  it('stops and starts a file server with its service', async () => {
-    expect((await site.json('stop', 'api')).stopped.sort()).toEqual(['api', 'api-static'])
-    expect((await user.get('api.test', { path: '/v1/app.mjs' })).status).toBe(503)
-    await site.json('start', 'api')
-    expect((await user.get('api.test', { path: '/v1/app.mjs' })).body).toBe('script')
-  })
 })
 
 describe('the PROXY protocol', () => {
@@ -186,35 +179,43 @@ it('runs WordPress on PHP-FPM in a browser: log in, upload a picture, see it on 
   expect(await page.title()).toContain('Dashboard')
 
   const buffer = await page.screenshot({ clip: { x: 0, y: 0, width: 120, height: 80 } })
-  // The page's script may drop a file that is chosen as it starts up. Only a choice that sent nothing is made again.
-  const upload = await eventually(
-    async () => {
-      await page.goto('/wp-admin/media-new.php')
-      await page.waitForFunction(() => globalThis.uploader?.runtime)
-      const [request] = await Promise.all([
-        page.waitForRequest('**/async-upload.php', { timeout: 15_000 }),
-        page.setInputFiles('.moxie-shim input', { name: 'picture.png', mimeType: 'image/png', buffer }),
-      ])
-      return request
-    },
-    { timeout: 90_000 },
-  )
-  const answer = await upload.response()
-  expect([upload.failure(), answer?.status(), await answer?.text()]).toEqual([
-    null,
-    200,
-    expect.stringMatching(/^\d+$/),
+  await page.goto('/wp-admin/media-new.php')
+  await page.waitForFunction(() => globalThis.uploader?.runtime)
+  const [upload] = await Promise.all([
+    page.waitForResponse('**/async-upload.php'),
+    page.setInputFiles('.moxie-shim input', { name: 'picture.png', mimeType: 'image/png', buffer }),
   ])
+  expect(upload.status()).toBe(200)
   const url = await page.getAttribute('.copy-attachment-url', 'data-clipboard-text')
-  await page.evaluate(async (src) => {
+  const posted = await page.evaluate(async (src) => {
     const nonce = await (await fetch('/wp-admin/admin-ajax.php?action=rest-nonce')).text()
     const body = new URLSearchParams({ title: 'A picture', status: 'publish', content: `<img src="${src}">` })
-    await fetch('/?rest_route=/wp/v2/posts', { method: 'POST', headers: { 'X-WP-Nonce': nonce }, body })
+    const post = await fetch('/?rest_route=/wp/v2/posts', { method: 'POST', headers: { 'X-WP-Nonce': nonce }, body })
+    return { status: post.status, text: await post.text() }
   }, url)
+  expect(posted).toEqual({ status: 201, text: expect.stringContaining('picture.png') })
 
   await page.goto('/')
   await expect.poll(() => page.$eval('img[src$="picture.png"]', (img) => img.naturalWidth)).toBe(120)
   expect(failed).toEqual([])
+})
+
+it('gives PHP-FPM each of many posts in a row, though it closes every connection', async () => {
+  const posts = [
+    '-k',
+    '-d',
+    'a=b',
+    '-o',
+    '/dev/null',
+    '-w',
+    '%{http_code}\n',
+    '--connect-to',
+    '::127.0.0.1',
+    '-m',
+    '120',
+  ]
+  const statuses = await curl(...posts, 'https://blog.test:8443/wp-admin/admin-ajax.php?action=heartbeat&n=[1-200]')
+  expect(statuses).toBe('200\n'.repeat(200))
 })
 
 describe('metrics', () => {
@@ -255,4 +256,11 @@ describe('metrics', () => {
     await expect.poll(() => valueOf(series)).toBe(507)
     await expect.poll(() => valueOf('service_restarts_total{stack="site",service="mail"}')).toBe(1)
   })
+})
+
+it('stops and starts a file server with its service', async () => {
+  expect((await site.json('stop', 'api')).stopped.sort()).toEqual(['api', 'api-static'])
+  expect((await user.get('api.test', { path: '/v1/app.mjs' })).status).toBe(503)
+  await site.json('start', 'api')
+  expect((await user.get('api.test', { path: '/v1/app.mjs' })).body).toBe('script')
 })
