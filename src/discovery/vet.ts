@@ -33,7 +33,8 @@ export class Vetter {
     let claims = standing()
     let config = render(claims)
     const suspects = claims.filter((claim) => this.ownTemplate || claim.snippets.length > 0)
-    if ((this.ownTemplate || suspects.length > 0) && config !== this.passed && (await this.check(config))) {
+    const hasRawText = this.ownTemplate || suspects.length > 0
+    if (hasRawText && config !== this.passed && (await this.check(config))) {
       const suspected = new Set(suspects)
       const sound = claims.filter((claim) => !suspected.has(claim))
       const complaint = await this.check(render(sound))
@@ -42,7 +43,8 @@ export class Vetter {
       claims = standing()
       config = render(claims)
     }
-    this.passed = config
+    // With thousands of hosts it is large.
+    this.passed = hasRawText ? config : undefined
     for (const claim of all) {
       const why = this.refused.get(claim.snippets)
       if (why) warn(claim, leftOut(claim.host, why))

@@ -98,5 +98,6 @@ export class Relay {
     if (!streaming && sent < count) to.unsent = Buffer.from(scratch.subarray(sent, count))
     to.full = sent < count
     from.streaming = count >= SMALL
+    if (from.streaming) this.epoll.markBusy()
   }
 }

@@ -57,7 +57,7 @@ export const portsOf = (routes: Route[]): number[] =>
 /** The stack's own come first, so its settings for a name win. */
 function byName(routes: Route[]): [string, Route[]][] {
   const groups = new Map<string, Route[]>()
-  for (const route of routes) for (const name of route.names) groups.set(name, [...(groups.get(name) ?? []), route])
+  for (const route of routes) for (const name of route.names) groups.set(name, (groups.get(name) ?? []).concat(route))
   return [...groups].sort(([a], [b]) => (a < b ? -1 : 1))
 }
 
@@ -136,7 +136,7 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
       servesChallenges,
       requestSettings: raw ? requestSettings('proxy', headers, raw) : undefined,
       overrides,
-      locations,
+      locations: locations.slice(),
       gated: locations.some((location) => location.gate),
       keptHeaders,
       kept: stockBuffers(raw),
@@ -172,6 +172,7 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
   }
 
   // A name whose routes and certificate are the same objects keeps its sites, and so its text.
+  // Lists that are kept are sliced, since V8 leaves room for 16 more items in one that has grown.
   let known = new Map<string, { routes: Route[]; certificate?: Certificate; sites: Site[] }>()
   function remembered(name: string, routes: Route[], certificate?: Certificate) {
     const last = known.get(name)
@@ -185,7 +186,9 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
       : {
           routes,
           certificate,
-          sites: sitesOf(name, routes, certificate).flatMap((site) => splitByProxyProtocol(site, relayed)),
+          sites: sitesOf(name, routes, certificate)
+            .flatMap((site) => splitByProxyProtocol(site, relayed))
+            .slice(),
         }
   }
 

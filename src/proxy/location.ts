@@ -103,7 +103,7 @@ export function upstreamOf({ name, sockets, standby }: Backend, protocol: string
   const server = (backup: boolean) => (path: string) => ({ address: `unix:${path}`, backup })
   return {
     name: protocol === 'http' ? name : `${name}+${protocol}`,
-    servers: [...sockets.map(server(false)), ...standby.map(server(true))],
+    servers: sockets.map(server(false)).concat(standby.map(server(true))),
     singleUse: protocol === 'fastcgi' || protocol === 'uwsgi',
   }
 }
@@ -189,7 +189,7 @@ function answerHeaders(
     addedHeaders: [
       ...(route.gatekeeper ? GATE_COOKIES.map(({ one }) => ({ name: 'Set-Cookie', value: one })) : []),
       ...replaced.flatMap(([name, values]) => values.map((value) => ({ name, value }))),
-    ],
+    ].slice(),
     keptHeaders: inherited('add_header', raw, outer),
     kept: [
       ...(family ? inherited(`${family}_hide_header`, raw, outer) : []),

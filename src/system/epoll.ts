@@ -16,8 +16,7 @@ const TURN = 16
 
 /** A neighbour's answer often comes sooner than this process could go to sleep and be woken, so a quiet set waits for it. */
 const [LINGER_MS, LONGEST_TURN_MS] = [0.05, 0.3]
-/** For this long after several were ready at once, the processor is better left to the programs at both ends. */
-const CROWDED_MS = 2
+const BUSY_MS = 2
 
 const change = new Int32Array(WORDS)
 const ready = new Int32Array(WORDS * TURN)
@@ -26,7 +25,7 @@ const ready = new Int32Array(WORDS * TURN)
 export class Epoll {
   private readonly fd = checked('epoll_create1', create(CLOSE_ON_EXEC))
   private readonly watched = new Map<number, { events: number; handle: () => void }>()
-  private crowdedAt = -Infinity
+  private busyUntil = 0
   private readonly stop = onReadable(this.fd, () => this.turn())
 
   /** `handle` may be called with nothing to do. With no events the descriptor leaves the set, or a hang-up would spin. */
@@ -46,6 +45,11 @@ export class Epoll {
     close(fd)
   }
 
+  /** Under load, the processor is better left to the programs at both ends, so the set does not wait for answers. */
+  markBusy(): void {
+    this.busyUntil = performance.now() + BUSY_MS
+  }
+
   close(): void {
     this.stop()
     this.watched.clear()
@@ -58,8 +62,8 @@ export class Epoll {
       const count = wait(this.fd, ready, TURN, 0)
       for (let i = 0; i < count; i++) this.watched.get(ready[i * WORDS + DATA] ?? -1)?.handle()
       now = performance.now()
-      if (count > 1) this.crowdedAt = now
-      if (now - this.crowdedAt < CROWDED_MS || this.watched.size === 0) return
+      if (count > 1) this.markBusy()
+      if (now < this.busyUntil || this.watched.size === 0) return
       if (count === 1) lastEvent = now
     }
   }

@@ -70,10 +70,11 @@ export function writeAtomically(path: string, content: string | Buffer, { mode =
 }
 
 export function holds(path: string, content: string | Buffer): boolean {
-  const bytes = typeof content === 'string' ? Buffer.from(content) : content
   try {
     const stats = fs.statSync(path)
-    return stats.isFile() && stats.size === bytes.length && fs.readFileSync(path).equals(bytes)
+    return (
+      stats.isFile() && stats.size === Buffer.byteLength(content) && fs.readFileSync(path).equals(Buffer.from(content))
+    )
   } catch {
     return false
   }
