@@ -37,7 +37,8 @@ function eachOnce() {
     blocks.set(place, texts)
     // The round trip leaves one string in place of the hundreds of pieces that it was built from.
     const render = (item: object) => Buffer.from(fn(item, { blockParams: [item] })).toString()
-    return items.map((item) => texts.get(item) ?? texts.set(item, render(item)).get(item)).join('')
+    // Unlike join, "+" copies nothing until the whole output is written.
+    return items.reduce<string>((all, item) => all + (texts.get(item) ?? texts.set(item, render(item)).get(item)), '')
   }
 }
 
