@@ -12,6 +12,7 @@ import {
   statSync,
 } from 'node:fs'
 import { basename, dirname, join, relative, resolve } from 'node:path'
+import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { awakeContainer } from '../deploy/enter.js'
 import { requireHistory, stackOf } from '../deploy/history.js'
@@ -196,7 +197,9 @@ export async function backup(name: string, { out, binds, say }: BackupOptions): 
   const archive = new ArchiveWriter()
   const starter = { layout, systemd: new Systemd(layout.scope), say }
   const write = async (to: NodeJS.WritableStream) => {
-    const written = pipeline(archive.stream, to, { end: to !== process.stdout })
+    // tar-stream's own streams end whatever they are piped to.
+    const source = Readable.from(archive.stream, { objectMode: false })
+    const written = pipeline(source, to, { end: to !== process.stdout })
     const [result] = await Promise.all([
       fill(archive, starter, stack, current.images, binds ?? stack.backup?.binds ?? false, file),
       written,

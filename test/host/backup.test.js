@@ -100,7 +100,14 @@ it('runs on its timer, and keeps the newest', async () => {
 })
 
 it('replaces existing data only with --force, and can come through a pipe with its bind mounts', async () => {
-  await user.sh(`cd ${stack.dir}; socket-gen backup --binds --out - | cat >${archive}.piped`)
+  const piped = (reader) =>
+    user.run(['bash', '-o', 'pipefail', '-c', `socket-gen backup --binds --out - | ${reader}`], { cwd: stack.dir })
+  expect((await piped('head -c 1000000 >/dev/null')).status).toBe(1)
+  await expect.poll(async () => (await stack.run('status', '--check')).status).toBe(0)
+  expect(await piped(`cat >${archive}.piped`)).toMatchObject({
+    status: 0,
+    stderr: expect.not.stringContaining('Error'),
+  })
   await stack.exec('web', 'echo later >/uploads/f; touch /files/later')
   expect(await user.run(['socket-gen', 'restore', archive], { cwd: stack.dir })).toMatchObject({
     status: 1,
