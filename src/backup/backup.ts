@@ -187,8 +187,8 @@ export async function backup(name: string, { out, binds, say }: BackupOptions): 
   const { current } = requireHistory(layout)
   const stack = stackOf(current)
   const stamp = new Date().toISOString().replace(/[-:]|\.\d+/g, '')
-  const inFolder = (folder: string) => resolve(folder, `${name}-${stamp}.tar`)
-  const file = out === '-' ? out : !out || out.endsWith('/') ? inFolder(out ?? stack.backup?.to ?? '.') : resolve(out)
+  const place = out ?? `${stack.backup?.to ?? '.'}/`
+  const file = place === '-' ? place : resolve(place, place.endsWith('/') ? `${name}-${stamp}.tar` : '')
   if (file === '-' && process.stdout.isTTY)
     throw new InputError('An archive cannot be shown. Pipe it to a program, or name a file.')
   if (file !== '-' && statSync(file, { throwIfNoEntry: false })?.isFile() === false)

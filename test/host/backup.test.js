@@ -124,6 +124,7 @@ it('keeps the old data and hands over the dump when the restore command fails', 
   const db = worker({ volumes: ['db:/data'], backup: { command: 'cat /data/rows', restore: 'false' } })
   await small.up({ services: { db } })
   await small.exec('db', 'echo saved >/data/rows')
+  expect((await small.run('backup', '--out', '')).status).toBe(2)
   await small.json('backup', '--out', `${small.dir}/archives/`)
   await small.exec('db', 'echo later >>/data/rows')
   const { status, stderr } = await user.run(['sh', '-c', 'socket-gen restore --force archives/*'], { cwd: small.dir })
