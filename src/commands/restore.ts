@@ -23,8 +23,8 @@ export default class Restore extends BaseCommand {
     const result = await restore(args.file, flags.force, say)
     for (const line of result.leftOut) say(`The backup left out ${printable(line)}.`)
     warnOf(result.warnings)
-    const first = result.leftOut.length > 0 ? 'Put back what the backup left out, and then start it' : 'To start it'
-    this.log(`Restored ${result.stack}. ${first}: socket-gen up`)
+    if (result.leftOut.length > 0) say('If a bind mount is among them, put its files back before you start the stack.')
+    this.log(`Restored ${result.stack}. To start it: socket-gen up`)
     return result
   }
 }
