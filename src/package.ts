@@ -9,5 +9,7 @@ export const readTemplate = (name: string): string => readFileSync(packagePath(`
 /** The command by which a unit runs this very socket-gen. */
 export const selfCommand = (): string[] => [process.execPath, packagePath('bin/run.js')]
 
-export const packageVersion = (): string =>
-  (JSON.parse(readFileSync(packagePath('package.json'), 'utf8')) as { version: string }).version
+export const readPackageJson = (): { version: string } =>
+  JSON.parse(readFileSync(packagePath('package.json'), 'utf8')) as { version: string }
+
+export const packageVersion = (): string => readPackageJson().version

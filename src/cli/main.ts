@@ -1,6 +1,6 @@
-import { existsSync, readFileSync } from 'node:fs'
+import { existsSync } from 'node:fs'
 import type { Interfaces } from '@oclif/core'
-import { packagePath } from '../package.js'
+import { packagePath, readPackageJson } from '../package.js'
 import { joinOwnSession } from '../system/session.js'
 import { withDashes } from './dashes.js'
 import { report } from './failure.js'
@@ -35,7 +35,7 @@ export async function main(given: string[]): Promise<void> {
   // Or oclif would look for a TypeScript loader on every start.
   settings.enableAutoTranspile = false
   outliveStdout()
-  const pjson = JSON.parse(readFileSync(packagePath('package.json'), 'utf8')) as Interfaces.PJSON
+  const pjson = readPackageJson() as Interfaces.PJSON
   // Looking for a plugin takes time, and none has a part in our own commands.
   if (isOwnCommand(args[0])) pjson.oclif.plugins = []
   await execute({ args, loadOptions: { root: packagePath(''), pjson } })
