@@ -166,6 +166,8 @@ it('has the same memory and open files after 10,000 changes', async () => {
       if (i % 10 === 0) await sleep(5)
     }
     await expect.poll(box.names).toEqual(Array.from({ length: 20 }, (_, i) => `h${to - 20 + i}.test`))
+    // The pass that wrote the config has its report still to write, and one more may follow after a second.
+    await sleep(2000)
     const fds = fs.readdirSync(`/proc/${pid}/fdinfo`)
     const watches = fds
       .map((fd) => box.read(`/proc/${pid}/fdinfo/${fd}`))

@@ -55,7 +55,8 @@ describe('a scheduled job', () => {
     await stack.up({ services: { web, daily: job('@daily', 'echo ran | tee -a /out/daily; exit 3') } })
     expect(await rowOf('daily')).toMatchObject({ state: 'scheduled', nextRun: expect.stringMatching(/T00:00:00/) })
     expect(await read('out/daily')).toBe('')
-    await user.sh(`systemctl --user stop alone-daily.timer
+    // The stop above may have cut a run short, which is reported too.
+    await user.sh(`rm -f ${stack.dir}/failures; systemctl --user stop alone-daily.timer
       touch -d '3 days ago' .local/share/systemd/timers/stamp-alone-daily.timer
       systemctl --user daemon-reload; systemctl --user start alone-daily.timer`)
     await expect.poll(() => rowOf('daily')).toMatchObject({ state: 'failed', lastResult: '3' })
