@@ -1,5 +1,5 @@
 // Whether what `up` installed is still as it left it.
-import { CONDITION_KEYS, conditionOf } from '../discovery/condition.js'
+import { CONDITION_KEYS, conditionOf, unitOf } from '../discovery/condition.js'
 import { existsSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { split as words } from 'shlex'
@@ -76,12 +76,10 @@ export function checkCurrent({ layout, files, command }: Installed, deployment: 
 export async function checkUnits({ layout, files, command }: Installed, systemd: Systemd): Promise<Finding[]> {
   const units = await systemd.show(runnableUnits(files), ...CONDITION_KEYS)
   const findings = [...units].flatMap(([unit, facts]) => {
-    const { state, crashLoop } = conditionOf(
-      layout,
-      unit.slice(layout.name.length + 1).replace(/\.service$/, ''),
-      facts,
-      true,
-    )
+    const name = unit.slice(layout.name.length + 1).replace(/\.service$/, '')
+    const subject = { layout, name, scheduled: units.has(`${layout.name}-${name}.timer`) }
+    // A socket or a timer is judged as a service would be.
+    const { state, crashLoop } = conditionOf(subject, new Map([...units, [unitOf(subject), facts]]))
     const why = `See why with "${command('logs')}"`
     if (state === 'unhealthy') return problem('units', `${unit} is unhealthy.`, `${why}.`)
     if (state !== 'failed') return []

@@ -1,5 +1,5 @@
 // How the services of some stacks are doing.
-import { alarmOf, CONDITION_KEYS, conditionOf, type State } from '../discovery/condition.js'
+import { CONDITION_KEYS, conditionOf, STATES, type Subject, unitsBehind } from '../discovery/condition.js'
 import type { Layout } from '../stack/layout.js'
 import { marksOf } from '../stack/marks.js'
 import { type Summary, summaryFile } from '../stack/summary.js'
@@ -7,27 +7,18 @@ import { readIfExists } from '../system/files.js'
 import { Systemd } from '../system/systemd.js'
 import type { Family } from './format.js'
 
-const STATES: State[] = ['running', 'unhealthy', 'asleep', 'starting', 'stopping', 'stopped', 'finished', 'failed']
-
-function servicesOf(layout: Layout) {
+function servicesOf(layout: Layout): Subject[] {
   const { services = [] } = JSON.parse(readIfExists(summaryFile(layout)) ?? '{}') as Partial<Summary>
-  return services.map(({ name, sleeps }) => ({ layout, name, sleeps }))
+  return services.map(({ name, sleeps, scheduled }) => ({ layout, name, sleeps, scheduled }))
 }
 
 export async function serviceFamilies(front: Layout, guests: Layout[]): Promise<Family[]> {
-  const own = ['proxy', 'watch'].map((name) => ({ layout: front, name, sleeps: false }))
+  const own = ['proxy', 'watch'].map((name): Subject => ({ layout: front, name }))
   const all = [...own, ...[front, ...guests].flatMap(servicesOf)]
-  const unitOf = ({ layout, name }: (typeof all)[number]) => `${layout.name}-${name}.service`
-  const units = await new Systemd(front.scope).show([...all.map(unitOf), alarmOf(front)], ...CONDITION_KEYS)
-  const alarmed = units.get(alarmOf(front))?.ActiveState === 'active'
+  const units = await new Systemd(front.scope).show(unitsBehind(all), ...CONDITION_KEYS)
   const services = all.map((each) => ({
     ...each,
-    ...conditionOf(
-      each.layout,
-      each.name,
-      units.get(unitOf(each)) ?? {},
-      each.sleeps || (each.name === 'watch' && alarmed),
-    ),
+    ...conditionOf(each, units),
     labels: { stack: each.layout.name, service: each.name },
   }))
   return [

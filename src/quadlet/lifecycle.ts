@@ -26,15 +26,19 @@ export function gates(target: Target, stack: Stack, service: Service): Directive
 }
 
 function asJob(target: Target, service: Service): Directive[] {
+  const oneshot: Directive[] = [
+    ['Type', 'oneshot'],
+    ['KillSignal', service.stop_signal, 'A job that is stopped gets this from systemd, by way of podman.'],
+  ]
   if (service.schedule)
     return [
-      ['Type', 'oneshot'],
+      ...oneshot,
       ['Environment', 'SCHEDULED=1', 'Each run that fails is a failure of its own.'],
       afterRun(target, service.name),
     ]
   const done = marksOf(target.layout, service.name).done(false)
   return [
-    ['Type', 'oneshot'],
+    ...oneshot,
     ['RemainAfterExit', true],
     ['ExecCondition', jobScript(target, 'due', service)],
     ['ExecStartPost', jobScript(target, 'finish', service)],

@@ -28,7 +28,7 @@ export const scheduleUnits = (target: Target, { name, schedule }: Service): Plan
 /** Notes how a run ended, and reports a failure. With "once", only the first of several in a row. */
 export const afterRun = ({ layout }: Pick<Target, 'layout'>, name: string, ...mode: 'once'[]): Directive => [
   'ExecStopPost',
-  script(layout, 'ran', name, ...mode),
+  script(layout, 'ran', name, `--${layout.scope}`, `${layout.name}-${name}.service`, ...mode),
 ]
 
 /** For the stack's own units. A service's scripts do the same. */

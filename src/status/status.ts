@@ -1,7 +1,7 @@
 import { readCalls } from '../gateway/record.js'
 import { existsSync } from 'node:fs'
 import { callFiles, GATEWAY_UNIT, gatewayPlanFile } from '../stack/gateway-plan.js'
-import { alarmOf, CONDITION_KEYS, conditionOf, type State } from '../discovery/condition.js'
+import { CONDITION_KEYS, conditionOf, type State, type Subject, unitOf, unitsBehind } from '../discovery/condition.js'
 import { readReport } from '../discovery/report.js'
 import { asServed, guestsOf, installedPlan, servedBy } from '../discovery/installed-plans.js'
 import { type Layout, siblingOf } from '../stack/layout.js'
@@ -21,7 +21,7 @@ export interface Row extends Timing {
   /** Only if this stack's proxy serves others too. */
   stack?: string
   /** A host is not connected to, since that could wake it: "routed" means only that its socket is there. */
-  state: State | 'scheduled' | 'routed' | 'down' | 'left out'
+  state: State | 'routed' | 'down' | 'left out'
   urls: string[]
   socket?: string
   /** In bytes. */
@@ -63,16 +63,19 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
     names.flatMap((name) =>
       failures.has(name) ? `No certificate was issued for ${name}. See "socket-gen renew".` : [],
     )
-  const own = (name: string, kind: string) => ({ name, group: name, kind, sleeps: false })
-  const services = [...(plan.layout.front ? [] : [own('proxy', 'activated'), own('watch', '')]), ...summary.services]
+  const own = (name: string, kind: string) => ({ name, group: name, kind, scheduled: false })
+  const services = [
+    ...(plan.layout.front ? [] : [own('proxy', 'activated'), own('watch', '')]),
+    ...summary.services,
+  ].map((service) => ({ ...service, layout }))
   const containers = services.map(({ name }) => `${layout.name}-${name}`)
   const tasks = Object.entries(TASKS).filter(([, stem]) => `${layout.name}-${stem}.timer` in summary.owners)
-  const stems = [
-    ...containers,
-    ...tasks.map(([, stem]) => `${layout.name}-${stem}`),
-    ...guests.flatMap((guest) => guest.routes.map(({ service }) => `${guest.layout.name}-${service}`)),
-  ]
-  const asked = [...new Set(stems.map((stem) => `${stem}.service`)), alarmOf(layout)]
+  const task = (name: string): Subject => ({ layout, name, scheduled: true })
+  const asked = unitsBehind([
+    ...services,
+    ...tasks.map(([, stem]) => task(stem)),
+    ...guests.flatMap((guest) => guest.routes.map(({ service }) => ({ layout: guest.layout, name: service }))),
+  ])
   const [units, memory] = await Promise.all([
     new Systemd(layout.scope).show(asked, ...CONDITION_KEYS, 'MemoryCurrent').catch(async (error: unknown) => {
       // That has a better message, but is one more process.
@@ -86,27 +89,14 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
   const next = timed ? await new Systemd(layout.scope).nextTimes(`${layout.name}-*`) : new Map<string, number>()
   const onTimer = (row: Row, stem: string, more: string[] = []): Row => {
     const { note, ...timing } = timingOf(layout, stem, next)
-    const waits = row.state === 'stopped' && timing.nextRun !== undefined
-    // systemd forgets a failure at a reboot.
-    const rest = (timing.lastResult ?? 'ok') === 'ok' ? 'scheduled' : 'failed'
-    return {
-      ...row,
-      ...timing,
-      state: waits ? rest : row.state === 'starting' ? 'running' : row.state,
-      notes: [note, ...more, ...row.notes],
-    }
+    return { ...row, ...timing, notes: [note, ...more, ...row.notes] }
   }
   const unserved = !installedPlan(front)
-  const alarmed = units.get(alarmOf(layout))?.ActiveState === 'active'
-  const serviceRow = ({ name, group, kind, sleeps }: (typeof services)[number]): Row => {
-    const unit = units.get(`${layout.name}-${name}.service`) ?? {}
+  const serviceRow = (service: (typeof services)[number]): Row => {
+    const { name, group, kind } = service
+    const unit = units.get(unitOf(service)) ?? {}
     const routes = plan.routes.filter((route) => route.service === group)
-    const { state, restarts, lastExit, crashLoop } = conditionOf(
-      layout,
-      name,
-      unit,
-      sleeps || (name === 'watch' && alarmed),
-    )
+    const { state, restarts, lastExit, crashLoop } = conditionOf(service, units)
     return {
       name,
       type: 'service',
@@ -141,12 +131,7 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
     routes.map((route) => {
       const { sleeps = false } =
         describedIfUp(theirs)?.summary.services.find(({ name }) => name === route.service) ?? {}
-      const { state } = conditionOf(
-        theirs,
-        route.service,
-        units.get(`${theirs.name}-${route.service}.service`) ?? {},
-        sleeps,
-      )
+      const { state } = conditionOf({ layout: theirs, name: route.service, sleeps }, units)
       const notes = acmeNotes(route.names)
       return {
         name: route.service,
@@ -159,7 +144,7 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
     })
   const hosts = plan.layout.front ? [] : report.hosts.toSorted((a, b) => (a.host < b.host ? -1 : 1))
   const taskRow = ([name, stem]: [string, string]): Row => {
-    const { state } = conditionOf(layout, stem, units.get(`${layout.name}-${stem}.service`) ?? {}, false)
+    const { state } = conditionOf(task(stem), units)
     return onTimer(
       { name, type: 'task', state, urls: [], notes: [] },
       stem,
@@ -168,7 +153,7 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
   }
   const rows = [
     ...services.map((service) =>
-      'scheduled' in service && service.scheduled ? onTimer(serviceRow(service), service.name) : serviceRow(service),
+      service.scheduled ? onTimer(serviceRow(service), service.name) : serviceRow(service),
     ),
     ...tasks.map(taskRow),
     ...hosts.map(hostRow),

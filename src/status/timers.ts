@@ -1,10 +1,11 @@
 // The last result and the next time of what runs on a timer.
+import { lastRunOf } from '../discovery/condition.js'
 import type { Layout } from '../stack/layout.js'
-import { marksOf, type Updates, updatesFile } from '../stack/marks.js'
+import { type Updates, updatesFile } from '../stack/marks.js'
 import { readIfExists } from '../system/files.js'
 
 export interface Timing {
-  /** "ok", or the status or signal with which it failed. */
+  /** "ok", "stopped", or the status or signal with which it failed. */
   lastResult?: string
   lastRun?: string
   nextRun?: string
@@ -13,10 +14,10 @@ export interface Timing {
 const local = (time: string) => new Date(time).toLocaleString('sv').slice(0, 16)
 
 export function timingOf(layout: Layout, stem: string, next: Map<string, number>): Timing & { note: string } {
-  const [lastResult, seconds] = readIfExists(marksOf(layout, stem).result)?.trim().split(' ') ?? []
+  const { result: lastResult, failed, time } = lastRunOf({ layout, name: stem }) ?? {}
   const iso = (ms?: number) => (ms ? new Date(ms).toISOString() : undefined)
-  const [lastRun, nextRun] = [iso(Number(seconds) * 1000), iso(next.get(`${layout.name}-${stem}.timer`))]
-  const outcome = lastResult === 'ok' ? 'succeeded' : `failed with ${lastResult}`
+  const [lastRun, nextRun] = [iso(time), iso(next.get(`${layout.name}-${stem}.timer`))]
+  const outcome = failed ? `failed with ${lastResult}` : lastResult === 'ok' ? 'succeeded' : 'was stopped'
   const note = [
     lastRun ? `The last run ${outcome} at ${local(lastRun)}.` : 'It has not run yet.',
     nextRun && `The next is at ${local(nextRun)}.`,

@@ -1,9 +1,18 @@
-# ran.sh NAME [once]
+# ran.sh NAME SCOPE_FLAG UNIT [once]
 # Notes how a run on a timer ended, and reports a failure. With "once", failures in a row are retries of the first.
 . "${0%/*}/common.sh"
-result=ok
-[ "${SERVICE_RESULT:-success}" = success ] || result=${EXIT_STATUS:-$SERVICE_RESULT}
-if [ "$result" = ok ]; then forgive "$1"; else report_failure "$@"; fi
-[ $# -lt 2 ] || exit 0
+name=$1 scope=$2 unit=$3
+shift 3
+if [ "${SERVICE_RESULT:-success}" = success ]; then
+  result=ok
+  forgive "$name"
+elif systemctl "$scope" list-jobs --no-legend --full -- "$unit" | grep -qE ' (stop|restart) '; then
+  # Someone asked for this end, so it is no failure.
+  result=stopped
+else
+  result=${EXIT_STATUS:-$SERVICE_RESULT}
+  report_failure "$name" "$@"
+fi
+[ $# -eq 0 ] || exit 0
 mkdir -p "$state_dir/results"
-echo "$result $(date +%s)" >"$state_dir/results/$1"
+echo "$result $(date +%s)" >"$state_dir/results/$name"

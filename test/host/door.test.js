@@ -30,6 +30,7 @@ const SITE = {
       ],
     },
     api: app({ host: 'api.test', path: '/v1', strip_path: true, static: './public' }, { start: 'on-demand' }),
+    nightly: { image: 'docker.io/library/busybox', schedule: '@yearly', command: ['true'] },
     mail: {
       image: 'docker.io/library/nginx:stable-alpine',
       volumes: ['./mail.conf:/etc/nginx/nginx.conf:ro'],
@@ -240,6 +241,7 @@ describe('metrics', () => {
 
   it('has states, wake-ups and certificates, in a form that promtool accepts', async () => {
     expect(await valueOf('service_state{stack="blog",service="wp",state="running"}')).toBe(1)
+    expect(await valueOf('service_state{stack="site",service="nightly",state="scheduled"}')).toBe(1)
     expect(await valueOf('service_wakeups_total{stack="site",service="api"}')).toBe(1)
     const expiry = await valueOf('certificate_expiry_timestamp_seconds{stack="blog",host="blog.test",fallback="false"}')
     expect(expiry).toBeGreaterThan(Date.now() / 1000)

@@ -48,15 +48,22 @@ describe('a scheduled job', () => {
     await stack.up({ services: { web, job: job('*:*:*', 'wget -qO- web >>/out/log; sleep 2; echo end >>/out/log') } })
     await expect.poll(() => read('out/log')).toMatch(/^(linked\nend\n){2}/)
     expect(await rowOf('job')).toMatchObject({ lastResult: 'ok' })
+  })
+
+  it('has not failed when its run is stopped', async () => {
+    await stack.up({ services: { web, job: { ...job('*:*:*', 'touch /out/long; sleep 1h'), stop_signal: 'SIGKILL' } } })
+    await eventually(() => user.sh(`test -e ${stack.dir}/out/long`))
     await stack.json('stop', 'job')
+    expect(await rowOf('job')).toMatchObject({ state: 'stopped', lastResult: 'stopped' })
+    await sleep(500)
+    expect(await read('failures')).toBe('')
   })
 
   it('is not run by up, and makes up a run that was missed', async () => {
     await stack.up({ services: { web, daily: job('@daily', 'echo ran | tee -a /out/daily; exit 3') } })
     expect(await rowOf('daily')).toMatchObject({ state: 'scheduled', nextRun: expect.stringMatching(/T00:00:00/) })
     expect(await read('out/daily')).toBe('')
-    // The stop above may have cut a run short, which is reported too.
-    await user.sh(`rm -f ${stack.dir}/failures; systemctl --user stop alone-daily.timer
+    await user.sh(`systemctl --user stop alone-daily.timer
       touch -d '3 days ago' .local/share/systemd/timers/stamp-alone-daily.timer
       systemctl --user daemon-reload; systemctl --user start alone-daily.timer`)
     await expect.poll(() => rowOf('daily')).toMatchObject({ state: 'failed', lastResult: '3' })
@@ -89,6 +96,19 @@ it('reports a backup that has failed', async () => {
   await user.sh(`rm -f ${stack.dir}/failures`)
   expect((await runNow('_backup')).status).not.toBe(0)
   await expect.poll(() => read('failures')).toBe('alone backup\n')
+  await stack.json('down')
+})
+
+it('reports a renewal that has failed, and not its retries', async () => {
+  // Nothing listens there.
+  const acme = { directory: 'https://127.0.0.1:1/dir', email: 'admin@example.test' }
+  await user.sh(`rm -f ${stack.dir}/failures`)
+  await stack.up({ proxy: { https: 8443, acme }, services: { web: site({ host: 'web.test', tls: 'acme' }, 'up') } })
+  expect((await runNow('renew')).status).not.toBe(0)
+  await user.sh('rm .local/state/socket-gen/alone/tls/failures.json')
+  expect((await runNow('renew')).status).not.toBe(0)
+  await sleep(500)
+  expect(await read('failures')).toBe('alone renew\n')
   await stack.json('down')
 })
 
