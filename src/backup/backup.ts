@@ -21,7 +21,7 @@ import { installedSecrets } from '../deploy/secrets.js'
 import type { Starter } from '../deploy/waiting.js'
 import { servedBy } from '../discovery/installed-plans.js'
 import { isStopped } from '../discovery/stopped.js'
-import { InputError } from '../errors.js'
+import { InputError, messageOf } from '../errors.js'
 import { packageVersion } from '../package.js'
 import { type Layout, layoutOf } from '../stack/layout.js'
 import { marksOf, ownersFile } from '../stack/marks.js'
@@ -153,15 +153,26 @@ async function fill(
   return { leftOut, warnings }
 }
 
+function openDraft(draft: string): number {
+  try {
+    mkdirSync(dirname(draft), { recursive: true, mode: 0o700 })
+    rmSync(draft, { force: true })
+    return openSync(draft, 'wx', 0o600)
+  } catch (error) {
+    const why = /^\w+: ([^,]+)/.exec(messageOf(error))?.[1] ?? messageOf(error)
+    throw new InputError(
+      `The archive cannot be written in ${dirname(draft)}: ${why}. Name a folder that you may write to, with --out or "backup.to".`,
+    )
+  }
+}
+
 /** The file gets its name only once it is whole. Its draft has a fixed name, so that a crash leaves at most one. */
 async function intoFile<Result>(
   file: string,
   draft: string,
   write: (to: NodeJS.WritableStream) => Promise<Result>,
 ): Promise<Result> {
-  mkdirSync(dirname(file), { recursive: true, mode: 0o700 })
-  rmSync(draft, { force: true })
-  const fd = openSync(draft, 'wx', 0o600)
+  const fd = openDraft(draft)
   try {
     const result = await write(createWriteStream('', { fd, autoClose: false }))
     fsyncSync(fd)
@@ -191,7 +202,7 @@ export async function backup(name: string, { out, binds, say }: BackupOptions): 
   const file = place === '-' ? place : resolve(place, place.endsWith('/') ? `${name}-${stamp}.tar` : '')
   if (file === '-' && process.stdout.isTTY)
     throw new InputError('An archive cannot be shown. Pipe it to a program, or name a file.')
-  if (file !== '-' && statSync(file, { throwIfNoEntry: false })?.isFile() === false)
+  if (file !== '-' && existsSync(file) && !statSync(file).isFile())
     throw new InputError(`--out ${file} is not a file. Name one, or use "-" for a pipe.`)
 
   const archive = new ArchiveWriter()

@@ -125,6 +125,11 @@ it('keeps the old data and hands over the dump when the restore command fails', 
   await small.up({ services: { db } })
   await small.exec('db', 'echo saved >/data/rows')
   expect((await small.run('backup', '--out', '')).status).toBe(2)
+  for (const out of ['/usr/new/', '/root/a.tar', '/etc/passwd/a.tar'])
+    expect(await small.run('backup', '--out', out)).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining('Name a folder'),
+    })
   await small.json('backup', '--out', `${small.dir}/archives/`)
   await small.exec('db', 'echo later >>/data/rows')
   const { status, stderr } = await user.run(['sh', '-c', 'socket-gen restore --force archives/*'], { cwd: small.dir })
@@ -133,6 +138,22 @@ it('keeps the old data and hands over the dump when the restore command fails', 
   expect(await user.sh(`podman volume export ${spare} | tar -xO rows`)).toBe('saved\nlater\n')
   await user.sh('socket-gen exec -T db tee -a /data/rows <db.dump; socket-gen up', { cwd: small.dir })
   expect(await small.exec('db', 'cat /data/rows')).toBe('saved\n')
+})
+
+it('needs no more memory for a volume of 2 GB than for an empty one', async () => {
+  const large = stackOf(user, 'large', { settle_time: 0, proxy: { http: 8090 } })
+  onTestFinished(() => large.remove())
+  await large.up({ services: { store: worker({ volumes: ['data:/data'] }) } })
+  const measure = async () => {
+    const script = 'busybox time -f %M -o peak socket-gen backup --out - | wc -c; cat peak'
+    const [bytes, kilobytes] = (await user.sh(script, { cwd: large.dir })).split('\n').map(Number)
+    return { bytes, kilobytes }
+  }
+  const empty = await measure()
+  await large.exec('store', 'dd if=/dev/zero of=/data/large bs=1M count=2000')
+  const full = await measure()
+  expect(full.bytes).toBeGreaterThan(2e9)
+  expect(full.kilobytes - empty.kilobytes).toBeLessThan(150_000)
 })
 
 it('is restored by another account, with every acknowledged row, owner and mode', { timeout: 400_000 }, async () => {
