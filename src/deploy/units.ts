@@ -1,5 +1,6 @@
 // The units among a stack's files.
 import { basename } from 'node:path'
+import { requireOwn } from '../discovery/installed-plans.js'
 import { installedUnitFiles, isRunnable } from '../doctor/installation.js'
 import type { PlannedFile } from '../quadlet/deployment.js'
 import { startable, type Startable } from '../quadlet/startable.js'
@@ -19,6 +20,7 @@ export function unitsOfServices(layout: Layout, services: string[]): Startable[]
   return services.flatMap((service) => {
     const own = units.filter(({ owner, name }) => owner === service || name === `${layout.name}-${service}.service`)
     if (own.length > 0) return own
+    requireOwn(layout, service)
     throw noSuchService(service, [...new Set(units.map((unit) => unit.owner ?? ''))])
   })
 }

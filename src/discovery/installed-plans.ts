@@ -1,4 +1,5 @@
 // The plans that `up` has installed for the stacks of an account.
+import { notItsOwn } from '../stack/errors.js'
 import { seenThrough } from '../stack/guests.js'
 import { dirname } from 'node:path'
 import { type Layout, layoutOf, siblingOf } from '../stack/layout.js'
@@ -25,6 +26,12 @@ export const guestsOf = (front: Layout): Plan[] => otherPlans(front).filter(({ l
 /** The layout of the stack whose proxy serves this one: its front's, or its own. */
 export const servedBy = (layout: Layout): Layout =>
   siblingOf(layout, installedPlan(layout)?.layout.front ?? layout.name)
+
+/** Throws if a guest is asked for what only its front has. */
+export function requireOwn(layout: Layout, service: string): void {
+  const front = /^(proxy|watch|renew)$/.test(service) && installedPlan(layout)?.layout.front
+  if (front) throw notItsOwn(service, front)
+}
 
 /** A guest's plan gets its front's ports, if that is up. */
 export function asServed(plan: Plan): Plan {

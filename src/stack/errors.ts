@@ -5,6 +5,11 @@ import type { Layout } from './layout.js'
 export const notUp = ({ name }: Layout): UserError =>
   new UserError(`The stack "${name}" is not up. Run "socket-gen up".`)
 
+export const notItsOwn = (name: string, front: string): InputError =>
+  new InputError(
+    `This stack uses the proxy of the stack "${front}". Run the command for "${name}" in that stack's folder.`,
+  )
+
 export const noSuchService = (name: string, known: string[]): InputError =>
   new InputError(
     `"${name}" is not a service of the installed stack.${didYouMean(name, known) || ` It has ${known.join(', ')}.`}`,

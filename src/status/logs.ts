@@ -1,3 +1,4 @@
+import { requireOwn } from '../discovery/installed-plans.js'
 import { noSuchService } from '../stack/errors.js'
 import type { Layout } from '../stack/layout.js'
 import { journal, type LogLine } from '../system/journal.js'
@@ -19,7 +20,10 @@ export function logsOf(
   const groupOf = (owner: string) => services.find(({ name }) => name === owner)?.group ?? owner
   const known = [...new Set(Object.values(owners))]
   const unknown = wanted.find((name) => !known.includes(name))
-  if (unknown !== undefined) throw noSuchService(unknown, known)
+  if (unknown !== undefined) {
+    requireOwn(layout, unknown)
+    throw noSuchService(unknown, known)
+  }
   const units = Object.entries(owners)
     .filter(([, owner]) => wanted.length === 0 || wanted.includes(owner) || wanted.includes(groupOf(owner)))
     .map(([unit]) => unit)

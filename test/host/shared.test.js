@@ -163,6 +163,14 @@ describe.each([
     await expect.poll(async () => (await account.get('shop.test')).body).toBe('shop\n')
   })
 
+  it('points to the front when a guest is asked for its proxy', async () => {
+    for (const command of ['logs', 'restart'])
+      expect(await shop.run(command, 'proxy')).toMatchObject({
+        status: 2,
+        stderr: expect.stringContaining('the stack "front"'),
+      })
+  })
+
   it("wakes a guest's service", async () => {
     expect((await account.get('nap.test')).body).toBe('awake\n')
   })
