@@ -1,6 +1,6 @@
 // The watcher on a real host: what appears on disk, and what the proxy and systemd then do.
 import { readFileSync } from 'node:fs'
-import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest'
+import { afterAll, afterEach, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
 import { firstOrAll } from './extent.js'
 import { eventually, reboot, root, user } from './harness.js'
 import { app, stackOf } from './stacks.js'
@@ -385,6 +385,17 @@ describe('a watcher with nothing to watch', () => {
     await user.systemctl('stop', 'quiet-watch.service')
     expect(await stack.property('ActiveState', 'quiet-watch.path')).toBe('inactive')
     expect((await stack.up()).started).toContain('quiet-watch.service')
+  })
+
+  it('is woken by its timer, and issues a certificate that is due', async () => {
+    await stack.up({ proxy: { https: 8443, tls: 'internal' }, services })
+    await sleeps()
+    const issued = `${user.home}/.local/state/socket-gen/quiet/tls/internal/web.test.pem`
+    const dropIns = `${stack.dropInDir}/quiet-watch.timer.d`
+    onTestFinished(() => user.sh(`rm -r ${dropIns}`))
+    await user.write(`${dropIns}/soon.conf`, '[Timer]\nOnCalendar=*:*:0/5\nAccuracySec=1s\n')
+    await user.sh(`rm ${issued}; systemctl --user daemon-reload`)
+    await expect.poll(async () => (await user.run(['test', '-s', issued])).status).toBe(0)
   })
 })
 
