@@ -1,8 +1,7 @@
 // What `export` reads from the disk and writes to it, since the generator does neither.
 import { lstatSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs'
 import { basename, dirname, join, relative, resolve } from 'node:path'
-import { InputError, messageOf } from '../errors.js'
-import { readBytes } from '../input/text.js'
+import { InputError } from '../errors.js'
 import type { MountedPath } from '../kubernetes/draft.js'
 import { markOf } from '../kubernetes/print.js'
 import type { Stack } from '../stack/model.js'
@@ -59,18 +58,6 @@ function readMounted(stack: Stack, source: string): MountedPath {
 export function readMounts(stack: Stack): Map<string, MountedPath> {
   const sources = new Set(stack.services.flatMap(storesOf).flatMap(({ bind, source }) => (bind ? source : [])))
   return new Map([...sources].map((source) => [source, readMounted(stack, source)]))
-}
-
-export function readSecrets({ secrets, source }: Stack): Map<string, Buffer> {
-  return new Map(
-    secrets.map(({ key, name, file }) => {
-      try {
-        return [name, readBytes(file)]
-      } catch (error) {
-        throw source.error([{ path: ['secrets', key, 'file'], message: `cannot be used. ${messageOf(error)}` }])
-      }
-    }),
-  )
 }
 
 /** Replaces the stack's earlier export, and leaves every other file alone. */

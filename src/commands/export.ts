@@ -1,6 +1,6 @@
 import { Flags } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
-import { readMounts, readSecrets, writeFolder } from '../cli/export-files.js'
+import { readMounts, writeFolder } from '../cli/export-files.js'
 import { say } from '../cli/style.js'
 import { InputError } from '../errors.js'
 import { cidrOf } from '../kubernetes/blocks.js'
@@ -10,6 +10,7 @@ import { printFolder, printObjects } from '../kubernetes/print.js'
 import { printable } from '../printable.js'
 import { loadStack } from '../stack/load.js'
 import { network } from '../stack/route-schema.js'
+import { readSecretFiles } from '../stack/secret-files.js'
 
 const LABEL = '[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?'
 const NAME = `${LABEL}(\\.${LABEL})*`
@@ -72,7 +73,7 @@ export default class Export extends BaseCommand {
       volumeSize: checked('volume-size', flags['volume-size'], '[1-9]\\d{0,5}[MGT]i?', 'a size such as 10Gi'),
       clusterRanges: (flags['cluster-range'] ?? []).map(rangeOf),
       mounted: readMounts(stack),
-      secrets: flags.secrets ? readSecrets(stack) : undefined,
+      secrets: flags.secrets ? readSecretFiles(stack) : undefined,
     })
     const notes = problems.length > 0 ? stack.source.error(problems).message.split('\n') : []
     if (metadata.flags.gateway?.setFromDefault && objects.some(({ kind }) => kind === 'HTTPRoute'))

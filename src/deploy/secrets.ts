@@ -1,25 +1,10 @@
 // The podman secrets of a stack.
 import { digest } from '../digest.js'
-import { messageOf } from '../errors.js'
-import { readBytes } from '../input/text.js'
 import type { Problem } from '../input/yaml.js'
 import type { Stack } from '../stack/model.js'
 import { DIGEST_LABEL, STACK_LABEL } from '../stack/names.js'
+import { readSecretFiles } from '../stack/secret-files.js'
 import { listSecrets, readSecret, removeSecrets, type Secret, storeSecret } from '../system/podman.js'
-
-function readSecretFiles({ secrets, source }: Stack): Map<string, Buffer> {
-  return new Map(
-    secrets.map(({ key, name, file }) => {
-      try {
-        const content = readBytes(file)
-        if (content.length === 0) throw new Error(`${file} is empty, and podman cannot store that.`)
-        return [name, content]
-      } catch (error) {
-        throw source.error([{ path: ['secrets', key, 'file'], message: `cannot be used. ${messageOf(error)}` }])
-      }
-    }),
-  )
-}
 
 /** As podman has them, but for those in `earlier`. One that podman no longer has comes from its file after all. */
 export async function installedSecrets(

@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import type { Layout } from '../stack/layout.js'
 import { doneDir } from '../stack/marks.js'
 import type { Stack } from '../stack/model.js'
+import { isWritable } from '../stack/storage.js'
 import { readIfExists, writeIfChanged } from '../system/files.js'
 import { volumeBirths } from '../system/podman.js'
 
@@ -17,7 +18,7 @@ async function birthsOf({ services }: Stack): Promise<Map<string, string | undef
     const stats = statSync(path, { throwIfNoEntry: false })
     return stats?.isDirectory() ? `${stats.ino} ${stats.birthtimeMs}` : undefined
   }
-  const mounts = services.flatMap((service) => service.volumes).filter(({ options }) => !options.includes('ro'))
+  const mounts = services.flatMap((service) => service.volumes).filter(isWritable)
   return new Map(
     mounts.flatMap(({ type, source }) =>
       source ? [[source, type === 'bind' ? birthOf(source) : volumes.get(source)]] : [],

@@ -11,7 +11,8 @@ import { Namespace } from 'kubernetes-models/v1/Namespace'
 import { PersistentVolumeClaim } from 'kubernetes-models/v1/PersistentVolumeClaim'
 import { Secret } from 'kubernetes-models/v1/Secret'
 import { Service } from 'kubernetes-models/v1/Service'
-import { readMounts, readSecrets } from '../../src/cli/export-files.js'
+import { readMounts } from '../../src/cli/export-files.js'
+import { readSecretFiles } from '../../src/stack/secret-files.js'
 import { exportStack } from '../../src/kubernetes/export.js'
 import { load } from '../support/stacks.js'
 
@@ -46,7 +47,7 @@ export function exportOf(stack, { secrets, ...options } = {}) {
     volumeSize: '1Gi',
     clusterRanges: [],
     mounted: readMounts(stack),
-    secrets: secrets ? readSecrets(stack) : undefined,
+    secrets: secrets ? readSecretFiles(stack) : undefined,
     ...options,
   })
   objects.forEach(validate)
