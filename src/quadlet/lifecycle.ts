@@ -36,13 +36,15 @@ function asJob(target: Target, service: Service): Directive[] {
       ['Environment', 'SCHEDULED=1', 'Each run that fails is a failure of its own.'],
       afterRun(target, service.name),
     ]
-  const done = marksOf(target.layout, service.name).done(false)
+  const { layout } = target
+  const { dir, done } = marksOf(layout, service.name)
   return [
     ...oneshot,
     ['RemainAfterExit', true],
     ['ExecCondition', jobScript(target, 'due', service)],
     ['ExecStartPost', jobScript(target, 'finish', service)],
-    ...when<Directive>(service.start !== 'once', ['ExecStop', ['rm', '-f', done]]),
+    ...when<Directive>(service.start !== 'once', ['ExecStop', ['rm', '-f', done(false)]]),
+    ['ExecStopPost', script(layout, 'tried', dir, `--${layout.scope}`, `${layout.name}-${service.name}.service`)],
   ]
 }
 

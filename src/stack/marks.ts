@@ -62,7 +62,7 @@ export function marksOf(layout: Layout, service: string) {
     /** How often it has been started. */
     starts: join(dir, 'starts'),
     started: join(startedDir(layout), service),
-    /** A job that finds this renames it to `held`, and is not tried again until that is gone. */
+    /** A job that fails renames it to `held`, and is not tried again until that is gone. */
     oneTry: join(dir, 'one-try'),
     held: join(dir, 'held'),
     /** The fingerprint with which a job last succeeded. */

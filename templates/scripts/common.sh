@@ -134,11 +134,14 @@ find_version() {
   version=
 }
 
-# Whether the job $1 has left its installed version in the file $2, as it does when it succeeds.
-job_is_done() {
+# Whether the file $2 holds the installed version of the service $1.
+holds_version() {
   find_version "$1"
-  { read -r done_version <"$2"; } 2>/dev/null && [ "$done_version" = "${version:-$done_version}" ]
+  { read -r held <"$2"; } 2>/dev/null && [ "$held" = "${version:-$held}" ]
 }
+
+# Whether the unit $2 is ending because someone has told the manager $1 to stop or restart it. That is no failure.
+was_asked_to_stop() { systemctl "$1" list-jobs --no-legend --full -- "$2" | grep -qE ' (stop|restart) '; }
 
 # After a boot, several podmans would race to make the user's namespace, and most would fail. So one goes first.
 first_podman() {

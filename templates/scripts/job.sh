@@ -5,20 +5,18 @@ name=$2 done_file=$3 dir=$4
 
 case $1 in
   due)
-    ! job_is_done "$name" "$done_file" || exit 1
+    ! holds_version "$name" "$done_file" || exit 1
     if [ -e "$dir/held" ]; then
       echo 'socket-gen: this job failed, and runs again only with "up" or "restart".' >&2
       exit 255
     fi
-    # `up` asks for one try. After a boot nobody is watching, so it is tried for as long as something needs it.
-    [ ! -e "$dir/one-try" ] || mv "$dir/one-try" "$dir/held"
     ;;
   finish)
-    rm -f "$dir/held"
+    rm -f "$dir/one-try" "$dir/held"
     forgive "$name"
     mkdir -p "${done_file%/*}"
     cp "$dir/pid.version" "$done_file"
     sync "$done_file" "${done_file%/*}"
     ;;
-  require) job_is_done "$name" "$done_file" || fail "this service depends on the job $name, which has not succeeded." ;;
+  require) holds_version "$name" "$done_file" || fail "this service depends on the job $name, which has not succeeded." ;;
 esac

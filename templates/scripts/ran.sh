@@ -6,8 +6,7 @@ shift 3
 if [ "${SERVICE_RESULT:-success}" = success ]; then
   result=ok
   forgive "$name"
-elif systemctl "$scope" list-jobs --no-legend --full -- "$unit" | grep -qE ' (stop|restart) '; then
-  # Someone asked for this end, so it is no failure.
+elif was_asked_to_stop "$scope" "$unit"; then
   result=stopped
 else
   result=${EXIT_STATUS:-$SERVICE_RESULT}

@@ -96,6 +96,16 @@ describe('a job in front of an app', () => {
     expect(await served()).toMatchObject({ name: 'one', started })
     expect(await read('runs')).toBe('bad\none\ntwo\n')
   })
+
+  it('keeps its try when its run is cut short', async () => {
+    const update = stack.up({ services: version('three', 'until [ -e /files/pass ]; do sleep 0.3; done') })
+    await expect.poll(() => read('runs'), PATIENTLY).toContain('three')
+    await user.systemctl('restart', '--no-block', 'life-migrate')
+    await expect.poll(() => read('runs'), PATIENTLY).toContain('three\nthree')
+    await touch('pass')
+    await update
+    expect((await served()).name).toBe('three')
+  })
 })
 
 describe('an update', () => {
