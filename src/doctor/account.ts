@@ -5,7 +5,7 @@ import { account } from '../system/account.js'
 import { readIfExists } from '../system/files.js'
 import { journalBarrier } from '../system/journal.js'
 import { howToInstall } from '../system/packages.js'
-import { userNamespaceMap } from '../system/podman.js'
+import { defaultLogDriver, userNamespaceMap } from '../system/podman.js'
 import type { Scope } from '../system/scope.js'
 import { reachSystemd } from '../system/systemd.js'
 import { type Finding, ok, problem, warning } from './finding.js'
@@ -36,6 +36,18 @@ export function checkLinger(scope: Scope): Finding {
 export function checkJournal(): Finding {
   const barrier = journalBarrier()
   return barrier ? warning('journal', barrier.message, barrier.fix) : ok('journal', 'Nothing keeps you from your logs.')
+}
+
+export async function checkLogDriver(): Promise<Finding[]> {
+  const driver = await defaultLogDriver()
+  if (driver === 'journald' || driver === 'passthrough') return []
+  return [
+    warning(
+      'journal',
+      `podman's log driver is ${driver}, so "logs" and "up" cannot show what services print.`,
+      'Set log_driver = "journald" under [containers] in containers.conf, and run: socket-gen restart',
+    ),
+  ]
 }
 
 const rangesIn = (file: string) =>

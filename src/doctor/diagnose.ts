@@ -12,7 +12,7 @@ import type { Version } from '../system/podman-version.js'
 import { inspectImages } from '../system/podman.js'
 import { currentScope } from '../system/scope.js'
 import { Systemd } from '../system/systemd.js'
-import { checkJournal, checkLinger, checkSubIds, checkSystemd, checkUserNamespace } from './account.js'
+import { checkJournal, checkLinger, checkLogDriver, checkSubIds, checkSystemd, checkUserNamespace } from './account.js'
 import { checkControllers } from './cgroups.js'
 import { attempt, type Finding, ok, problem, warning } from './finding.js'
 import { checkFirewall } from './firewall.js'
@@ -137,6 +137,7 @@ export async function diagnose(file?: string): Promise<Diagnosis> {
     ...checkCommonPrograms(),
     checkLinger(scope),
     checkJournal(),
+    ...(canRun() ? await attempt('journal', checkLogDriver) : []),
     ...subIds,
     ...(await attempt('cgroups', () => checkControllers(scope, deployment))),
     ...(await attempt('SELinux', () => checkSelinux(layout, stack))),

@@ -18,6 +18,10 @@ export async function podmanVersion(): Promise<Version> {
   return parsePodmanVersion(stdout.trim().split(' ').at(-1) ?? '')
 }
 
+/** Where podman sends what containers print, unless it is told otherwise. */
+export const defaultLogDriver = async (): Promise<string> =>
+  (await output(['podman', 'info', '--format={{.Host.LogDriver}}'])).trim()
+
 export function quadletGenerator(): string {
   const dirs = ['/usr/lib', '/usr/local/lib', '/lib', '/etc']
   const found = dirs.map((dir) => `${dir}/systemd/system-generators/podman-system-generator`).find(existsSync)

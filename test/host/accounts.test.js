@@ -32,6 +32,14 @@ it.each([
   expect(result).toEqual({ status: 0, stdout: 'a\nb', stderr: '' })
 })
 
+it("warns when podman keeps services' lines out of the journal", async () => {
+  const setting = `${user.home}/.config/containers/containers.conf.d/logs.conf`
+  expect((await stack.run('doctor')).stdout).not.toContain('log driver')
+  onTestFinished(() => user.sh(`rm ${setting}`))
+  await user.write(setting, '[containers]\nlog_driver = "k8s-file"\n')
+  expect((await stack.run('doctor')).stdout).toMatch(/log driver is k8s-file.*log_driver = "journald"/s)
+})
+
 it('says why there are no logs when the journal is in memory, and the fix shows them', async () => {
   const setting = '/etc/systemd/journald.conf.d/volatile.conf'
   onTestFinished(() => root.sh(`rm ${setting}; systemctl restart systemd-journald; journalctl --flush`))
