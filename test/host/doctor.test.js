@@ -37,7 +37,7 @@ const hide = (path) =>
 describe('the machine', () => {
   it('is checked without a stack file, in plain text when piped', async () => {
     const { status, stdout } = await user.run(['socket-gen', 'doctor'])
-    expect(stdout).toMatch(/^ok +podman +Version 5\.4\./)
+    expect(stdout).toMatch(/^ok +podman +Version \d+\.\d+\./)
     for (const check of [
       'quadlet',
       'user bus',

@@ -70,7 +70,7 @@ describe("Compose's keys", () => {
     await user.write(`${stack.dir}/first.env`, `WINS=file\nLATER=1\nSECRET=p#ss $x\nPEM='${PEM}'\na.b=c\n`)
     await user.write(`${stack.dir}/second.env`, `LATER=2\nLONG=${'x'.repeat(70_000)}\n`)
     await user.write(`${stack.dir}/token`, 'from a file')
-    await user.sh('printf external | podman secret create --replace theirs -')
+    await user.sh('printf external | podman secret create theirs -')
     await stack.up(settings)
   })
   afterAll(async () => {
