@@ -3,7 +3,7 @@ import type { Directives } from '../stack/directives.js'
 import { translation } from '../stack/sandboxing.js'
 import type { Resources } from '../stack/schema.js'
 import { type PlannedUnit, script, type Target } from './deployment.js'
-import { option } from './keys.js'
+import { givenKey, option } from './keys.js'
 import { type Directive, type Section, when } from './unit.js'
 
 /** Of the keys that we write, those to which a second line adds. Any other, it replaces. */
@@ -24,14 +24,17 @@ function overlaid(unit: PlannedUnit, additions: Partial<Record<Section, Directiv
   return { ...unit, sections }
 }
 
-export function customContainer(unit: PlannedUnit, { systemd, quadlet }: Directives): PlannedUnit {
+export function customContainer({ podman }: Target, unit: PlannedUnit, { systemd, quadlet }: Directives): PlannedUnit {
   const service = pairs(systemd.service)
   // podman cannot give a container more than its own limit, so it gets the limit too.
   const forPodman = service.filter(([key, value]) => key.startsWith('Limit') || !translation(key, value))
   return overlaid(unit, {
     Unit: pairs(systemd.unit).map(verbatim),
     Service: forPodman.map(verbatim),
-    Container: [...service.flatMap(([key, value]) => translation(key, value) ?? []), ...pairs(quadlet).map(verbatim)],
+    Container: [
+      ...service.flatMap(([key, value]) => translation(key, value) ?? []),
+      ...pairs(quadlet).map(([key, value]) => givenKey(podman, key, value)),
+    ],
   })
 }
 

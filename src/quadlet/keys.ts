@@ -26,6 +26,14 @@ export function option(podman: Version, key: keyof typeof OPTIONS, value?: strin
   return ['PodmanArgs', [`${flag}=${value}`], why]
 }
 
+/** A key from the stack file, whose value is in quadlet's own syntax. One that this podman lacks becomes its flag. */
+export function givenKey(podman: Version, key: string, value: string): Directive {
+  const [flag, since = OLDEST] = Object.hasOwn(OPTIONS, key) ? OPTIONS[key as keyof typeof OPTIONS] : []
+  // PodmanArgs= would split or unquote such a value. Quadlet's own refusal is better than that.
+  if (atLeast(podman, since) || /[\s"'\\]/.test(value)) return [key, { raw: value }]
+  return ['PodmanArgs', { raw: `${flag}=${value}` }]
+}
+
 export const quadletSection = (podman: Version): Directive[] =>
   when<Directive>(atLeast(podman, [5, 3]), ['DefaultDependencies', false, 'Do not wait for network-online.'])
 

@@ -118,5 +118,5 @@ export function proxyUnits(target: Target, plan: Plan, settings: Stack['proxy'])
       },
     },
   ]
-  return [customSocket(units[0], settings), customContainer(confined(target, units[1], settings), settings)]
+  return [customSocket(units[0], settings), customContainer(target, confined(target, units[1], settings), settings)]
 }

@@ -112,7 +112,7 @@ export function serviceUnits(target: Target, stack: Stack, service: Service): Pl
     ...lend(target, service, 'systemd'),
   ])
   return [
-    customContainer(confined(target, containerUnit(target, stack, service), service, stack.resources), service),
+    customContainer(target, confined(target, containerUnit(target, stack, service), service, stack.resources), service),
     ...when(service.socket === 'activated', customSocket(socket, service)),
     ...endpointsOf(target.layout, service).flatMap((endpoint) => bridgeUnits(target, service, endpoint)),
     ...awakeUnits(target, service),

@@ -24,6 +24,7 @@ describe("Compose's keys", () => {
       ulimits: { nofile: 321 },
       shm_size: '2M',
       hostname: 'named',
+      quadlet: { AddHost: 'nas:10.99.0.10' },
       healthcheck: { test: ['CMD', 'true'] },
       sysctls: { 'net.core.somaxconn': 77 },
     }),
@@ -179,9 +180,10 @@ describe("Compose's keys", () => {
     await stack.json('render', '--out', dir, '--podman-version', '4.9')
     const generator = '/usr/lib/systemd/system-generators/podman-system-generator'
     const generated = await user.sh(`QUADLET_UNIT_DIRS=${dir} ${generator} --user --dryrun`)
+    expect(generated).toContain('--add-host=nas:10.99.0.10')
     for (const name of ['proxy', ...Object.keys(services)]) expect(generated).toContain(`---keys-${name}.service---`)
     expect(await user.sh(`cat ${dir}/*.container`)).not.toMatch(
-      /^(\[Quadlet|Entrypoint|GroupAdd|StopSignal|StopTimeout)/m,
+      /^(\[Quadlet|AddHost|Entrypoint|GroupAdd|StopSignal|StopTimeout)/m,
     )
   })
 
