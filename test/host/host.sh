@@ -18,7 +18,7 @@ Usage: host.sh COMMAND
   purge                remove every instance and the cache
 
 SOCKET_GEN_HOST names the instance (default "default").
-SOCKET_GEN_KIND is what create and boot make: debian (the default), testing, runc or vm.
+SOCKET_GEN_KIND is what create and boot make: debian (the default), testing, newer, runc or vm.
 SOCKET_GEN_CACHE holds trees and instances (default /var/cache/socket-gen-test).
 END
 }
@@ -32,9 +32,10 @@ PACKAGES=(
   npm podman-compose dnsmasq-base bind9-dnsutils openssh-server
   miniflux prometheus prometheus-alertmanager rabbitmq-server wordpress mariadb-server
 )
-# The images to build, if not all, and packages that are only unpacked beneath the tree.
+# The images to build, if not all, packages that are only unpacked beneath the tree, and those that replace Debian's.
 IMAGES=()
 EXTRAS=()
+FROM_CONDA=()
 TESTER_ID=1000
 GUEST_PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin
 
@@ -58,7 +59,7 @@ select_kind() {
   kind=$1 namespace_functions=
   [[ $kind != debian ]] || return 0
   [[ $kind =~ ^[a-z]+$ && -e $here/kinds/$kind.sh ]] ||
-    die "\"$kind\" is not a kind of host. Set SOCKET_GEN_KIND to debian, testing, runc or vm."
+    die "\"$kind\" is not a kind of host. Set SOCKET_GEN_KIND to debian, testing, newer, runc or vm."
   namespace_functions=$(declare -f running start stop exec_inside)
   # shellcheck source=/dev/null
   source "$here/kinds/$kind.sh"
@@ -166,7 +167,7 @@ prune() {
 
 create_trees() {
   extra=${EXTRAS[0]:+$cache/trees/extra-$(echo "$SUITE ${EXTRAS[*]}" | digest)}
-  base=$cache/trees/base-$(echo "$SUITE ${PACKAGES[*]}" | digest)
+  base=$cache/trees/base-$(echo "$SUITE" "${PACKAGES[@]}" "${FROM_CONDA[@]}" | digest)
   seed=$cache/trees/seed-$({
     echo "$base" "${IMAGES[@]}"
     declare -f configure

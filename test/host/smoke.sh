@@ -3,7 +3,7 @@
 set -uo pipefail
 cd "$(dirname "$0")/../.." || exit
 
-(($#)) || set -- debian testing runc vm
+(($#)) || set -- debian testing newer runc vm
 failed=()
 for kind; do
   echo "== $kind"

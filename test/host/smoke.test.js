@@ -63,6 +63,15 @@ it(`runs on a host of the kind ${kind}`, async () => {
   ])
 })
 
+if (kind === 'newer')
+  it("has a later podman and nginx than Debian's", async () => {
+    expect(
+      await user.sh(
+        'podman --version; podman run --rm --network=none docker.io/library/nginx:stable-alpine nginx -v 2>&1',
+      ),
+    ).toMatch(/version 5\.8.*nginx\/1\.30/s)
+  })
+
 describe.each(subjects)('%s', (_, { account, stack, found, port, page, show, call }) => {
   let settings
 
