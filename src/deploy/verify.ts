@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { Attachments } from '../discovery/attachments.js'
-import { checkInImage, recordVersion, versionInImage } from '../discovery/nginx.js'
+import { checkInImage, recordVersion } from '../discovery/nginx.js'
 import { installedPlan } from '../discovery/installed-plans.js'
 import { withGuests } from '../stack/guests.js'
 import { InputError } from '../errors.js'
@@ -65,11 +65,11 @@ export async function verifyProxyConfig(deployment: Deployment): Promise<void> {
     if (pid && !existsSync(`/proc/${pid}`)) rmSync(join(layout.proxyDir, file), { force: true })
   }
   try {
-    const nginx = await versionInImage(plan)
-    const config = configRenderer(plan, { ...kernelFacts(), nginx }, attachments.attach)([], new Map())
-    const complaint = await checkInImage(plan, config)
+    const { version, complaint } = await checkInImage(plan, (nginx) =>
+      configRenderer(plan, { ...kernelFacts(), nginx }, attachments.attach)([], new Map()),
+    )
     if (complaint) throw new InputError(`nginx refuses the proxy's config, so nothing has been changed: ${complaint}`)
-    recordVersion(layout, nginx)
+    recordVersion(layout, version)
   } finally {
     rmSync(attachments.dir, { recursive: true, force: true })
     // A stack that is refused on its first run leaves nothing behind.

@@ -33,28 +33,36 @@ export const machineFacts = (layout: Layout): Machine => ({
 export const recordVersion = (layout: Layout, version: string): void => writeAtomically(versionFile(layout), version)
 
 /** podman cannot start inside the watcher's sandbox, so systemd starts it. */
-function runInImage(plan: Plan, args: string[]): Promise<Result> {
-  return new Systemd(plan.layout.scope).runOutside(nginxCommand(plan, args), 120_000)
-}
-
-export async function versionInImage(plan: Plan): Promise<string> {
-  const { stderr } = await runInImage(plan, ['-v'])
-  const [, version, minor] = /nginx version: \S+\/(\d+\.(\d+)\.\d+)/.exec(stderr) ?? []
-  if (version && !(version.startsWith('1.') && Number(minor) < 22)) return version
-  throw new InputError(
-    `proxy.image must have nginx 1.22 or later on its PATH, but ${plan.image} says: ${stderr.trim()}`,
-  )
-}
-
-/** Asks the proxy's own image about a config. Resolves to its complaint, if any. */
-export async function checkInImage(plan: Plan, config: string): Promise<string | undefined> {
+async function testInImage(plan: Plan, config: string): Promise<Result> {
   const candidate = join(plan.layout.proxyDir, `candidate-${process.pid}.conf`)
+  const command = nginxCommand(plan, ['-v', '-t', '-q', ...configArguments(candidate)])
   writeAtomically(candidate, config)
   try {
-    return complaintIn(await runInImage(plan, ['-t', '-q', ...configArguments(candidate)]))
+    return await new Systemd(plan.layout.scope).runOutside(command, 120_000)
   } finally {
     rmSync(candidate, { force: true })
   }
+}
+
+function versionIn({ stderr }: Result, image: string): string {
+  const [, version, minor] = /nginx version: \S+\/(\d+\.(\d+)\.\d+)/.exec(stderr) ?? []
+  if (version && !(version.startsWith('1.') && Number(minor) < 22)) return version
+  throw new InputError(`proxy.image must have nginx 1.22 or later on its PATH, but ${image} says: ${stderr.trim()}`)
+}
+
+/**
+ * Asks the proxy's own image for its version, and for its complaint about the config for that version, if it has one.
+ * The version seldom changes, so one container usually answers both.
+ */
+export async function checkInImage(
+  plan: Plan,
+  configFor: (version?: string) => string,
+): Promise<{ version: string; complaint?: string }> {
+  const expected = configFor(readIfExists(versionFile(plan.layout)))
+  const result = await testInImage(plan, expected)
+  const version = versionIn(result, plan.image)
+  const config = configFor(version)
+  return { version, complaint: complaintIn(config === expected ? result : await testInImage(plan, config)) }
 }
 
 export class Nginx {
@@ -73,7 +81,7 @@ export class Nginx {
   }
 
   async check(config: string): Promise<string | undefined> {
-    if (this.installed) return checkInImage(this.plan, config)
+    if (this.installed) return complaintIn(await testInImage(this.plan, config))
     const prefix = join(this.layout.privateDir, '+check')
     mkdirSync(prefix, { recursive: true })
     writeAtomically(join(prefix, 'nginx.conf'), config)

@@ -307,4 +307,11 @@ describe('a first up that installs nothing', () => {
     expect(await stack.run('up')).toMatchObject({ status: 2, stderr: expect.stringContaining('"nonsense"') })
     expect(await traces(user, 'refused')).toBe('')
   })
+
+  it("leaves no trace when the proxy's image has no nginx", async () => {
+    const stack = temporary('imageless')
+    await stack.write({ proxy: { image: BUSYBOX } })
+    expect(await stack.run('up')).toMatchObject({ status: 2, stderr: expect.stringContaining('nginx 1.22 or later') })
+    expect(await traces(user, 'imageless')).toBe('')
+  })
 })
