@@ -1,4 +1,5 @@
 // A Compose project ─▶ a stack, the files that go beside it, and notes on all that differs.
+import { dirname } from 'node:path'
 import { InputError } from '../errors.js'
 import type { Draft } from './draft.js'
 import { convertEgress, type EgressMode } from './egress.js'
@@ -10,11 +11,12 @@ import { convertDependencies, convertLinks } from './links.js'
 import { convertListening, type ImagePorts } from './listening.js'
 import type { Machine } from './machine.js'
 import { convertNetworkModes, noteNetworks } from './networks.js'
+import { convertGuards } from './nginx-proxy.js'
 import { arrange } from './notes.js'
 import { convertPorts, localName } from './ports.js'
 import { describeNote } from './print.js'
 import { type Note, type Project, replicasOf } from './project.js'
-import { proxyFor, sharedProxy } from './proxy.js'
+import { proxyFor, replacementNotes, sharedProxy } from './proxy.js'
 import { repair } from './repair.js'
 import { convertSettings, noteLeftovers } from './settings.js'
 import { convertOwner, convertStart, isAwaited, keepCapabilities, lowerUlimits } from './starting.js'
@@ -23,6 +25,27 @@ import { compact, type Dict, isEmpty, list, str } from './values.js'
 
 const FIRST =
   'image build port routes publish network links egress depends_on start command entrypoint environment env_file volumes'
+
+const NO_WAITING =
+  'As with Compose, "up" succeeds once the containers run. Remove this to have it wait for ports and health checks, and roll back an update that fails.'
+
+function nameOf(project: Project, { stacks }: Machine): string {
+  const { notes } = project
+  const name =
+    project.name
+      .toLowerCase()
+      .replace(/[^a-z0-9-]/g, '-')
+      .replace(/^-+/, '')
+      .slice(0, 100) || 'stack'
+  if (name !== project.name)
+    notes.push({ path: ['name'], message: `"${project.name}" is not a stack's name, so it was changed.` })
+  const { file } = stacks.find((stack) => stack.name === name) ?? {}
+  if (file && dirname(file) !== process.cwd()) {
+    const message = `A stack of this name is up from ${file}. "up" would replace it, and use its volumes. To have both, import again with "--name OTHER".`
+    notes.push({ path: ['name'], message, rank: 'blocker' })
+  }
+  return name
+}
 
 function draftOf(key: string, from: Dict, { services, notes }: Project): Draft {
   let name = key.replace(/[^\w.-]/g, '-').replace(/^[_.-]+/, '') || 'service'
@@ -80,14 +103,7 @@ export async function convert(
 ): Promise<{ stack: Dict; notes: Note[]; files: Files }> {
   const { notes } = project
   const files: Files = new Map()
-  const name =
-    project.name
-      .toLowerCase()
-      .replace(/[^a-z0-9-]/g, '-')
-      .replace(/^-+/, '')
-      .slice(0, 100) || 'stack'
-  if (name !== project.name)
-    notes.push({ path: ['name'], message: `"${project.name}" is not a stack's name, so it was changed.` })
+  const name = nameOf(project, options.machine)
   const others = Object.entries(project.rest).filter(
     ([key]) => !/^(name|version|volumes|secrets|configs|networks)$/.test(key),
   )
@@ -99,8 +115,12 @@ export async function convert(
     convertEnvironment(draft, project)
     convertLabels(draft)
   }
-  const oldProxies = all.some((draft) => !isOldProxy(draft) && draft.routes.length > 0) ? all.filter(isOldProxy) : []
+  // The old proxy often has a folder of its own.
+  const isFront = all.length > 0 && all.every(isOldProxy) && options.proxy === undefined
+  const isReplaced = isFront || all.some((draft) => !isOldProxy(draft) && draft.routes.length > 0)
+  const oldProxies = isReplaced ? all.filter(isOldProxy) : []
   const drafts = all.filter((draft) => !oldProxies.includes(draft))
+  convertGuards(drafts, oldProxies, notes)
   // Many projects have a service called "web", and one proxy serves a name only once.
   const isShared = options.proxy !== undefined && options.domain === 'localhost'
   const domain = isShared ? localName(name) : options.domain
@@ -130,21 +150,11 @@ export async function convert(
     if (!isEmpty(draft.hidden)) files.set(envFileOf(draft), { content: envFileText(draft.hidden), mode: 0o600 })
     if (draft.from.container_name) draft.note('', `A container is now named ${name}-SERVICE. Links keep its old name.`)
   }
-  notes.push({
-    path: ['wait'],
-    message:
-      'As with Compose, "up" succeeds once the containers run. Remove this to have it wait for ports and health checks, and roll back an update that fails.',
-  })
-  for (const { key } of oldProxies) {
-    notes.push({
-      path: ['proxy'],
-      rank: 'guess',
-      message: `The stack's proxy replaces ${key}. That service's own settings, certificates and other ports were left out.`,
-    })
-  }
+  if (!isFront) notes.push({ path: ['wait'], message: NO_WAITING })
+  notes.push(...replacementNotes(name, oldProxies, isFront))
   const stack = compact({
     name,
-    wait: false,
+    wait: isFront ? undefined : false,
     proxy:
       options.proxy === undefined
         ? proxyFor(drafts, oldProxies, ports, notes)
@@ -164,7 +174,7 @@ export async function convert(
     return draft ? { ...note, path: [section, draft.name, ...rest] } : []
   })
   const arranged = arrange(placed)
-  if (isEmpty(stack.services))
+  if (isEmpty(stack.services) && !isFront)
     throw new InputError(['No service could be imported.', ...arranged.map(describeNote)].join('\n'))
   return { stack, notes: arranged, files }
 }

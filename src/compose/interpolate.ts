@@ -1,8 +1,13 @@
+import { InputError } from '../errors.js'
+
 export interface Variables {
   get(name: string): string | undefined
   /** Called for a variable that has neither a value nor a default. */
-  missing(name: string, reason: string): void
+  missing(name: string): void
 }
+
+/** For `${VAR:?reason}`. It often guards a password, so an empty value will not do. Whoever catches it says where. */
+export class RequiredVariable extends InputError {}
 
 const DEEPEST = 50
 
@@ -38,7 +43,12 @@ export function interpolate(text: string, variables: Variables, depth = 0): stri
     if (operator.endsWith('+')) result += isSet ? argument() : ''
     else if (isSet) result += value
     else if (operator.endsWith('-')) result += argument()
-    else variables.missing(name, text.slice(from, end))
+    else if (operator.endsWith('?')) {
+      const reason = end > from ? ` (${text.slice(from, end)})` : ''
+      throw new RequiredVariable(
+        `needs a value for ${name}${reason}. Set it in .env or in your shell, and import again.`,
+      )
+    } else variables.missing(name)
   }
   return result + text.slice(at)
 }

@@ -1,11 +1,10 @@
 // Routes from what nginx-proxy, Traefik and caddy-docker-proxy were told.
 import type { Draft } from './draft.js'
 import { partsOf } from './images.js'
+import { nginxProxyRoutes } from './nginx-proxy.js'
 import { localName } from './ports.js'
 import { isEngineSocket } from './storage.js'
-import { compact, type Dict, dict, isTrue, list, mapValues, pairs, str } from './values.js'
-
-const names = (text = '') => text.split(/[\s,]+/).filter(Boolean)
+import { compact, type Dict, dict, isTrue, list, mapValues, names, pairs, str } from './values.js'
 
 /** A proxy that routed by labels or variables, or a companion of one. */
 export function isOldProxy({ image, from }: Draft): boolean {
@@ -19,23 +18,6 @@ export function isOldProxy({ image, from }: Draft): boolean {
       (watches || JSON.stringify([from.command, from.environment]).toLowerCase().includes('docker'))) ||
     Object.keys(dict(from.labels)).some((label) => /nginx[_-]proxy(_companion)?\.nginx(_proxy)?$/.test(label))
   )
-}
-
-function nginxProxyRoutes({ environment: env, note }: Draft): Dict[] {
-  if (env.VIRTUAL_HOST_MULTIPORTS)
-    note('routes', 'VIRTUAL_HOST_MULTIPORTS was not converted. Add a route for each port.')
-  if (env.VIRTUAL_DEST && env.VIRTUAL_DEST !== '/')
-    note('routes', 'VIRTUAL_DEST was not converted: a path can only be stripped.')
-  const certified = names(env.LETSENCRYPT_HOST ?? env.ACME_HOST)
-  return names(env.VIRTUAL_HOST).map((host) => ({
-    host,
-    port: Number(env.VIRTUAL_PORT) || undefined,
-    path: env.VIRTUAL_PATH,
-    strip_path: (env.VIRTUAL_PATH && env.VIRTUAL_DEST === '/') || undefined,
-    protocol: env.VIRTUAL_PROTO,
-    root: env.VIRTUAL_ROOT,
-    tls: certified.includes(host) ? 'acme' : undefined,
-  }))
 }
 
 /** The hosts and paths of each alternative in a Traefik rule. Undefined if it matches on anything else. */

@@ -4,11 +4,14 @@ import type { Listener } from '../addresses.js'
 import { type GatewayPlan, gatewayPlanFile } from '../stack/gateway-plan.js'
 import { layoutOf, siblingOf } from '../stack/layout.js'
 import type { Plan } from '../stack/plan.js'
+import { type State, stateFile } from '../stack/state.js'
 import { listDirectory, readIfExists } from '../system/files.js'
 import { hardLimits, listeningIn } from '../system/kernel.js'
 
 export interface InstalledStack {
   name: string
+  /** Its stack file. */
+  file?: string
   /** Its proxy's ports and those that it publishes, whether or not it runs. */
   listeners: Listener[]
 }
@@ -37,7 +40,8 @@ export function surveyMachine(): Machine {
     // One that uses another's proxy has no such ports.
     const { http = [], https = [] } = plan.layout?.front ? {} : plan
     const { published = [] } = readPlan<GatewayPlan>(gatewayPlanFile(layout))
-    return { name, listeners: [...http, ...https, ...published.map(({ listener }) => listener)] }
+    const { stackFile: file } = readPlan<State>(stateFile(layout))
+    return { name, file, listeners: [...http, ...https, ...published.map(({ listener }) => listener)] }
   })
   return { stacks, listening: listeningIn(), limits: hardLimits() }
 }

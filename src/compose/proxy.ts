@@ -30,6 +30,17 @@ export function sharedProxy(front: string, own: string, { stacks }: Machine, not
   return { stack: front }
 }
 
+export function replacementNotes(stack: string, oldProxies: Draft[], isFront: boolean): Note[] {
+  const replaced = ({ key }: Draft) =>
+    `The stack's proxy replaces ${key}. That service's own settings, certificates and other ports were left out.`
+  const front = `This stack is only a proxy. Bring it up, and import each app with "--proxy ${stack}". An app's "tls: acme" needs an "acme" section here.`
+  return [...(isFront ? [front] : []), ...oldProxies.map(replaced)].map((message) => ({
+    path: ['proxy'],
+    rank: 'guess',
+    message,
+  }))
+}
+
 export function proxyFor(drafts: Draft[], oldProxies: Draft[], ports: HostPorts, notes: Note[]): Dict {
   const routes = drafts.flatMap((draft) => draft.routes)
   const usesAcme = routes.some(({ tls }) => tls === 'acme')
@@ -49,11 +60,13 @@ export function proxyFor(drafts: Draft[], oldProxies: Draft[], ports: HostPorts,
     const message = `Routes are served on this port, as in ${url}. A service that is used only that way needs no "publish".`
     notes.push({ path: ['proxy', 'http'], message, rank: 'guess' })
   }
+  // With no service of its own, it is there for those of other stacks.
+  const isFront = drafts.length === 0
   const email = [...drafts, ...oldProxies].map(acmeEmail).find(Boolean)
   return compact({
     http,
-    https: routes.some(({ tls }) => tls) ? choose(443, 8443) : undefined,
-    acme: usesAcme && email ? { email } : undefined,
+    https: routes.some(({ tls }) => tls) || (isFront && oldPort(oldProxies, 443)) ? choose(443, 8443) : undefined,
+    acme: (usesAcme || isFront) && email ? { email } : undefined,
     default_host: oldProxies.map(({ environment }) => environment.DEFAULT_HOST).find(Boolean),
   })
 }

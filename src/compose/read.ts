@@ -7,7 +7,7 @@ import type { Path } from '../input/yaml.js'
 import { isRemote } from '../stack/load.js'
 import { clear, type ComposeDocument, readDocuments } from './documents.js'
 import { filesIn, isFile, nearestProject, overrideOf } from './find.js'
-import { interpolate, type Variables } from './interpolate.js'
+import { interpolate, RequiredVariable, type Variables } from './interpolate.js'
 import { merge, normalise } from './merge.js'
 import { locate, rebase, rebaseService } from './paths.js'
 import type { Note, Project } from './project.js'
@@ -57,9 +57,9 @@ class Reader {
         if (value) this.used.set(name, value)
         return value
       },
-      missing: (name, reason) => {
+      missing: (name) => {
         const message = 'A variable that is not set was left empty. Set it in .env and import again.'
-        this.notes.push({ path: path.slice(0, 3), message, item: reason ? `${name}: ${reason}` : name, rank: 'guess' })
+        this.notes.push({ path: path.slice(0, 3), message, item: name, rank: 'guess' })
       },
     }
   }
@@ -72,21 +72,25 @@ class Reader {
     }
   }
 
-  private fill(value: unknown, path: Path): unknown {
-    if (typeof value === 'string') return interpolate(value, this.variablesAt(path))
-    if (Array.isArray(value)) return value.map((item, i) => this.fill(item, [...path, i]))
+  private fill(value: unknown, path: Path, fail: ComposeDocument['fail']): unknown {
+    try {
+      if (typeof value === 'string') return interpolate(value, this.variablesAt(path))
+    } catch (error) {
+      throw error instanceof RequiredVariable ? fail(path, error.message) : error
+    }
+    if (Array.isArray(value)) return value.map((item, i) => this.fill(item, [...path, i], fail))
     if (!isDict(value)) return value
     // Names that the user chose may start with "x-" too.
     const named =
       path.length === 1 || /^(environment|labels|args|depends_on|networks|extra_hosts)$/.test(String(path.at(-1)))
     const kept = Object.entries(value).filter(([key]) => named || !isExtension(key))
-    return Object.fromEntries(kept.map(([key, item]) => [key, this.fill(item, [...path, key])]))
+    return Object.fromEntries(kept.map(([key, item]) => [key, this.fill(item, [...path, key], fail)]))
   }
 
   private open(source: ComposeDocument, dir: string): Opened {
     const { value, fail } = source
     if (!isDict(value)) throw fail([], 'must be a map with "services" in it.')
-    const filled = dict(this.fill(value, []))
+    const filled = dict(this.fill(value, [], fail))
     // The first Compose format had its services at the top.
     const isOld = !filled.services && Object.values(filled).some((each) => dict(each).image ?? dict(each).build)
     const document: Dict = isOld ? { services: filled } : filled

@@ -1,4 +1,5 @@
 // The keys of a service that need no knowledge of the others.
+import { didYouMean } from '../suggest.js'
 import { convertDevices } from './devices.js'
 import type { Draft } from './draft.js'
 import { locate } from './paths.js'
@@ -11,6 +12,13 @@ const SAME = `command entrypoint user userns_mode group_add working_dir hostname
 const CONVERTED = `image build environment env_file volumes volumes_from configs ports expose depends_on links networks
   network_mode container_name labels profiles restart deploy scale mem_limit cpus pids_limit devices stdin_open tty
   extra_hosts gpus label_file cpu_quota cpu_period`.split(/\s+/)
+
+/** The rest of the specification's keys. Any other is a slip. */
+const UNCONVERTED =
+  `annotations attach blkio_config cgroup cgroup_parent cpu_count cpu_percent cpu_rt_period cpu_rt_runtime
+  cpu_shares cpuset credential_spec develop device_cgroup_rules dns dns_opt dns_search domainname external_links ipc isolation
+  logging mac_address mem_reservation mem_swappiness memswap_limit models oom_kill_disable oom_score_adj pid platform post_start
+  pre_stop privileged provider pull_policy runtime security_opt storage_opt use_api_socket uts`.split(/\s+/)
 
 const ADVICE: Record<string, string> = {
   privileged: 'Give it what it needs with "cap_add" and "devices".',
@@ -94,6 +102,8 @@ export function convertSettings(draft: Draft): void {
   const left = others.filter(([key, value]) => key !== 'runtime' || value !== 'nvidia')
   for (const [key, value] of left) {
     const rank = NEEDED.includes(key) ? 'blocker' : undefined
-    noteLeftovers((message) => note('', message, { rank }), '', { [key]: value })
+    const meant = UNCONVERTED.includes(key) ? '' : didYouMean(key, [...SAME, ...CONVERTED])
+    if (meant) note('', `"${key}" is no setting of Compose, and was left out.${meant}`, { rank: 'blocker' })
+    else noteLeftovers((message) => note('', message, { rank }), '', { [key]: value })
   }
 }

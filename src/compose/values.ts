@@ -43,3 +43,6 @@ export const isEmpty = (value: unknown): boolean =>
   value == null || (typeof value === 'object' && Object.keys(value).length === 0)
 
 export const compact = (map: Dict): Dict => Object.fromEntries(Object.entries(map).filter(([, v]) => !isEmpty(v)))
+
+/** The items of a list that has commas or spaces between them. */
+export const names = (text = ''): string[] => text.split(/[\s,]+/).filter(Boolean)

@@ -1,7 +1,8 @@
+import { InputError } from '../errors.js'
 import { isDeepStrictEqual } from 'node:util'
 import { readText } from '../input/text.js'
 import { type EnvEntry, parseEnvFile } from '../stack/env-file.js'
-import { interpolate, type Variables } from './interpolate.js'
+import { interpolate, RequiredVariable, type Variables } from './interpolate.js'
 
 export type Values = Map<string, string>
 
@@ -35,8 +36,12 @@ export function readEnvFile(file: string, outer: Variables, raw = false): { valu
   const values: Values = new Map()
   const variables = { ...outer, get: (name: string) => outer.get(name) ?? values.get(name) }
   for (const { name, value, quote, bare } of raw ? rawEntries(text) : parseEnvFile(text, file, { asCompose: true })) {
-    const final = bare ? outer.get(name) : quote === "'" ? value : interpolate(value, variables)
-    if (final !== undefined) values.set(name, final)
+    try {
+      const final = bare ? outer.get(name) : quote === "'" ? value : interpolate(value, variables)
+      if (final !== undefined) values.set(name, final)
+    } catch (error) {
+      throw error instanceof RequiredVariable ? new InputError(`${file}: ${name} ${error.message}`) : error
+    }
   }
   return { values, literal: isReadAlike(text, file, values) }
 }

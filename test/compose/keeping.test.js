@@ -161,3 +161,26 @@ services:
     expect.stringContaining('This concerns a (./x, ./y), b (./z).'),
   ])
 })
+
+describe('slips', () => {
+  it.each([
+    ['${UNSET_HERE:?set a password}', {}, /compose.yaml:1.*command needs a value for UNSET_HERE \(set a password\)/s],
+    ['${EMPTY:?}', { '.env': 'EMPTY=' }, /needs a value for EMPTY\. Set it/],
+    ['$A', { '.env': 'A=${UNSET_HERE?}' }, /\.env: A needs a value for UNSET_HERE/],
+  ])('stops at a required variable in %s', async (command, files, message) => {
+    const text = JSON.stringify({ services: { app: { image: 'me/app', command } } })
+    await expect(importOf({ 'compose.yaml': text, ...files })).rejects.toThrow(message)
+  })
+
+  it('tells a misspelt key from one with no equivalent', async () => {
+    const { notes } = await importOf('services: { app: { image: me/app, cpuset: "0", volume: ["d:/d"] } }')
+    expect(notes).toMatch(/^.*"volume" is no setting.*Did you mean "volumes"\?/)
+    expect(notes).toContain('"cpuset" has no equivalent')
+  })
+
+  it("warns of another folder's stack of the same name", async () => {
+    const stacks = [{ name: 'feeds', file: '/srv/feeds/socket-gen.yml', listeners: [] }]
+    const { notes } = await importOf('{ name: feeds, services: { app: { image: me/app } } }', { machine: { stacks } })
+    expect(notes).toMatch(/^.*up from \/srv\/feeds.*--name OTHER/)
+  })
+})
