@@ -21,6 +21,7 @@ import { installedSecrets } from '../deploy/secrets.js'
 import type { Starter } from '../deploy/waiting.js'
 import { servedBy } from '../discovery/installed-plans.js'
 import { isStopped } from '../discovery/stopped.js'
+import { requireWholeData } from '../deploy/restoring.js'
 import { InputError, messageOf } from '../errors.js'
 import { packageVersion } from '../package.js'
 import { type Layout, layoutOf } from '../stack/layout.js'
@@ -195,6 +196,7 @@ export async function backup(name: string, { out, binds, say }: BackupOptions): 
   const layout = layoutOf(name)
   await requireSystemd(layout)
   lockStack(layout, say)
+  requireWholeData(layout)
   const { current } = requireHistory(layout)
   const stack = stackOf(current)
   const stamp = new Date().toISOString().replace(/[-:]|\.\d+/g, '')

@@ -11,21 +11,14 @@ import { up } from '../deploy/up.js'
 import { RESTORED } from '../deploy/versions.js'
 import { proxyImageOf } from '../discovery/installed-plans.js'
 import { digest } from '../digest.js'
+import { beginRestore, endRestore, leftoverWarnings } from '../deploy/restoring.js'
 import { InputError, messageOf, UserError } from '../errors.js'
 import { type Layout, layoutOf } from '../stack/layout.js'
 import { loadStack } from '../stack/load.js'
 import { doneDir, marksOf } from '../stack/marks.js'
 import { imagesOf, type Service, type Stack } from '../stack/model.js'
 import { listDirectory, makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
-import {
-  asContainersSee,
-  createVolume,
-  inspectImages,
-  removeVolume,
-  tagImage,
-  tryPull,
-  volumeDirectories,
-} from '../system/podman.js'
+import { asContainersSee, createVolume, inspectImages, tagImage, tryPull, volumeDirectories } from '../system/podman.js'
 import { output } from '../system/process.js'
 import { feed } from '../system/streams.js'
 import { requireSystemd } from '../system/systemd.js'
@@ -33,7 +26,7 @@ import { unpack } from '../system/tar.js'
 import { authorityFile } from '../tls/paths.js'
 import { contentsOf, type Item, type Manifest, verifyArchive } from './archive.js'
 import { isDumped, usedStores } from './contents.js'
-import { setAside } from './set-aside.js'
+import { discard, setAside } from './set-aside.js'
 
 export interface RestoreResult {
   stack: string
@@ -81,7 +74,7 @@ async function stackInside(restore: Restore): Promise<Stack> {
 }
 
 /** The volumes that are to be filled: from a copy, or by a dump. */
-function volumesOf(restore: Restore, stack: Stack): string[] {
+function volumesToFill(restore: Restore, stack: Stack): string[] {
   const loaded = itemsOf(restore, 'dump').map(({ name }) => name)
   const isLoaded = ({ group, backup }: Service) => backup?.restore !== undefined && loaded.includes(group)
   const dumped = usedStores(stack).filter((store) => store.kind === 'volume' && isDumped(store, isLoaded))
@@ -105,7 +98,7 @@ function replacesAuthority(restore: Restore): boolean {
 async function makeRoom(restore: Restore, stack: Stack, force: boolean): Promise<void> {
   const { dir, layout, say } = restore
   const existing = await volumeDirectories()
-  const volumes = volumesOf(restore, stack).filter((name) => existing.has(name))
+  const volumes = volumesToFill(restore, stack).filter((name) => existing.has(name))
   const files = [
     ...itemsOf(restore, 'file', 'bind').map(({ name }) => join(dir, name)),
     ...itemsOf(restore, 'dump').map(({ name }) => dumpFile(restore, name)),
@@ -122,7 +115,9 @@ async function makeRoom(restore: Restore, stack: Stack, force: boolean): Promise
       `Restoring would replace ${inTheWay.join(', ')}. Nothing has been changed. To replace them, add --force.`,
     )
   if (isUp) await down(layout.name, say)
-  for (const name of volumes) restore.spares.push(await setAside(layout.scope, name))
+  beginRestore(layout)
+  const [image] = (await inspectImages(imagesOf(stack))).values()
+  for (const name of volumes) restore.spares.push(await setAside(layout, name, image?.id))
 }
 
 /** Makes the directories above a path in the folder. An earlier item may have left a symlink among them. */
@@ -229,6 +224,8 @@ async function loadDumps(restore: Restore, inside: Stack): Promise<string[]> {
         : `${name} has no "backup.restore", so its dump is in ${path}. Load it yourself.`,
     )
   }
+  // From here on, what is missing is the user's to load.
+  endRestore(layout)
   if (failure) throw new UserError([failure, ...advice].join('\n'))
   return advice
 }
@@ -263,7 +260,8 @@ async function restoreFrom(
   try {
     await makeRoom(restore, stack, force)
     const warnings = await putBack(restore, stack)
-    for (const name of restore.spares) await removeVolume(name)
+    for (const name of restore.spares) await discard(stack.name, name)
+    if (restore.spares.length > 0) warnings.push(...(await leftoverWarnings(stack.name)))
     return { stack: stack.name, restored: manifest.items, leftOut: manifest.leftOut, warnings }
   } catch (error) {
     if (restore.spares.length === 0) throw error

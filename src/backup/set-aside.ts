@@ -1,12 +1,29 @@
 // A volume that a restore replaces keeps its data, under another name, until that restore has succeeded.
+import type { Layout } from '../stack/layout.js'
+import { REPLACED_LABEL } from '../stack/names.js'
 import { asContainersSee, createVolume, removeVolume, volumeDirectories } from '../system/podman.js'
+import { createEmptyPod, createInertContainer, podWithLabel, removeContainers, removePod } from '../system/pods.js'
 import { output } from '../system/process.js'
-import type { Scope } from '../system/scope.js'
 
-/** podman cannot rename a volume, so its directory is moved. Resolves to the new name. */
-export async function setAside(scope: Scope, name: string): Promise<string> {
+/** A prune spares a pod that has never run, and what its containers use. */
+async function keepFromPrunes(stack: string, volume: string, image: string): Promise<void> {
+  const pod =
+    (await podWithLabel(REPLACED_LABEL, stack)) ?? (await createEmptyPod(`${stack}_replaced`, REPLACED_LABEL, stack))
+  await createInertContainer(image, [`--pod=${pod.id}`, `--name=${volume}`, `--volume=${volume}:/kept:ro,nocopy`])
+}
+
+export async function discard(stack: string, spare: string): Promise<void> {
+  await removeContainers([spare])
+  await removeVolume(spare)
+  const pod = await podWithLabel(REPLACED_LABEL, stack)
+  if (pod?.containers.length === 0) await removePod(pod)
+}
+
+/** podman cannot rename a volume, so its directory is moved. Any image will do to hold it. Resolves to the new name. */
+export async function setAside({ name: stack, scope }: Layout, name: string, image?: string): Promise<string> {
   const spare = `${name}_replaced_${new Date().toISOString().replace(/[-:.]/g, '')}`
   await createVolume(spare)
+  if (image) await keepFromPrunes(stack, spare, image)
   const directories = await volumeDirectories()
   const [from = '', to = ''] = [name, spare].map((volume) => directories.get(volume))
   const move = (...paths: string[]) =>
@@ -17,7 +34,7 @@ export async function setAside(scope: Scope, name: string): Promise<string> {
   } catch (error) {
     // Someone else's container is using it.
     await move(to, from)
-    await removeVolume(spare)
+    await discard(stack, spare)
     throw error
   }
   return spare

@@ -1,12 +1,9 @@
 // Says what a slow start is waiting for, so that a wrong `port` is plain at once.
+import { openPorts } from '../doctor/listening.js'
 import { printable } from '../printable.js'
 import type { Startable } from '../quadlet/startable.js'
-import { CATCH_PORT, DNS_PORT } from '../stack/gateway-plan.js'
 import type { Layout } from '../stack/layout.js'
-import { marksOf } from '../stack/marks.js'
-import { readIfExists } from '../system/files.js'
 import { latestLine } from '../system/journal.js'
-import { listeningIn } from '../system/kernel.js'
 
 const FIRST_WORD_MS = 2000
 const LONGEST_SILENCE_MS = 15_000
@@ -42,9 +39,7 @@ export class Progress {
   async describe(units: Startable[]): Promise<string> {
     const { layout } = this.to
     const describe = async (unit: Startable) => {
-      const pid = Number(readIfExists(marksOf(layout, unit.stem).pid))
-      const open = pid > 0 ? listeningIn(`/proc/${pid}/net`).map(({ port }) => port) : []
-      const ports = [...new Set(open)].filter((port) => port !== CATCH_PORT && port !== DNS_PORT).sort((a, b) => a - b)
+      const ports = openPorts(layout, unit.stem) ?? []
       const line = await latestLine(layout.scope, unit.name, this.began)
       return [
         `Waiting for ${unit.stem} to ${goalOf(unit, ports)}.`,

@@ -5,9 +5,10 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { servedBy } from '../discovery/installed-plans.js'
 import { isStopped } from '../discovery/stopped.js'
 import { installedUnitFiles } from '../doctor/installation.js'
+import { requireWholeData } from './restoring.js'
 import { InputError, UserError } from '../errors.js'
 import { ownerOf, serialise } from '../quadlet/serialise.js'
-import { callersFirst, names, type Startable } from '../quadlet/startable.js'
+import { callersFirst, dependenciesFirst, names, type Startable } from '../quadlet/startable.js'
 import { type Layout, layoutOf } from '../stack/layout.js'
 import { STOPPED_DROP_IN, stoppedFile } from '../stack/marks.js'
 import { listDirectory, readIfExists, removeIfEmpty, writeAtomically } from '../system/files.js'
@@ -86,17 +87,32 @@ export async function stop(stack: string, services: string[], say: Starter['say'
   return { stopped: servicesAmong(units) }
 }
 
+/** A try that began before what it needs was there would fail, and count against this start. */
+async function endCrashLoops({ systemd }: Starter, units: Startable[]): Promise<void> {
+  const states = await systemd.show(names(units), 'ActiveState', 'SubState', 'NRestarts')
+  const looping = [...states].filter(
+    ([, { ActiveState = '', SubState = '', NRestarts }]) =>
+      ActiveState !== 'active' && (Number(NRestarts) > 0 || SubState.startsWith('auto-restart')),
+  )
+  await systemd.attempt(
+    'stop',
+    looping.map(([name]) => name),
+  )
+}
+
 export async function start(stack: string, services: string[], say: Starter['say']): Promise<{ started: string[] }> {
   const [starter, units] = await open(stack, services, say)
   const { layout, systemd } = starter
+  requireWholeData(layout)
   const began = new Date()
   const marked = names(units).filter((unit) => isStopped(layout, unit))
   unmarkStopped(layout, marked)
   if (marked.length > 0) await systemd.reload()
   const wanted = units.filter(({ atBoot }) => atBoot)
   for (const unit of wanted) if (unit.job) allowOneTry(layout, unit)
+  await endCrashLoops(starter, wanted)
   await systemd.attempt('reset-failed', names(wanted))
-  await systemd.attempt('start', names(wanted), '--no-block')
+  await systemd.attempt('start', names(dependenciesFirst(wanted)), '--no-block')
   if (marked.length > 0) await announce(starter, true)
   const failed = await untilStarted(starter, wanted)
   if (failed.length > 0) throw new UserError(await failureReport(systemd, failed, began))

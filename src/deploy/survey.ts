@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs'
 import { machineFacts } from '../discovery/nginx.js'
 import { installedFiles, readState } from '../doctor/installation.js'
 import { findKeepPod } from '../doctor/kept.js'
+import { requireWholeData } from './restoring.js'
 import { type ExaminedMachine, machineFor } from '../doctor/target.js'
 import { type Deployment, renderStack } from '../quadlet/render.js'
 import { layoutOf } from '../stack/layout.js'
@@ -69,6 +70,7 @@ export async function surveyMachine(
   const systemd = new Systemd(layout.scope)
   const [podman] = await Promise.all([podmanVersion(), requireSystemd(layout)])
   if (!dryRun) lockStack(layout, say)
+  requireWholeData(layout)
   const [runs, images, pod] = await Promise.all([
     systemd.activity(stack.name),
     inspectImages(imagesOf(stack)),

@@ -19,11 +19,13 @@ import { checkFirewall } from './firewall.js'
 import { installedFiles, runnableUnits } from './installation.js'
 import { checkCurrent, checkHandEdits, checkIsolation, checkPrograms, checkUnits, type Installed } from './installed.js'
 import { checkKept } from './kept.js'
+import { checkListening } from './listening.js'
 import { checkInotify, checkPodman, checkQuadlet } from './machine.js'
 import type { Owners } from './owners.js'
 import { checkNeighbours } from './neighbours.js'
 import { checkLowPorts, checkNames, checkPorts } from './preflight.js'
 import { checkCommonPrograms, checkNeededPrograms } from './programs.js'
+import { checkReplaced, checkWholeData } from './restores.js'
 import { checkSelinux } from './selinux.js'
 import { checkSocketPaths, hostDirectories, SOCKET_PATHS } from './sockets.js'
 import { checkStopTime } from './stop-time.js'
@@ -105,6 +107,8 @@ async function checkStack(layout: Layout, file: string | undefined, deployment: 
     when(isUp && live, 'units', () => checkUnits(installed, systemd)),
     when(isUp && live, 'gateway', () => checkGateway(layout, systemd, command('up'))),
     when(isUp && live, 'prune', () => checkKept(layout.name, command('up'))),
+    attempt('restore', () => checkWholeData(layout)),
+    when(live, 'restore', () => checkReplaced(layout.name)),
     when(isUp && live, 'isolation', () => checkIsolation(installed)),
     when(!live, 'skipped', () =>
       warning(
@@ -147,6 +151,7 @@ export async function diagnose(file?: string): Promise<Diagnosis> {
     ...(finding.check === SOCKET_PATHS ? [] : checkSocketPaths(layout, hosts)),
     finding,
     ...(stack ? await checkStopTime(stack, scope) : []),
+    ...(stack ? await attempt('listening', () => checkListening(layout, stack)) : []),
     ...(ownership ? await checkWritable(scope, ownership) : []),
     ...(name ? await attempt('installed', () => checkStack(layout, file, deployment, canRun())) : []),
   ]

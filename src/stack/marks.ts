@@ -14,6 +14,12 @@ export const doneDir = ({ stateDir }: Layout): string => join(stateDir, 'done')
 /** Who has written to each volume and directory. It outlasts `down`, as the data does. */
 export const ownersFile = ({ stateDir }: Layout): string => join(stateDir, 'owners.json')
 
+/** It is there from a restore's first change until its end. It outlasts `down`, as the data does. */
+export const restoringFile = ({ stateDir }: Layout): string => join(stateDir, 'restoring')
+
+/** It is there while the unfinished update is one of `update`, which may be finished with nobody watching. */
+export const updatingFile = ({ stateDir }: Layout): string => join(stateDir, 'updating')
+
 export const resultsDir = ({ stateDir }: Layout): string => join(stateDir, 'results')
 
 export const STOPPED_DROP_IN = 'socket-gen-stopped.conf'

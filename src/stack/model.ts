@@ -62,3 +62,9 @@ export interface Stack {
 export const imagesOf = ({ proxy, services }: Stack): string[] => [
   ...new Set([...(proxy.stack ? [] : [proxy]), ...services].map(({ image }) => image)),
 ]
+
+/** The named volumes. */
+export function volumesOf({ services }: Stack): string[] {
+  const mounts = services.flatMap((service) => service.volumes)
+  return [...new Set(mounts.flatMap(({ type, source }) => (type === 'volume' && source ? source : [])))].sort()
+}

@@ -11,6 +11,9 @@ export const DIGEST_LABEL = 'socket-gen.digest'
 /** The stack's name, on the pod that keeps its images and volumes from being pruned. */
 export const KEEP_LABEL = 'socket-gen.keep'
 
+/** The same for the volumes that a restore has set aside. That pod outlasts `down`. */
+export const REPLACED_LABEL = 'socket-gen.replaced'
+
 export const SERVICE_LABEL = 'socket-gen.service'
 
 /** The paths inside a file server. */

@@ -1,5 +1,5 @@
 // What people do to a running stack by hand or from cron: run, exec, stop, start and rollback.
-import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
 import { eventually, reboot, user } from './harness.js'
 import { site, stackOf, worker } from './stacks.js'
 
@@ -88,6 +88,16 @@ describe('a stopped service', () => {
     await stack.json('start', 'web')
     expect((await user.get('web.test')).body).toBe('one\n')
     expect(await stack.exec('caller', 'wget -qO- web')).toBe('one\n')
+  })
+
+  it('is started ahead of a caller that was crashing without it', async () => {
+    const pair = stackOf(user, 'pair', { proxy: { http: 8090 } })
+    onTestFinished(() => pair.remove())
+    const command = ['sh', '-c', 'wget -qT 1 -O- web || { sleep 2; exit 1; }; exec httpd -f -p 80']
+    await pair.up({ services: { app: worker({ port: 80, links: ['web'], command }), web: site('pair.test', 'up') } })
+    await pair.json('stop', 'web')
+    expect((await pair.run('restart', 'app')).status).toBe(1)
+    expect(await pair.run('start')).toMatchObject({ status: 0 })
   })
 
   it('comes back with up, after the whole stack was stopped', async () => {

@@ -264,3 +264,11 @@ describe('a running stack', () => {
     expect([one('stack file').status, one('isolation').status]).toEqual(['problem', 'ok'])
   })
 })
+
+it('names the port that a service listens on, when its route leads to another', async () => {
+  const wrong = stackOf(user, 'wrong', { wait: false, proxy: { http: 8462 } })
+  onTestFinished(() => wrong.remove())
+  await wrong.up({ services: { web: worker({ command: 'httpd -f -p 3001', port: 80, routes: 'wrong.test' }) } })
+  const { of } = await doctor({ args: ['-f', `${wrong.dir}/socket-gen.yml`] })
+  expect(of('listening')).toMatchObject([finding('warning', 'port 80 of web, which listens on 3001.')])
+})

@@ -65,7 +65,9 @@ export function stackOf(account, name, defaults = { settle_time: '1s' }) {
     async remove() {
       await stack.write({})
       await stack.json('down')
-      await account.sh(`podman volume ls --quiet --filter 'name=^${name}_' | xargs -r podman volume rm; rm -rf ${dir}`)
+      await account.sh(
+        `podman volume ls --quiet --filter 'name=^${name}_' | xargs -r podman volume rm --force; rm -rf ${dir}`,
+      )
     },
 
     /** Runs a shell script in a service's container, and returns its output. */

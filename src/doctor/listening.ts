@@ -1,0 +1,32 @@
+// With `wait: false` nothing else notices a wrong `port`, and requests only get 502.
+import { CATCH_PORT, DNS_PORT } from '../stack/gateway-plan.js'
+import type { Layout } from '../stack/layout.js'
+import { marksOf } from '../stack/marks.js'
+import type { Stack } from '../stack/model.js'
+import { endpointsOf } from '../stack/sockets.js'
+import { readIfExists } from '../system/files.js'
+import { listeningIn } from '../system/kernel.js'
+import { type Finding, warning } from './finding.js'
+
+/** Less the gateway's own. Nothing if the service does not run. */
+export function openPorts(layout: Layout, service: string): number[] | undefined {
+  const pid = Number(readIfExists(marksOf(layout, service).pid))
+  if (!(pid > 0)) return undefined
+  const ports = new Set(listeningIn(`/proc/${pid}/net`).map(({ port }) => port))
+  return [...ports].filter((port) => port !== CATCH_PORT && port !== DNS_PORT).sort((a, b) => a - b)
+}
+
+export function checkListening(layout: Layout, { services }: Stack): Finding[] {
+  return services.flatMap((service) => {
+    const open = openPorts(layout, service.name)
+    return endpointsOf(layout, service).flatMap(({ port, routed }) =>
+      open && port && routed && !open.includes(port)
+        ? warning(
+            'listening',
+            `A route leads to port ${port} of ${service.name}, which listens on ${open.join(', ') || 'no port'}.`,
+            'Unless it is still starting, correct "port" in the stack file.',
+          )
+        : [],
+    )
+  })
+}
