@@ -1,11 +1,22 @@
 // Stops services for a copy. Their starts are queued from the outset, so they come back whatever becomes of this process.
 import { setTimeout as sleep } from 'node:timers/promises'
+import { withOneOffs } from '../deploy/one-off.js'
 import { unitsOfServices } from '../deploy/units.js'
 import { type Starter, untilStarted } from '../deploy/waiting.js'
 import { UserError } from '../errors.js'
 import { callersFirst, names } from '../quadlet/startable.js'
 
-/** Resolves to a warning if a service does not start again. Requests wait meanwhile. */
+/** It may be a migration, which ends, or a shell that someone has left open. */
+const ONE_OFF_PATIENCE_MS = 600_000
+
+/** The services go on serving meanwhile. */
+async function awaitOneOffs({ layout, say }: Starter, stems: string[]): Promise<void> {
+  const busy = () => withOneOffs(layout, stems)
+  if (busy().length > 0) say(`Waiting for "socket-gen run" of ${busy().join(', ')} to end`)
+  for (const end = Date.now() + ONE_OFF_PATIENCE_MS; busy().length > 0 && Date.now() < end;) await sleep(250)
+}
+
+/** Resolves to warnings: of a service that does not start again, or that was not at rest. Requests wait meanwhile. */
 export async function whilePaused(starter: Starter, services: string[], work: () => Promise<void>): Promise<string[]> {
   const { layout, systemd, say } = starter
   const units =
@@ -18,6 +29,9 @@ export async function whilePaused(starter: Starter, services: string[], work: ()
       return still ? [] : { unit, SubState }
     })
   }
+  const stems = units.map(({ stem }) => stem)
+  await awaitOneOffs(starter, stems)
+  const unrested = new Set<string>()
   const release = await systemd.holdBack(names(units))
   const paused = new Set<(typeof units)[number]>()
   try {
@@ -36,10 +50,17 @@ export async function whilePaused(starter: Starter, services: string[], work: ()
       for (const unit of ready) paused.add(unit)
       await systemd.ctl('restart', names(callersFirst(ready)), '--no-block')
     }
+    const before = withOneOffs(layout, stems)
     await work()
+    for (const stem of [...before, ...withOneOffs(layout, stems)]) unrested.add(stem)
   } finally {
     await release()
   }
   const failed = await untilStarted(starter, [...paused])
-  return failed.map((unit) => `${unit} did not start again. See "socket-gen logs".`)
+  return [
+    ...[...unrested].map(
+      (stem) => `"socket-gen run ${stem}" was running during the copy, so that may be inconsistent.`,
+    ),
+    ...failed.map((unit) => `${unit} did not start again. See "socket-gen logs".`),
+  ]
 }

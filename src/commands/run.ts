@@ -1,6 +1,7 @@
 import { BaseCommand } from '../cli/base.js'
 import { containerArgs, containerFlags, podmanFlags, splitAtDashes } from '../cli/in-container.js'
 import { stackNameIn } from '../cli/stack-name.js'
+import { say } from '../cli/style.js'
 import { runOneOff } from '../deploy/one-off.js'
 import { layoutOf } from '../stack/layout.js'
 
@@ -22,6 +23,7 @@ export default class Run extends BaseCommand {
       args.service,
       command,
       podmanFlags(flags),
+      say,
     )
   }
 }

@@ -3,17 +3,22 @@ import { randomBytes } from 'node:crypto'
 import { rmSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { basename, dirname, join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { installedUnitFiles } from '../doctor/installation.js'
 import { InputError, UserError } from '../errors.js'
 import { commandWords, readSystemdEnvFile } from '../quadlet/serialise.js'
+import type { Startable } from '../quadlet/startable.js'
 import type { Layout } from '../stack/layout.js'
 import { marksOf, oneOffsDir } from '../stack/marks.js'
 import { account } from '../system/account.js'
-import { makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
+import { listDirectory, makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
 import { inForeground } from '../system/launch.js'
+import { awaitLock } from '../system/lock.js'
 import { generateService } from '../system/podman.js'
-import { requireSystemd, Systemd } from '../system/systemd.js'
+import { type Release, requireSystemd, Systemd } from '../system/systemd.js'
 import { unitsOfServices } from './units.js'
+
+type Say = (text: string) => void
 
 /** Stands where the flags end and the image begins. */
 const MARK = '--socket-gen-end-of-flags'
@@ -54,8 +59,29 @@ function hookFlags(layout: Layout, stem: string, dir: string): string[] {
   return [`--hooks-dir=${dir}`]
 }
 
+/** Waits for a scheduled job's run, and keeps the next from starting until this process ends. */
+async function takeTurn(layout: Layout, { name, stem }: Startable, say: Say): Promise<Release> {
+  const systemd = new Systemd(layout.scope)
+  awaitLock(join(layout.runtimeDir, `${stem}+run.lock`), `running ${stem}`, say)
+  const release = await systemd.holdBack([name])
+  const runs = async () => /ing$/.test((await systemd.show([name], 'ActiveState')).get(name)?.ActiveState ?? '')
+  if (await runs()) say(`Waiting for the scheduled run of ${stem}`)
+  while (await runs()) await sleep(1000)
+  return release
+}
+
+/** Those of these services that have a container of `run` just now. */
+export const withOneOffs = (layout: Layout, stems: string[]): string[] =>
+  stems.filter((stem) => listDirectory(oneOffsDir(layout)).some((dir) => dir.startsWith(`${stem}+`)))
+
 /** Resolves to the command's exit status. `given` are more flags for podman. */
-export async function runOneOff(layout: Layout, service: string, command: string[], given: string[]): Promise<number> {
+export async function runOneOff(
+  layout: Layout,
+  service: string,
+  command: string[],
+  given: string[],
+  say: Say,
+): Promise<number> {
   await requireSystemd(layout)
   const [unit] = unitsOfServices(layout, [service]).sort((a, b) => a.replica - b.replica)
   if (!unit?.container || unit.owner === 'proxy') throw new InputError(`${service} is not a service.`)
@@ -68,12 +94,14 @@ export async function runOneOff(layout: Layout, service: string, command: string
     ['podman', 'rm', '--force', '--ignore', '--volumes', '--time=0', name],
     ['rm', '-rf', dir],
   ]
+  makeDirectory(layout.runtimeDir, 0o700)
+  // With a command of its own it is no run of the job, and a shell should not hold the schedule up.
+  const endTurn = unit.job === 'timer' && command.length === 0 ? await takeTurn(layout, unit, say) : undefined
   const needed = unit.after.filter((other) => other.endsWith('.service'))
   const [{ podman, flags, rest }, release] = await Promise.all([
     commandLineOf(layout, unit.stem, content),
     new Systemd(layout.scope).standBy(needed, clearUp),
   ])
-  makeDirectory(layout.runtimeDir, 0o700)
   makeDirectory(dir, 0o700)
   const own = [`--name=${name}`, `--pidfile=${join(dir, 'pid')}`, '--log-driver=none', '--no-healthcheck', ...given]
   const variables = readSystemdEnvFile(readIfExists(join(layout.filesDir, 'env', `${unit.stem}+multiline.env`)) ?? '')
@@ -84,6 +112,6 @@ export async function runOneOff(layout: Layout, service: string, command: string
     ...Object.fromEntries(variables),
   })
   rmSync(dir, { recursive: true, force: true })
-  await release()
+  await Promise.all([release(), endTurn?.()])
   return status
 }

@@ -140,6 +140,40 @@ it('keeps the old data and hands over the dump when the restore command fails', 
   expect(await small.exec('db', 'cat /data/rows')).toBe('saved\n')
 })
 
+it('starts nothing on a restore that was killed, and keeps the old data from a prune', async () => {
+  const small = stackOf(user, 'cut', { settle_time: 0, proxy: { http: 8090 } })
+  onTestFinished(() => small.remove())
+  const restore = ['sh', '-c', 'until [ -e /gate/open ]; do sleep 0.1; done; cat >/data/rows']
+  await small.up({
+    services: {
+      db: worker({ volumes: ['db:/data', './gate:/gate:ro'], backup: { command: 'cat /data/rows', restore } }),
+    },
+  })
+  await small.exec('db', 'echo saved >/data/rows')
+  await small.json('backup', '--out', `${small.dir}/a.tar`)
+  await small.exec('db', 'echo later >>/data/rows')
+  await user.sh(`cd ${small.dir}; socket-gen restore --force a.tar >said 2>&1 &
+    until grep -qs Loading said; do kill -0 $!; sleep 0.05; done; kill -KILL $!`)
+  for (const command of ['up', 'start', 'backup', 'update'])
+    expect(await small.run(command)).toMatchObject({ status: 1, stderr: expect.stringContaining('restore --force') })
+  const { stdout } = await small.run('doctor')
+  expect(stdout).toContain('did not finish')
+  const [spare] = /cut_db_replaced_\w+/.exec(stdout)
+  await user.sh('podman system prune --force --volumes')
+  expect(await user.sh(`podman volume export ${spare} | tar -xO rows`)).toBe('saved\nlater\n')
+
+  await user.sh(`cd ${small.dir}; socket-gen down; touch gate/open; socket-gen restore --force a.tar; socket-gen up`)
+  expect(await small.exec('db', 'cat /data/rows')).toBe('saved\n')
+  await user.sh(/podman volume rm .*/.exec((await small.run('doctor')).stdout)[0])
+  expect((await small.run('doctor')).stdout).not.toContain('_replaced_')
+})
+
+it('waits for a one-off command that writes to a volume', async () => {
+  await user.sh(`cd ${stack.dir}; socket-gen run -T web -- sh -c 'echo begun | tee /files/run; sleep 4; echo ended >>/files/run' >ran &
+    until grep -qs begun ran; do kill -0 $!; sleep 0.05; done; socket-gen backup --out during.tar; wait`)
+  expect(await user.sh(`grep -a -A1 begun ${stack.dir}/during.tar | tr -d '\\0' | tail -c 12`)).toBe('begun\nended\n')
+})
+
 it('needs no more memory for a volume of 2 GB than for an empty one', async () => {
   const large = stackOf(user, 'large', { settle_time: 0, proxy: { http: 8090 } })
   onTestFinished(() => large.remove())
