@@ -59,6 +59,15 @@ export const stackOf = ({ file, inputs }: Version): Stack =>
     new Map(Object.entries(inputs).map(([path, text]) => [path, Buffer.from(text, 'base64')])),
   )
 
+/** A version that this socket-gen refuses is nothing to return to. */
+export function stackIfValid(version: Version): Stack | undefined {
+  try {
+    return stackOf(version)
+  } catch {
+    return undefined
+  }
+}
+
 export const versionOf = ({ file, inputs }: Stack, images: Map<string, string>): Version => ({
   file,
   inputs: Object.fromEntries([...inputs].map(([path, bytes]) => [path, bytes.toString('base64')])),
@@ -87,13 +96,8 @@ export function advanced(
   const kept: History = { services: {}, ...history, format: 1, ...now }
   const secrets = Object.keys(replaced)
   if (!history || (secrets.length === 0 && isDeepStrictEqual(history.current, now.current))) return kept
-  let before: Stack
-  try {
-    before = stackOf(history.current)
-  } catch {
-    // A version that this socket-gen refuses is nothing to return to.
-    return kept
-  }
+  const before = stackIfValid(history.current)
+  if (!before) return kept
   const previous = { ...history.current, secrets: replaced }
   const services = stack.services.flatMap(({ name, replica, secrets: used }) => {
     const old = replica === 1 && essenceOf(before, previous.images, name)

@@ -1,9 +1,10 @@
 // Maintains the pod that keeps a stack's images and volumes from being pruned.
 import { findKeepPod, type Holder, holdersOf, keepPodName } from '../doctor/kept.js'
 import { UserError } from '../errors.js'
+import { volumesOf } from '../stack/model.js'
 import { KEEP_LABEL } from '../stack/names.js'
 import { createEmptyPod, createInertContainer, removeContainers, removePod } from '../system/pods.js'
-import { earlierImages, readHistory } from './history.js'
+import { earlierImages, readHistory, stackIfValid } from './history.js'
 import { inspectImages } from '../system/podman.js'
 import type { Survey } from './survey.js'
 
@@ -40,6 +41,15 @@ export async function keepFromPrunes({ stack, layout, images, kept }: Survey): P
   return orWarning(
     addHolders(stack.name, holders).then((had) => removeContainers(had.filter((name) => !wanted.includes(name)))),
   )
+}
+
+/** A slip in a volume's name gives its service an empty one, and leaves the data to the next prune. */
+export function unusedVolumeWarnings({ stack, layout }: Survey): string[] {
+  const history = readHistory(layout)
+  const before = history && stackIfValid(history.current)
+  return (before ? volumesOf(before) : [])
+    .filter((name) => !volumesOf(stack).includes(name))
+    .map((name) => `The stack no longer uses the volume ${name}. Its data is still there, but a prune can delete it.`)
 }
 
 /** For a rollback. It lets go of nothing, and adds what the previous version lacks if that had no pod. */

@@ -9,6 +9,7 @@ import { lingerWarning } from '../doctor/preflight.js'
 import { names } from '../quadlet/startable.js'
 import { formatDiff } from './changes.js'
 import type { Fetched } from './images.js'
+import { unusedVolumeWarnings } from './keep.js'
 import { stopTimeWarnings } from './storage.js'
 import { unnamedVolumeWarnings } from './supplies.js'
 import type { Survey } from './survey.js'
@@ -52,6 +53,7 @@ async function warningsOf(survey: Survey, { changed, hasWork }: Update): Promise
     controllerWarnings(deployment),
     moved ? `The stack "${stack.name}" last came from ${stackFile}. This file takes its place.` : [],
     unnamedVolumeWarnings(renewed, machine.images),
+    hasWork ? unusedVolumeWarnings(survey) : [],
     await stopTimeWarnings(survey, hasWork),
     networkWarnings(deployment),
     checkNeighbours(deployment)

@@ -4,6 +4,7 @@ import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import type { PlannedFile } from '../quadlet/deployment.js'
 import type { Layout } from '../stack/layout.js'
+import { updatingFile } from '../stack/marks.js'
 import type { State } from '../stack/state.js'
 import { readIfExists, writeAtomically } from '../system/files.js'
 
@@ -27,7 +28,12 @@ export function readSnapshot(layout: Layout): Snapshot | undefined {
   }
 }
 
-export const saveSnapshot = (layout: Layout, snapshot: Snapshot): void =>
+export function saveSnapshot(layout: Layout, snapshot: Snapshot, byUpdate: boolean): void {
+  if (byUpdate) writeAtomically(updatingFile(layout), '', { durable: true })
+  else rmSync(updatingFile(layout), { force: true })
   writeAtomically(snapshotFile(layout), JSON.stringify(snapshot), { mode: 0o600, durable: true })
+}
 
-export const dropSnapshot = (layout: Layout): void => rmSync(snapshotFile(layout), { force: true })
+export function dropSnapshot(layout: Layout): void {
+  for (const file of [snapshotFile(layout), updatingFile(layout)]) rmSync(file, { force: true })
+}

@@ -1,15 +1,17 @@
 // `update` and `rollback`. Both are an `up` of a stack that comes from its history, and not from the stack file.
+import { existsSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
 import { stringify } from 'yaml'
 import { isStopped } from '../discovery/stopped.js'
+import { requireWholeData } from './restoring.js'
 import { InputError, messageOf, UserError } from '../errors.js'
 import { noSuchService } from '../stack/errors.js'
 import { type Layout, layoutOf } from '../stack/layout.js'
-import { type Updates, updatesFile } from '../stack/marks.js'
-import { imagesOf, type Stack } from '../stack/model.js'
+import { type Updates, updatesFile, updatingFile } from '../stack/marks.js'
+import { imagesOf, type Stack, volumesOf } from '../stack/model.js'
 import { readIfExists, writeAtomically } from '../system/files.js'
-import { inspectImages, tagImage, tryPull } from '../system/podman.js'
+import { inspectImages, tagImage, tryPull, volumeDirectories } from '../system/podman.js'
 import { requireSystemd } from '../system/systemd.js'
 import { type History, requireHistory, stackOf, type Version, writeHistory } from './history.js'
 import { lockStack } from './lock.js'
@@ -20,12 +22,22 @@ import { up } from './up.js'
 
 type Say = (text: string) => void
 
-async function open(name: string, say: Say): Promise<[Layout, History]> {
+/** `cutShort` says that an `update` has not finished. Someone's `up` may be in a migration, and is theirs to finish. */
+async function open(name: string, say: Say): Promise<{ layout: Layout; history: History; cutShort: boolean }> {
   const layout = layoutOf(name)
   await requireSystemd(layout)
   lockStack(layout, say)
-  if (readSnapshot(layout)) throw new UserError('An earlier "up" has not finished. Run "socket-gen up" first.')
-  return [layout, requireHistory(layout)]
+  requireWholeData(layout)
+  const cutShort = readSnapshot(layout) !== undefined
+  if (cutShort && !existsSync(updatingFile(layout)))
+    throw new UserError('An earlier "up" or "rollback" has not finished. Run "socket-gen up" first.')
+  return { layout, history: requireHistory(layout), cutShort }
+}
+
+/** The names that lead to other images than the installed ones, with the id of each. */
+async function newerImages({ images }: Version): Promise<[image: string, id: string][]> {
+  const here = await inspectImages(Object.keys(images))
+  return [...here].flatMap(([image, { id }]) => (id === images[image] ? [] : [[image, id]]))
 }
 
 const again = (stack: Stack, replay: Replay, say: Say) =>
@@ -67,33 +79,53 @@ export interface UpdateResult {
 
 /** One image at a time, so that a bad one is known by name and holds up no other. */
 export async function update(name: string, say: Say): Promise<UpdateResult> {
-  const [layout, { current, configs }] = await open(name, say)
+  const { layout, history, cutShort } = await open(name, say)
+  const { current, configs } = history
   const stack = stackOf(current)
   const { refused } = readUpdates(layout)
   const result: UpdateResult = { stack: name, updated: [], skipped: [], failed: [] }
+  const record = () => writeUpdates(layout, { checked: new Date().toISOString(), updated: result.updated, refused })
+
+  async function take(images: [image: string, id: string][]): Promise<void> {
+    try {
+      await again(stack, { configs, secrets: {} }, say)
+    } catch (error) {
+      // What is left to go on has not been rolled back, and the next run waits for it again.
+      if (!(error instanceof UserError) || images.length === 0 || readSnapshot(layout)) throw error
+      for (const [image, id] of images) {
+        await tagImage(current.images[image] ?? '', image)
+        refused[image] = { id, why: 'failed, and was rolled back' }
+        result.failed.push({ image, why: messageOf(error) })
+      }
+      return
+    }
+    for (const [image] of images) delete refused[image]
+    result.updated.push(...images.map(([image]) => image))
+  }
+
+  // After a boot there may be no network yet, so this run pulls nothing.
+  if (cutShort) {
+    say('Finishing the update that was cut short')
+    await take(await newerImages(current))
+    record()
+    return result
+  }
   for (const image of updatable(layout, stack)) {
     const running = current.images[image] ?? ''
     const complaint = await tryPull(image)
     const id = complaint === undefined ? (await inspectImages([image])).get(image)?.id : undefined
     if (!id) {
       result.failed.push({ image, why: `It could not be pulled: ${complaint}` })
-    } else if (id === refused[image]?.id && id !== running) {
+    } else if (id === running) {
+      delete refused[image]
+    } else if (id === refused[image]?.id) {
       await tagImage(running, image)
       result.skipped.push(image)
-    } else if (id !== running) {
-      try {
-        say(`Updating to the new ${image}`)
-        await again(stack, { configs, secrets: {} }, say)
-        result.updated.push(image)
-      } catch (error) {
-        if (!(error instanceof UserError)) throw error
-        await tagImage(running, image)
-        refused[image] = { id, why: 'failed, and was rolled back' }
-        result.failed.push({ image, why: messageOf(error) })
-      }
+    } else {
+      say(`Updating to the new ${image}`)
+      await take([[image, id]])
     }
-    if (id && (id === running || result.updated.includes(image))) delete refused[image]
-    writeUpdates(layout, { checked: new Date().toISOString(), updated: result.updated, refused })
+    record()
   }
   return result
 }
@@ -134,25 +166,39 @@ function versionBefore({ current, previous, services }: History, service?: strin
   return service === undefined ? earlier : withService(current, earlier, service)
 }
 
-/** Returns to the version before the last update. The stack file is left as it is. */
-export async function rollback(name: string, service: string | undefined, say: Say): Promise<UpResult> {
-  const [layout, history] = await open(name, say)
-  const version = versionBefore(history, service)
-  const stack = stackOf(version)
-  const moved = Object.entries(version.images).filter(([image, id]) => id !== history.current.images[image])
-  const present = await inspectImages(moved.map(([, id]) => id))
+/** Points the images' names at those of the version. Throws first if it needs an image or a volume that is gone. */
+async function bringBack(version: Version, names: string[]): Promise<void> {
+  const moved = Object.entries(version.images).filter(([image]) => names.includes(image))
+  const [present, volumes] = await Promise.all([inspectImages(moved.map(([, id]) => id)), volumeDirectories()])
   const [lost] = moved.find(([, id]) => !present.has(id)) ?? []
   if (lost) throw new UserError(`The earlier ${lost} has been deleted, so nothing has been changed.`)
+  const pruned = volumesOf(stackOf(version)).find((name) => !volumes.has(name))
+  if (pruned)
+    throw new UserError(
+      `The volume ${pruned} has been deleted, so nothing has been changed. To go back with an empty one, first run: podman volume create ${pruned}`,
+    )
   for (const [image, id] of moved) await tagImage(id, image)
-  const result = await again(stack, { configs: history.configs, secrets: version.secrets ?? {}, backwards: true }, say)
+}
+
+/** Returns to the version before the last update, even one that was cut short. The stack file is left as it is. */
+export async function rollback(name: string, service: string | undefined, say: Say): Promise<UpResult> {
+  const { layout, history, cutShort } = await open(name, say)
+  const { current, configs } = history
+  if (cutShort) say('Undoing the update that was cut short')
+  const version = cutShort ? current : versionBefore(history, service)
+  const installed = { ...current.images, ...Object.fromEntries(cutShort ? await newerImages(current) : []) }
+  const moved = Object.keys(version.images).filter((image) => version.images[image] !== installed[image])
+  await bringBack(version, moved)
+  const result = await again(stackOf(version), { configs, secrets: version.secrets ?? {}, backwards: true }, say)
 
   const undone = ([each, earlier]: [string, Version]) =>
     service ? each === service : isDeepStrictEqual(earlier, history.previous)
   const services = Object.fromEntries(Object.entries(history.services).filter((entry) => !undone(entry)))
-  writeHistory(layout, { ...requireHistory(layout), previous: service ? history.previous : undefined, services })
+  if (!cutShort)
+    writeHistory(layout, { ...requireHistory(layout), previous: service ? history.previous : undefined, services })
   const updates = readUpdates(layout)
-  for (const [image] of moved) {
-    const id = history.current.images[image]
+  for (const image of moved) {
+    const id = installed[image]
     if (id) updates.refused[image] = { id, why: 'was rolled back by hand' }
   }
   writeUpdates(layout, { ...updates, updated: [] })

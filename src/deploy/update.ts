@@ -59,7 +59,7 @@ export function planUpdate(survey: Survey): Update {
 
 /** Saves what the next run needs in order to finish this update or undo it, should this run be killed. */
 async function markUnfinished(
-  { layout, before, settled, secrets }: Survey,
+  { layout, before, settled, secrets, replay }: Survey,
   { touched, changes }: Update,
 ): Promise<void> {
   // Until it is started again, a unit counts as changed, and its file as neither ours nor edited.
@@ -68,7 +68,7 @@ async function markUnfinished(
   for (const { path } of changes) delete pending.files[path]
   makeDirectory(layout.stateDir, 0o700)
   settled.secrets = { ...(await secrets.replaced()), ...settled.secrets }
-  saveSnapshot(layout, settled)
+  saveSnapshot(layout, settled, replay !== undefined && !replay.backwards)
   writeState(layout, pending)
 }
 

@@ -1,7 +1,7 @@
 // A prune deletes every image and volume that no container uses, and a stopped service has no container. It spares a
 // pod that has never run, though, so a stack keeps one whose containers use them all.
 import { digest } from '../digest.js'
-import type { Stack } from '../stack/model.js'
+import { type Stack, volumesOf } from '../stack/model.js'
 import { KEEP_LABEL } from '../stack/names.js'
 import { type Pod, podWithLabel } from '../system/pods.js'
 import { type Finding, ok, warning } from './finding.js'
@@ -18,12 +18,10 @@ export const keepPodName = (stack: string): string => `${stack}_keep`
 
 export const findKeepPod = (stack: string): Promise<Pod | undefined> => podWithLabel(KEEP_LABEL, stack)
 
-export function holdersOf({ name, services }: Stack, imageIds: Iterable<string>): Holder[] {
-  const mounts = services.flatMap((service) => service.volumes)
-  const volumes = [...new Set(mounts.flatMap(({ type, source }) => (type === 'volume' && source ? source : [])))].sort()
+export function holdersOf(stack: Stack, imageIds: Iterable<string>): Holder[] {
   return [...new Set(imageIds)].map((image, i) => {
-    const held = { image, volumes: i === 0 ? volumes : [] }
-    return { name: `${keepPodName(name)}_${digest(JSON.stringify(held)).slice(0, 12)}`, ...held }
+    const held = { image, volumes: i === 0 ? volumesOf(stack) : [] }
+    return { name: `${keepPodName(stack.name)}_${digest(JSON.stringify(held)).slice(0, 12)}`, ...held }
   })
 }
 

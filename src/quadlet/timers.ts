@@ -1,6 +1,6 @@
 // What runs by itself: scheduled jobs, backups, updates, and the command for failures.
 import { dirname } from 'node:path'
-import { TASKS } from '../stack/marks.js'
+import { TASKS, updatingFile } from '../stack/marks.js'
 import type { Service, Stack } from '../stack/model.js'
 import { NO_START_LIMIT, type PlannedFile, type PlannedUnit, script, type Target } from './deployment.js'
 import { type Directive, when } from './unit.js'
@@ -61,6 +61,24 @@ function task(target: Target, name: keyof typeof TASKS, times?: string[]): Plann
   return times ? [timer(target, TASKS[name], name, times), unit] : []
 }
 
+/** Or a bad image would be left running until the next night. */
+function resumeUnit({ layout }: Target): PlannedUnit {
+  const start = ['systemctl', `--${layout.scope}`, 'start', '--no-block', `${layout.name}-${TASKS.update}.service`]
+  return {
+    file: `${layout.name}-_resume.service`,
+    owner: 'update',
+    sections: {
+      Unit: [['Description', `Finishes an update of the stack ${layout.name} that a shutdown has cut short`]],
+      Service: [
+        ['Type', 'oneshot'],
+        ['RemainAfterExit', true],
+        ['ExecStart', ['sh', '-c', '[ ! -e "$0" ] || exec "$@"', updatingFile(layout), ...start]],
+      ],
+      Install: [['WantedBy', 'default.target']],
+    },
+  }
+}
+
 const failureStem = ({ layout }: Target) => `${layout.name}-_failure@`
 
 function failureUnit(target: Target, { name, file, onFailure }: Stack): PlannedUnit[] {
@@ -87,6 +105,7 @@ function failureUnit(target: Target, { name, file, onFailure }: Stack): PlannedU
 export const taskUnits = (target: Target, stack: Stack): PlannedUnit[] => [
   ...task(target, 'backup', stack.backup?.schedule),
   ...task(target, 'update', stack.autoUpdate),
+  ...when(stack.autoUpdate, resumeUnit(target)),
   ...failureUnit(target, stack),
 ]
 

@@ -13,7 +13,7 @@ export async function startRegistry() {
   await user.sh('podman tag docker.io/library/nginx:stable-alpine localhost/nginx')
 }
 
-export const stopRegistry = () => user.sh(`systemctl --user stop test-registry; rm ${TRUST} registry.yml`)
+export const stopRegistry = () => user.sh(`systemctl --user stop test-registry || :; rm ${TRUST} registry.yml`)
 
 /** Pushes a busybox that runs this shell command. */
 export const publish = (image, command) =>

@@ -61,10 +61,15 @@ describe('a prune', () => {
     await user.sh('podman pod rm -f pruned_keep')
     expect(await warningsOfDoctor(stack, 'prune')).toHaveLength(1)
     await stack.up()
-    await stack.up({ services: { db } })
+    const { warnings } = await stack.up({ services: { db } })
+    expect(warnings.join()).toContain('no longer uses the volume pruned_home')
     await user.sh('systemctl --user stop pruned-db')
     await prune()
     expect(await user.sh('podman volume ls -q --filter name=pruned_')).toBe('pruned_db\n')
+    expect(await stack.run('rollback')).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('The volume pruned_home has been deleted'),
+    })
     await stack.json('down')
     expect(await user.sh('podman pod ps -q --filter name=pruned_; podman ps -aq --filter name=pruned_')).toBe('')
   })

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
 import { parseSchedule } from '../../src/stack/schedule.js'
-import { eventually, user } from './harness.js'
+import { eventually, reboot, user } from './harness.js'
 import { publish, REGISTRY, startRegistry, stopRegistry } from './registry.js'
 import { BUSYBOX, site, stackOf } from './stacks.js'
 
@@ -48,6 +48,11 @@ describe('a scheduled job', () => {
     await stack.up({ services: { web, job: job('*:*:*', 'wget -qO- web >>/out/log; sleep 2; echo end >>/out/log') } })
     await expect.poll(() => read('out/log')).toMatch(/^(linked\nend\n){2}/)
     expect(await rowOf('job')).toMatchObject({ lastResult: 'ok' })
+  })
+
+  it('takes turns with a run by hand', async () => {
+    await user.sh(`cd ${stack.dir}; socket-gen run -T job & socket-gen run -T job; wait $!`)
+    expect(await read('out/log')).toMatch(/^(linked\nend\n)+(linked\n)?$/)
   })
 
   it('has not failed when its run is stopped', async () => {
@@ -152,6 +157,29 @@ describe('auto_update', () => {
     expect(await words()).toEqual(['one', 'one'])
     await publish(image, serve('three'))
     await runNow('_update')
+    expect(await words()).toEqual(['three', 'one'])
+  })
+
+  /** Leaves a bad image starting, with nobody watching it. */
+  async function killUpdate(seconds) {
+    await publish(image, `sleep ${seconds}; exit 1`)
+    await user.sh(`cd ${stack.dir}; socket-gen update >said 2>&1 &
+      until systemctl --user is-active alone-site | grep -qx activating; do kill -0 $!; sleep 0.05; done; kill -KILL $!`)
+  }
+
+  it('is undone by rollback when it was cut short', async () => {
+    await killUpdate(60)
+    await stack.json('rollback')
+    expect(await words()).toEqual(['three', 'one'])
+    expect((await stack.json('update')).skipped).toEqual([image])
+  })
+
+  it('is finished at the next boot when it was cut short', async () => {
+    await killUpdate(5)
+    await reboot()
+    await eventually(async () => (await rowOf('update')).notes.join().includes('failed, and was rolled back'), {
+      timeout: 120_000,
+    })
     expect(await words()).toEqual(['three', 'one'])
   })
 })
