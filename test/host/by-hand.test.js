@@ -48,10 +48,11 @@ describe('run', () => {
   })
 
   it.each(['run', 'exec'])('gives a terminal to %s, unless told not to', async (command) => {
+    // By its status, since podman now and then drops what a command prints to a terminal if it exits at once.
     const inTerminal = async (flags) =>
-      (await inFolder(`script -qec "socket-gen ${command} ${flags} web -- tty" /dev/null`)).stdout
-    expect(await inTerminal('')).toContain('/dev/pts/')
-    expect(await inTerminal('-T')).toContain('not a tty')
+      (await inFolder(`script -qec "socket-gen ${command} ${flags} web -- sh -c 'tty && exit 7; exit 8'" /dev/null`))
+        .status
+    expect([await inTerminal(''), await inTerminal('-T')]).toEqual([7, 8])
   })
 
   const signalled = (signal) =>
