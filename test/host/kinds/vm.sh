@@ -97,7 +97,8 @@ running() { [[ -s $instance/pid ]] && read -r pid <"$instance/pid" && [[ /proc/$
 start() {
   # Emulated, the guest's clock counts instructions, so that timeouts inside it do not depend on this machine's load.
   local engine=(-accel tcg -icount shift=0)
-  [[ ! -w /dev/kvm ]] || engine=(-accel kvm)
+  # Some virtual machines have /dev/kvm with no processor support behind it, and there the guest never boots.
+  if [[ -w /dev/kvm ]] && grep -qwE 'vmx|svm' /proc/cpuinfo; then engine=(-accel kvm); fi
   (
     join_cgroups
     cd "$instance"
