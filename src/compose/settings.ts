@@ -74,6 +74,11 @@ function labelsInFiles({ from, note }: Draft): Dict {
   return Object.fromEntries(labels)
 }
 
+function isMetAnyway(key: string, value: unknown): boolean {
+  if (key === 'security_opt') return list(value).every((each) => /^no-new-privileges([:=]true)?$/.test(str(each)))
+  return key === 'runtime' && value === 'nvidia'
+}
+
 export function convertSettings(draft: Draft): void {
   const { from, to, note } = draft
   if (draft.image) to.image = draft.image
@@ -99,7 +104,7 @@ export function convertSettings(draft: Draft): void {
   if (flags.length > 0) to.quadlet = { PodmanArgs: flags.join(' ') }
   convertDeploy(draft)
   const others = Object.entries(from).filter(([key]) => !SAME.includes(key) && !CONVERTED.includes(key))
-  const left = others.filter(([key, value]) => key !== 'runtime' || value !== 'nvidia')
+  const left = others.filter(([key, value]) => !isMetAnyway(key, value))
   for (const [key, value] of left) {
     const rank = NEEDED.includes(key) ? 'blocker' : undefined
     const meant = UNCONVERTED.includes(key) ? '' : didYouMean(key, [...SAME, ...CONVERTED])

@@ -1,5 +1,6 @@
 // Volumes, configs and secrets.
 import { existsSync } from 'node:fs'
+import { posix } from 'node:path'
 import { MOUNT_OPTION } from '../stack/compose-fields.js'
 import type { Draft } from './draft.js'
 import { partsOf, POSTGRES } from './images.js'
@@ -19,17 +20,28 @@ export const isEngineSocket = (mount: unknown): boolean => /(docker|podman)\.soc
 
 const slug = (text: string) => text.replace(/[^\w.]+/g, '-').replace(/^-|-$/g, '')
 
-function dataDirectories({ image, known, environment, to }: Draft, targets: string[]): string[] {
+const POSTGRES_HOME = '/var/lib/postgresql'
+/** Where the data was until version 18, whose image refuses a mount there unless PGDATA names it. */
+const POSTGRES_DATA = `${POSTGRES_HOME}/data`
+
+function dataDirectories({ image, known, environment, to, note }: Draft, targets: string[]): string[] {
   const { base, tag } = partsOf(image)
   if (!POSTGRES.test(base)) return known?.data ?? []
   const version = parseInt(/pg(\d+)/.exec(tag)?.[1] ?? tag)
   const { PGDATA } = environment
   if (PGDATA) return targets.some((target) => `${PGDATA}/`.startsWith(`${target}/`)) ? [] : [PGDATA]
-  if (targets.some((target) => target.startsWith('/var/lib/postgresql'))) return []
-  // Version 18 moved its data, so with no version the place is spelled out.
-  if (version >= 18) return ['/var/lib/postgresql']
-  if (Number.isNaN(version)) to.environment = { ...dict(to.environment), PGDATA: '/var/lib/postgresql/data' }
-  return ['/var/lib/postgresql/data']
+  const mounted = targets.map((target) => posix.resolve('/', target))
+  const hasOldMount = mounted.includes(POSTGRES_DATA)
+  if (!hasOldMount && mounted.some((target) => target.startsWith(POSTGRES_HOME)))
+    return version < 18 && mounted.includes(POSTGRES_HOME) ? [POSTGRES_DATA] : []
+  if (!hasOldMount && version >= 18) return [POSTGRES_HOME]
+  // A tag with no version may be 18 or later.
+  if (!(version < 18)) {
+    to.environment = { ...dict(to.environment), PGDATA: POSTGRES_DATA }
+    const message = `PGDATA was set to ${POSTGRES_DATA}, since PostgreSQL 18 and later keep their data elsewhere.`
+    note('environment', message, { rank: 'guess' })
+  }
+  return hasOldMount ? [] : [POSTGRES_DATA]
 }
 
 function configMounts({ from, note }: Draft, project: Project, files: Files): string[] {

@@ -184,3 +184,45 @@ describe('slips', () => {
     expect(notes).toMatch(/^.*up from \/srv\/feeds.*--name OTHER/)
   })
 })
+
+describe("PostgreSQL's data", () => {
+  const HOME = '/var/lib/postgresql'
+  const DATA = `${HOME}/data`
+
+  it.each([
+    ['postgres:17', DATA, DATA, undefined],
+    ['postgres:17', undefined, DATA, undefined],
+    ['postgres:18-alpine', HOME, HOME, undefined],
+    ['postgres:18-alpine', undefined, HOME, undefined],
+    ['postgres:18-alpine', DATA, DATA, DATA],
+    ['pgvector/pgvector:pg18', `${DATA}/`, `${DATA}/`, DATA],
+    ['postgres', HOME, HOME, undefined],
+    ['postgres', DATA, DATA, DATA],
+    ['postgres:alpine', undefined, DATA, DATA],
+  ])('is in a volume for %s with a mount at %s', async (image, given, target, PGDATA) => {
+    const { volumes, environment } = await one({ image, volumes: given ? [`./db:${given}`] : [] })
+    expect(volumes.map((mount) => mount.split(':')[1])).toEqual([target])
+    expect(environment?.PGDATA).toBe(PGDATA)
+  })
+
+  it('stays where PGDATA says', async () => {
+    const environment = { PGDATA: `${DATA}/pg` }
+    const app = await one({ image: 'postgres:18', environment, volumes: [`./db:${DATA}`] })
+    expect(app).toMatchObject({ environment, volumes: [`./db:${DATA}`] })
+  })
+
+  it("gets a note when an older image's own volume would hide the mount", async () => {
+    const { notes } = await importOf(`services: { db: { image: "postgres:17", volumes: ["./db:${HOME}"] } }`)
+    expect(notes).toContain(`declares ${DATA} as a volume`)
+  })
+})
+
+it.each([
+  ['no-new-privileges', false],
+  ['no-new-privileges:true', false],
+  ['no-new-privileges=false', true],
+  ['seccomp:unconfined', true],
+])('has a note for security_opt %s: %s', async (option, isNoted) => {
+  const { notes } = await importOf(`services: { app: { image: me/app, security_opt: ["${option}"] } }`)
+  expect(notes.includes('security_opt')).toBe(isNoted)
+})
