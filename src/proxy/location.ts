@@ -87,6 +87,8 @@ export interface Location {
   raw?: string
   /** The proxy answers 200 itself while this file is missing. */
   awakeFile?: string
+  /** The named location that looks for `awakeFile` again after a failure, since the service may have just gone to sleep. */
+  recheckIn?: string
 }
 
 const FAMILIES = {
@@ -304,8 +306,13 @@ export function locationsOf(route: Route, around: Surroundings): Location[] {
   const { paths, awakeFile, backend } = route.monitored
   const matches = paths.map((path) => `= "${path}"`)
   const quiet = bounded(locationOf({ ...route, backend }, around, '-quiet'), route, around)
+  const recheckIn = `@recheck_${idOf(route)}`
+  // nginx refuses a directive that is set twice.
+  const rechecks = !sets(route.nginx ?? '', 'recursive_error_pages')
+  const recheck = { ...answerHeaders(route, around), page: quiet.page, answer: { status: 502 } }
   return [
-    { ...quiet, matches, awakeFile, withSlash: undefined },
+    { ...quiet, matches, awakeFile, recheckIn: rechecks ? recheckIn : undefined, withSlash: undefined },
+    { ...recheck, matches: [recheckIn], awakeFile },
     ...usual.map((each) => ({ ...each, matches: each.matches.filter((match) => !matches.includes(match)) })),
   ]
 }

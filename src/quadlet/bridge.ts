@@ -68,7 +68,7 @@ function carrier(
           'Not BindsTo=: if the start fails, this still runs, to turn waiting connections away.',
         ],
         ['After', [`${stem}.socket`, container, ...after]],
-        ['StopPropagatedFrom', container],
+        ['StopPropagatedFrom', wakes ? container : undefined],
         NO_START_LIMIT,
       ],
       Service: [
@@ -199,9 +199,24 @@ function standbyBridge(target: Target, service: Service, endpoint: Endpoint): Pl
   ]
 }
 
+const hasQuietBridge = (service: Service, endpoint: Endpoint): boolean =>
+  endpoint.routed && service.monitor_paths.length > 0 && service.replica === 1
+
+const quietStem = ({ layout }: Target, service: Service, endpoint: Endpoint): string =>
+  `${servicePaths(layout, service).name}-quiet${endpoint.suffix}`
+
+/** systemd would stop them first, and cut monitors off before the service is marked as asleep. So the service does it. */
+export function stopQuietBridges(target: Target, service: Service, endpoints: Endpoint[]): Directive[] {
+  const { layout } = target
+  const units = endpoints
+    .filter((endpoint) => hasQuietBridge(service, endpoint))
+    .map((endpoint) => `${quietStem(target, service, endpoint)}.service`)
+  return when<Directive>(units.length, ['ExecStopPost', script(layout, 'dismiss', `--${layout.scope}`, ...units)])
+}
+
 function quietBridge(target: Target, service: Service, endpoint: Endpoint): PlannedUnit[] {
   const { name } = servicePaths(target.layout, service)
-  const stem = `${name}-quiet${endpoint.suffix}`
+  const stem = quietStem(target, service, endpoint)
   const about = `Carries monitors' requests to ${name}, and lets it sleep`
   return [
     socketUnit(service.name, stem, about, [...unixListener(endpoint.quiet), ...openToFront(target)]),
@@ -214,7 +229,5 @@ function quietBridge(target: Target, service: Service, endpoint: Endpoint): Plan
 export const bridgeUnits = (target: Target, service: Service, endpoint: Endpoint): PlannedUnit[] => [
   ...(endpoint.bridged ? mainBridge(target, service, endpoint) : []),
   ...(endpoint.routed ? standbyBridge(target, service, endpoint) : []),
-  ...(endpoint.routed && service.monitor_paths.length > 0 && service.replica === 1
-    ? quietBridge(target, service, endpoint)
-    : []),
+  ...(hasQuietBridge(service, endpoint) ? quietBridge(target, service, endpoint) : []),
 ]

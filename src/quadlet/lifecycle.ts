@@ -4,7 +4,7 @@ import { awaitedAs, isJob, ownPorts } from '../stack/graph.js'
 import { marksOf } from '../stack/marks.js'
 import type { Service, Stack } from '../stack/model.js'
 import { type Endpoint, endpointOf, endpointsOf, servicePaths } from '../stack/sockets.js'
-import { drain, lend, offer, offeredAlways } from './bridge.js'
+import { drain, lend, offer, offeredAlways, stopQuietBridges } from './bridge.js'
 import { type PlannedFile, script, type Target } from './deployment.js'
 import { afterRun } from './timers.js'
 import { type Directive, timespan, when, wholeSeconds } from './unit.js'
@@ -136,6 +136,7 @@ function stopping(target: Target, service: Service, routed: Endpoint[], awake: s
     // Even with no route, since the version that is stopped may have had one.
     ...when(service.socket && !bridged, drain(target, service, ...bound)),
     ...unlink('ExecStopPost', offered),
+    ...stopQuietBridges(target, service, routed),
   ]
 }
 

@@ -269,6 +269,14 @@ describe('a service', () => {
         ...Object.fromEntries(Object.entries(KINDS).map(([kind, make]) => [kind, make(`${kind}.test`)])),
         idle: tcpApp('idle.test', { idle: '1h' }),
         watched: tcpApp('watched.test', { idle: '1s', monitor_paths: '/health' }),
+        polled: tcpApp('polled.test', { idle: '1s', monitor_paths: '/slow' }),
+        frail: shell('httpd -p 80; until [ -e /files/die ]; do sleep 0.3; done; exit 7', {
+          port: 80,
+          routes: 'frail.test',
+          idle: '1h',
+          monitor_paths: '/health',
+          restart: 'no',
+        }),
         busy: site('busy', NEW_ID, {
           idle: '1s',
           keep_awake: ['sh', '-c', 'echo >>/files/asked; test ! -e /files/done'],
@@ -300,6 +308,30 @@ describe('a service', () => {
     const statuses = new Set()
     await expect.poll(monitor, PATIENTLY).toEqual(['asleep\n', 'inactive'])
     expect([...statuses]).toEqual([200])
+  })
+
+  it('answers every monitor while it falls asleep', async () => {
+    const monitor = (ms) => `(for _ in $(seq 2000); do
+      answer=$(curl -s -m 60 -w ' %{http_code}' -H 'Host: polled.test' '127.0.0.1:8080/slow?ms=${ms}')
+      echo "\${answer##* }"; case $answer in asleep*) exit;; esac
+    done; echo awake) &`
+    for (let round = 0; round < 3; round++) {
+      await page('polled')
+      expect(await page('polled', '/slow?ms=0')).toContain('"url"')
+      const statuses = await user.sh(`${[0, 0, 300, 5000].map(monitor).join('\n')} wait`)
+      expect([...new Set(statuses.trim().split('\n'))]).toEqual(['200'])
+      await expect.poll(() => state('polled'), PATIENTLY).toBe('inactive')
+    }
+  })
+
+  it('shows a monitor that it has crashed', async () => {
+    await page('frail')
+    await touch('die')
+    await expect.poll(() => state('frail'), PATIENTLY).toBe('failed')
+    expect(await user.get('frail.test', { path: '/health' })).toMatchObject({
+      status: 502,
+      body: expect.stringContaining('Service unavailable'),
+    })
   })
 
   it('stays awake for as long as keep_awake succeeds', async () => {
