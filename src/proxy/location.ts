@@ -306,13 +306,12 @@ export function locationsOf(route: Route, around: Surroundings): Location[] {
   const { paths, awakeFile, backend } = route.monitored
   const matches = paths.map((path) => `= "${path}"`)
   const quiet = bounded(locationOf({ ...route, backend }, around, '-quiet'), route, around)
-  const recheckIn = `@recheck_${idOf(route)}`
   // nginx refuses a directive that is set twice.
-  const rechecks = !sets(route.nginx ?? '', 'recursive_error_pages')
-  const recheck = { ...answerHeaders(route, around), page: quiet.page, answer: { status: 502 } }
+  const recheckIn = sets(route.nginx ?? '', 'recursive_error_pages') ? undefined : `@recheck_${idOf(route)}`
+  const recheck = { ...answerHeaders(route, around), page: quiet.page, answer: { status: 502 }, awakeFile }
   return [
-    { ...quiet, matches, awakeFile, recheckIn: rechecks ? recheckIn : undefined, withSlash: undefined },
-    { ...recheck, matches: [recheckIn], awakeFile },
+    { ...quiet, matches, awakeFile, recheckIn, withSlash: undefined },
+    ...(recheckIn ? [{ ...recheck, matches: [recheckIn] }] : []),
     ...usual.map((each) => ({ ...each, matches: each.matches.filter((match) => !matches.includes(match)) })),
   ]
 }

@@ -68,6 +68,7 @@ function carrier(
           'Not BindsTo=: if the start fails, this still runs, to turn waiting connections away.',
         ],
         ['After', [`${stem}.socket`, container, ...after]],
+        // One that does not wake its service is stopped by `stopQuietBridges`.
         ['StopPropagatedFrom', wakes ? container : undefined],
         NO_START_LIMIT,
       ],
@@ -207,11 +208,14 @@ const quietStem = ({ layout }: Target, service: Service, endpoint: Endpoint): st
 
 /** systemd would stop them first, and cut monitors off before the service is marked as asleep. So the service does it. */
 export function stopQuietBridges(target: Target, service: Service, endpoints: Endpoint[]): Directive[] {
-  const { layout } = target
   const units = endpoints
     .filter((endpoint) => hasQuietBridge(service, endpoint))
     .map((endpoint) => `${quietStem(target, service, endpoint)}.service`)
-  return when<Directive>(units.length, ['ExecStopPost', script(layout, 'dismiss', `--${layout.scope}`, ...units)])
+  return when<Directive>(units.length, [
+    'ExecStopPost',
+    ['-systemctl', `--${target.layout.scope}`, 'stop', '--no-block', '--', ...units],
+    'An update may have removed one, which is no failure.',
+  ])
 }
 
 function quietBridge(target: Target, service: Service, endpoint: Endpoint): PlannedUnit[] {
