@@ -9,6 +9,8 @@ const [PUBLISHED, OUTSIDE, FORBIDDEN] = [2380, 4180, 4181]
 const OUTSIDE_SERVER = `for (const port of [${OUTSIDE}, ${FORBIDDEN}]) require('http').createServer((_, r) => r.end('{"name":"outside"}')).listen(port, '127.0.0.1')`
 const DROPPED_SERVER = `require('http').createServer((_, r) => r.end('dropped')).listen(process.argv[2])`
 
+const NO_LONGER_LOCAL = expect.stringContaining('local_clients: true')
+
 // A POST is never sent twice, and a slow one is in flight whenever something restarts.
 const LOAD = `
 const { existsSync, readFileSync, writeFileSync } = require('fs')
@@ -206,7 +208,7 @@ describe.each(
       // Two services are edited, so that old units are replaced even where both versions write the same ones.
       const edited = structuredClone(SETTINGS)
       for (const name of ['own', 'sleepy']) edited.services[name].environment.EDITED = 'yes'
-      await stack.up(edited)
+      expect((await stack.up(edited)).warnings).toContainEqual(NO_LONGER_LOCAL)
     } finally {
       await account.write(`${stack.dir}/stop`, '')
     }
@@ -214,6 +216,10 @@ describe.each(
     expect(failed).toEqual([])
     expect(JSON.parse((await account.get('own.test')).body).env.EDITED).toBe('yes')
     expect(sent).toBeGreaterThanOrEqual(origins.length * 3)
+  })
+
+  it('says only at that first up that clients are no longer local', async () => {
+    expect((await stack.up()).warnings).not.toContainEqual(NO_LONGER_LOCAL)
   })
 
   it('then has its CA, data, secret, links, egress and ports, and still discovers', async () => {
