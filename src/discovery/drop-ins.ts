@@ -96,6 +96,8 @@ export class DropIns {
   async reopenPorts(): Promise<void> {
     if (this.owed.size === 0) return
     const stem = `${this.layout.name}-proxy`
+    // This clears its count of starts: at the sixth in ten seconds, systemd would close every port.
+    await this.systemd?.attempt('reset-failed', [`${stem}.socket`])
     await this.systemd?.ctl('restart', [`${stem}.socket`, `${stem}.service`])
     this.owed.clear()
     this.saveOwed()

@@ -169,6 +169,26 @@ describe.each(
     expect(await stack.dropIns()).toEqual([])
   })
 
+  // Unless it is told otherwise, systemd fails a unit at its sixth start in ten seconds.
+  it('follows a port that changes many times in a row, and fails no unit', async () => {
+    await serve('one', `${sockets}/one.test/http.sock`)
+    for (let port = 8181; port < 8193; port++) {
+      await account.write(`${sockets}/one.test/host.yml`, `listen: ${port}`)
+      await answers('one.test', 'one', { port })
+    }
+    expect(await answer('web.test')).toBe('web')
+    expect(await account.sh('journalctl --boot --output=cat')).not.toMatch(/found-.*repeated too quickly/)
+  })
+
+  it('follows a TCP host that moves many times in a row', async () => {
+    await Promise.all([serve('3001', 3001), serve('3002', 3002)])
+    for (let i = 0; i < 12; i++) {
+      const port = `${3001 + (i % 2)}`
+      await account.write(`${sockets}/one.test/host`, `127.0.0.1:${port}`)
+      await answers('one.test', port)
+    }
+  })
+
   it('applies a trusted override.conf, and a broken one costs only its host', async () => {
     await Promise.all(['one', 'two'].map((label) => serve(label, `${sockets}/${label}.test/http.sock`)))
     await account.write(`${sockets}/two.test/override.conf`, 'no_such_directive on;')
@@ -385,6 +405,18 @@ describe('a watcher with nothing to watch', () => {
     await user.systemctl('stop', 'quiet-watch.service')
     expect(await stack.property('ActiveState', 'quiet-watch.path')).toBe('inactive')
     expect((await stack.up()).started).toContain('quiet-watch.service')
+  })
+
+  // Each change to a guest restarts its front's watcher, and with it the units that wake it.
+  it('still wakes after many restarts in a row', async () => {
+    await stack.up({ proxy: { https: 8443, tls: 'internal' }, services })
+    await user.sh('for i in $(seq 12); do systemctl --user restart quiet-watch; done')
+    await sleeps()
+    for (const kind of ['path', 'timer'])
+      expect(await stack.property('ActiveState', `quiet-watch.${kind}`)).toBe('active')
+    await user.write(`${sockets}/after.test/host.yml`, 'redirect: web.test')
+    await stack.logs(/Added .*after\.test/)
+    await user.sh(`rm -r ${sockets}/after.test`)
   })
 
   it('is woken by its timer, and issues a certificate that is due', async () => {
