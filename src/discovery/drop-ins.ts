@@ -97,6 +97,7 @@ export class DropIns {
     if (this.owed.size === 0) return
     const stem = `${this.layout.name}-proxy`
     // This clears its count of starts: at the sixth in ten seconds, systemd would close every port.
+    // Lifting the limit in its unit instead would make an upgrade close the socket, and lose requests.
     await this.systemd?.attempt('reset-failed', [`${stem}.socket`])
     await this.systemd?.ctl('restart', [`${stem}.socket`, `${stem}.service`])
     this.owed.clear()

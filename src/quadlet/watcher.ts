@@ -41,7 +41,8 @@ function alarms({ layout, discovery, https }: Plan): PlannedUnit[] {
         ['Description', `Wakes ${stem} ${why}`],
         ['PartOf', `${stem}.service`],
         ['DefaultDependencies', false, 'Or the watcher would wait for the clock to be set.'],
-        ['StartLimitIntervalSec', 0, 'It restarts with the watcher, and hitting the limit would leave that asleep.'],
+        // It restarts with the watcher, which would sleep for good if this failed.
+        NO_START_LIMIT,
       ],
       ...sections,
     },
