@@ -9,7 +9,7 @@ import { text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { fitsSocketPath } from '../dist/addresses.js'
-import { layoutOf } from '../dist/stack/layout.js'
+import { layoutOf } from '../dist/stack/paths/layout.js'
 
 const CLI = fileURLToPath(new URL('../bin/run.js', import.meta.url))
 const HOST = 'app.localhost'

@@ -1,8 +1,8 @@
 // Prints docs/reference.md, from the commands and the schemas as they are built.
 import { readFileSync } from 'node:fs'
 import { z } from 'zod'
-import { hostSchema } from '../dist/stack/host-schema.js'
-import { jsonSchema } from '../dist/stack/schema.js'
+import { hostSchema } from '../dist/stack/schema/host.js'
+import { jsonSchema } from '../dist/stack/schema/stack.js'
 
 const { commands } = JSON.parse(readFileSync(new URL('../oclif.manifest.json', import.meta.url), 'utf8'))
 

@@ -1,6 +1,6 @@
 // A volume that a restore replaces keeps its data, under another name, until that restore has succeeded.
-import type { Layout } from '../stack/layout.js'
-import { REPLACED_LABEL } from '../stack/names.js'
+import type { Layout } from '../stack/paths/layout.js'
+import { REPLACED_LABEL } from '../stack/paths/names.js'
 import { asContainersSee, createVolume, removeVolume, volumeDirectories } from '../system/podman.js'
 import { createEmptyPod, createInertContainer, podWithLabel, removeContainers, removePod } from '../system/pods.js'
 import { output } from '../system/process.js'

@@ -1,7 +1,7 @@
 // How `egress` shows the record of calls.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { stringify } from 'yaml'
-import type { Call } from '../stack/gateway-plan.js'
+import type { Call } from '../stack/plans/gateway.js'
 import { type Calls, placeOf, type Suggestion } from '../status/calls.js'
 import { table } from './style.js'
 

@@ -2,7 +2,7 @@ import { chmodSync, lstatSync, mkdirSync, writeFileSync } from 'node:fs'
 import { basename, dirname, join, relative, resolve } from 'node:path'
 import { InputError } from '../errors.js'
 import { packagePath, readTemplate } from '../package.js'
-import { jsonSchema, stackSchema } from '../stack/schema.js'
+import { jsonSchema, stackSchema } from '../stack/schema/stack.js'
 import { listFiles } from '../system/files.js'
 import { compileHandlebars } from '../template/handlebars.js'
 

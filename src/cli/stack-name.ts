@@ -2,7 +2,7 @@ import { basename } from 'node:path'
 import { readText } from '../input/text.js'
 import { YamlFile } from '../input/yaml.js'
 import { COMPOSE_FILES, defaultStackFile } from '../stack/find.js'
-import { STACK_NAME } from '../stack/names.js'
+import { STACK_NAME } from '../stack/paths/names.js'
 
 /** The stack that a command is about. The schema is slow to load, so it is asked only if the name is in doubt. */
 export async function stackNameIn(given?: string): Promise<string> {

@@ -48,8 +48,8 @@ async function withStack(flags: WatchFlags, paths: string[]): Promise<void> {
   if (flags.plan) return watchStack(readPlan(flags.plan), options)
   const [{ loadStack }, { planOf }, { behind, layoutOf }] = await Promise.all([
     import('../stack/load.js'),
-    import('../stack/plan.js'),
-    import('../stack/layout.js'),
+    import('../stack/plans/proxy.js'),
+    import('../stack/paths/layout.js'),
   ])
   const stack = loadStack(flags.file)
   return watchStack(

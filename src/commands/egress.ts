@@ -3,7 +3,7 @@ import { BaseCommand, fileFlag } from '../cli/base.js'
 import { callLine, callsTable, newCalls, suggestionsAsYaml, unrecordedNote } from '../cli/calls.js'
 import { stackNameIn } from '../cli/stack-name.js'
 import { say } from '../cli/style.js'
-import { layoutOf } from '../stack/layout.js'
+import { layoutOf } from '../stack/paths/layout.js'
 import { type Calls, callsOf } from '../status/calls.js'
 
 export default class Egress extends BaseCommand {

@@ -2,7 +2,7 @@ import { BaseCommand } from '../cli/base.js'
 import { containerArgs, containerFlags, podmanFlags, splitAtDashes } from '../cli/in-container.js'
 import { stackNameIn } from '../cli/stack-name.js'
 import { execIn } from '../deploy/enter.js'
-import { layoutOf } from '../stack/layout.js'
+import { layoutOf } from '../stack/paths/layout.js'
 
 export default class Exec extends BaseCommand {
   static override enableJsonFlag = false

@@ -9,7 +9,7 @@ import { exportStack } from '../kubernetes/export.js'
 import { printFolder, printObjects } from '../kubernetes/print.js'
 import { printable } from '../printable.js'
 import { loadStack } from '../stack/load.js'
-import { network } from '../stack/route-schema.js'
+import { network } from '../stack/schema/route.js'
 import { readSecretFiles } from '../stack/secret-files.js'
 
 const LABEL = '[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?'

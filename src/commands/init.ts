@@ -3,8 +3,8 @@ import { quote } from 'shlex'
 import { BaseCommand } from '../cli/base.js'
 import { scaffold, scaffoldName } from '../cli/scaffold.js'
 import { installedPlan } from '../discovery/installed-plans.js'
-import { layoutOf } from '../stack/layout.js'
-import { urlOf } from '../stack/plan.js'
+import { layoutOf } from '../stack/paths/layout.js'
+import { urlOf } from '../stack/plans/proxy.js'
 
 export default class Init extends BaseCommand {
   static override summary = 'Write a commented stack that serves a page as it is.'

@@ -4,7 +4,7 @@ import { BaseCommand, fileFlag } from '../cli/base.js'
 import { stackNameIn } from '../cli/stack-name.js'
 import { paint } from '../cli/style.js'
 import { printable } from '../printable.js'
-import { layoutOf } from '../stack/layout.js'
+import { layoutOf } from '../stack/paths/layout.js'
 import { logsOf, readable } from '../status/logs.js'
 
 export default class Logs extends BaseCommand {

@@ -5,7 +5,7 @@ import { exportDeployment } from '../deploy/export.js'
 import { proxyImageOf } from '../discovery/installed-plans.js'
 import { selfCommand } from '../package.js'
 import { renderStack } from '../quadlet/render.js'
-import { layoutOf } from '../stack/layout.js'
+import { layoutOf } from '../stack/paths/layout.js'
 import { loadStack } from '../stack/load.js'
 import { parsePodmanVersion } from '../system/podman-version.js'
 

@@ -6,7 +6,7 @@ import { say } from '../cli/style.js'
 import { readPlan } from '../discovery/watch-stack.js'
 import { servedBy } from '../discovery/installed-plans.js'
 import { UserError } from '../errors.js'
-import { layoutOf } from '../stack/layout.js'
+import { layoutOf } from '../stack/paths/layout.js'
 import { type Outcome, renew } from '../tls/renew.js'
 
 async function installedPlan(file: string | undefined): Promise<string> {

@@ -3,7 +3,7 @@ import { containerArgs, containerFlags, podmanFlags, splitAtDashes } from '../cl
 import { stackNameIn } from '../cli/stack-name.js'
 import { say } from '../cli/style.js'
 import { runOneOff } from '../deploy/one-off.js'
-import { layoutOf } from '../stack/layout.js'
+import { layoutOf } from '../stack/paths/layout.js'
 
 export default class Run extends BaseCommand {
   static override enableJsonFlag = false

@@ -1,6 +1,6 @@
 // Under Compose a service reaches anything. Here it gets the internet, and the other places that its settings name.
 import { isIP } from 'node:net'
-import { formatEgress, MACHINE_NAMES, parseEgress } from '../stack/egress.js'
+import { formatEgress, MACHINE_NAMES, parseEgress } from '../stack/schema/egress.js'
 import { classOf } from '../stack/ranges.js'
 import { lineOf, namesOf, type Place, placesNamed } from './clues.js'
 import type { Draft } from './draft.js'

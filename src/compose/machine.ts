@@ -1,9 +1,9 @@
 // What this machine holds already, so that an imported stack keeps out of its way.
 import { dirname } from 'node:path'
 import type { Listener } from '../addresses.js'
-import { type GatewayPlan, gatewayPlanFile } from '../stack/gateway-plan.js'
-import { layoutOf, siblingOf } from '../stack/layout.js'
-import type { Plan } from '../stack/plan.js'
+import { type GatewayPlan, gatewayPlanFile } from '../stack/plans/gateway.js'
+import { layoutOf, siblingOf } from '../stack/paths/layout.js'
+import type { Plan } from '../stack/plans/proxy.js'
 import { type State, stateFile } from '../stack/state.js'
 import { listDirectory, readIfExists } from '../system/files.js'
 import { hardLimits, listeningIn } from '../system/kernel.js'

@@ -1,6 +1,6 @@
 // The stack's proxy: another stack's, or its own where the old one listened, or else on a free port.
 import { InputError } from '../errors.js'
-import { stackSchema } from '../stack/schema.js'
+import { stackSchema } from '../stack/schema/stack.js'
 import type { Draft } from './draft.js'
 import type { HostPorts } from './host-ports.js'
 import type { Machine } from './machine.js'

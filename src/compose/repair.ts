@@ -1,8 +1,8 @@
 // The stack's own schema and checks have the last word: what they refuse becomes a note.
 import { problemsOf } from '../input/validate.js'
 import type { Path, Problem } from '../input/yaml.js'
-import { checkStack } from '../stack/check.js'
-import { stackSchema } from '../stack/schema.js'
+import { checkStack } from '../stack/checks/services.js'
+import { stackSchema } from '../stack/schema/stack.js'
 import type { Note } from './project.js'
 import { type Dict, isDict } from './values.js'
 

@@ -1,7 +1,7 @@
 // Live containers as a Compose document, so that one converter serves both kinds of import.
 import { isDeepStrictEqual } from 'node:util'
 import { InputError } from '../errors.js'
-import { STACK_LABEL } from '../stack/names.js'
+import { STACK_LABEL } from '../stack/paths/names.js'
 import { type LiveContainer, runningContainers } from '../system/engine.js'
 import { networksOf, secretsOf, serviceOf, volumesOf, withoutEmpty } from './running-service.js'
 

@@ -1,7 +1,7 @@
 // Volumes, configs and secrets.
 import { existsSync } from 'node:fs'
 import { posix } from 'node:path'
-import { MOUNT_OPTION } from '../stack/compose-fields.js'
+import { MOUNT_OPTION } from '../stack/schema/compose-fields.js'
 import type { Draft } from './draft.js'
 import { partsOf, POSTGRES } from './images.js'
 import { targetOf } from './merge.js'

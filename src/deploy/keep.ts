@@ -2,7 +2,7 @@
 import { findKeepPod, type Holder, holdersOf, keepPodName } from '../doctor/kept.js'
 import { UserError } from '../errors.js'
 import { volumesOf } from '../stack/model.js'
-import { KEEP_LABEL } from '../stack/names.js'
+import { KEEP_LABEL } from '../stack/paths/names.js'
 import { createEmptyPod, createInertContainer, removeContainers, removePod } from '../system/pods.js'
 import { earlierImages, readHistory, stackIfValid } from './history.js'
 import { inspectImages } from '../system/podman.js'

@@ -1,6 +1,6 @@
 import { mkdirSync, rmSync } from 'node:fs'
 import { dirname } from 'node:path'
-import type { Layout } from '../stack/layout.js'
+import type { Layout } from '../stack/paths/layout.js'
 import { awaitLock } from '../system/lock.js'
 
 const held = new Set<string>()

@@ -2,7 +2,7 @@
 import { openPorts } from '../doctor/listening.js'
 import { printable } from '../printable.js'
 import type { Startable } from '../quadlet/startable.js'
-import type { Layout } from '../stack/layout.js'
+import type { Layout } from '../stack/paths/layout.js'
 import { latestLine } from '../system/journal.js'
 
 const FIRST_WORD_MS = 2000

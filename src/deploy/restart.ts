@@ -1,6 +1,6 @@
 import { isStopped } from '../discovery/stopped.js'
 import { UserError } from '../errors.js'
-import { layoutOf } from '../stack/layout.js'
+import { layoutOf } from '../stack/paths/layout.js'
 import { requireSystemd, Systemd } from '../system/systemd.js'
 import { unitsOfServices } from './units.js'
 import { disown } from './versions.js'

@@ -3,8 +3,8 @@ import { rmSync } from 'node:fs'
 import { sentence } from '../doctor/finding.js'
 import { checkReplaced, checkWholeData } from '../doctor/restores.js'
 import { UserError } from '../errors.js'
-import type { Layout } from '../stack/layout.js'
-import { restoringFile } from '../stack/marks.js'
+import type { Layout } from '../stack/paths/layout.js'
+import { restoringFile } from '../stack/paths/files.js'
 import { makeDirectory, writeAtomically } from '../system/files.js'
 
 /** A restore starts services itself, to load their dumps. */

@@ -2,7 +2,7 @@
 import { digest } from '../digest.js'
 import type { Problem } from '../input/yaml.js'
 import type { Stack } from '../stack/model.js'
-import { DIGEST_LABEL, STACK_LABEL } from '../stack/names.js'
+import { DIGEST_LABEL, STACK_LABEL } from '../stack/paths/names.js'
 import { readSecretFiles } from '../stack/secret-files.js'
 import { listSecrets, readSecret, removeSecrets, type Secret, storeSecret } from '../system/podman.js'
 

@@ -1,8 +1,8 @@
 // A job with `start: once` stays done over `down`, as the data does. If that data is deleted, it has to run again.
 import { existsSync, rmSync, statSync } from 'node:fs'
 import { join } from 'node:path'
-import type { Layout } from '../stack/layout.js'
-import { doneDir } from '../stack/marks.js'
+import type { Layout } from '../stack/paths/layout.js'
+import { doneDir } from '../stack/paths/files.js'
 import type { Stack } from '../stack/model.js'
 import { isWritable } from '../stack/storage.js'
 import { readIfExists, writeIfChanged } from '../system/files.js'

@@ -3,8 +3,8 @@
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import type { PlannedFile } from '../quadlet/deployment.js'
-import type { Layout } from '../stack/layout.js'
-import { updatingFile } from '../stack/marks.js'
+import type { Layout } from '../stack/paths/layout.js'
+import { updatingFile } from '../stack/paths/files.js'
 import type { State } from '../stack/state.js'
 import { readIfExists, writeAtomically } from '../system/files.js'
 

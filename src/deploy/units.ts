@@ -5,7 +5,7 @@ import { installedUnitFiles, isRunnable } from '../doctor/installation.js'
 import type { PlannedFile } from '../quadlet/deployment.js'
 import { startable, type Startable } from '../quadlet/startable.js'
 import { noSuchService, notUp } from '../stack/errors.js'
-import type { Layout } from '../stack/layout.js'
+import type { Layout } from '../stack/paths/layout.js'
 
 export const unitsAmong = (layout: Layout, files: PlannedFile[]): Startable[] =>
   files

@@ -1,4 +1,4 @@
-import { type Plan, urlOf } from '../stack/plan.js'
+import { type Plan, urlOf } from '../stack/plans/proxy.js'
 import { CertificateDirectory } from '../tls/directory.js'
 
 export function routeUrls(plan: Plan): { url: string; service: string }[] {

@@ -1,8 +1,8 @@
 // Which version of each service is installed, which one runs, and which jobs have run.
 import { existsSync, rmSync } from 'node:fs'
 import type { Startable } from '../quadlet/startable.js'
-import type { Layout } from '../stack/layout.js'
-import { marksOf, versionsFile } from '../stack/marks.js'
+import type { Layout } from '../stack/paths/layout.js'
+import { marksOf, versionsFile } from '../stack/paths/files.js'
 import { makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
 
 /** Each unit's fingerprint, by its name. */

@@ -1,8 +1,8 @@
 // Whether the proxy may reach a host's sockets. A root stack's proxy runs as nobody, so often it may not.
 import { fstatSync, type Stats, statSync } from 'node:fs'
 import { messageOf } from '../errors.js'
-import type { Layout } from '../stack/layout.js'
-import { NOBODY } from '../stack/plan.js'
+import type { Layout } from '../stack/paths/layout.js'
+import { NOBODY } from '../stack/plans/proxy.js'
 import { shown } from './claim.js'
 import { O_PATH } from '../system/files.js'
 import { addPermissions } from './permissions.js'

@@ -4,8 +4,8 @@ import { chownSync, existsSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { digest } from '../digest.js'
 import type { Attach } from '../proxy/location.js'
-import type { Layout } from '../stack/layout.js'
-import { NOBODY } from '../stack/plan.js'
+import type { Layout } from '../stack/paths/layout.js'
+import { NOBODY } from '../stack/plans/proxy.js'
 import { listDirectory, makeDirectory, writeAtomically } from '../system/files.js'
 
 export class Attachments {

@@ -1,7 +1,7 @@
 // How a service is doing, by what systemd says and by the marks that its scripts leave.
 import { existsSync } from 'node:fs'
-import type { Layout } from '../stack/layout.js'
-import { marksOf } from '../stack/marks.js'
+import type { Layout } from '../stack/paths/layout.js'
+import { marksOf } from '../stack/paths/files.js'
 import { readIfExists } from '../system/files.js'
 import { isStopped } from './stopped.js'
 

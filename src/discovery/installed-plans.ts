@@ -1,9 +1,9 @@
 // The plans that `up` has installed for the stacks of an account.
 import { notItsOwn } from '../stack/errors.js'
-import { seenThrough } from '../stack/guests.js'
+import { seenThrough } from '../stack/plans/guests.js'
 import { dirname } from 'node:path'
-import { type Layout, layoutOf, siblingOf } from '../stack/layout.js'
-import type { Plan } from '../stack/plan.js'
+import { type Layout, layoutOf, siblingOf } from '../stack/paths/layout.js'
+import type { Plan } from '../stack/plans/proxy.js'
 import { listDirectory, readIfExists } from '../system/files.js'
 
 /** Nothing if that stack is not up. One whose plan is damaged counts as not up, so that it stops no other. */

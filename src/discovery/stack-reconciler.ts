@@ -3,8 +3,8 @@ import { rmSync } from 'node:fs'
 import { overlap } from '../addresses.js'
 import { messageOf } from '../errors.js'
 import { configRenderer, portsOf, type Render, wantedCertificates } from '../proxy/config.js'
-import { watcherMarks } from '../stack/marks.js'
-import { listenersOf, type Plan } from '../stack/plan.js'
+import { watcherMarks } from '../stack/paths/files.js'
+import { listenersOf, type Plan } from '../stack/plans/proxy.js'
 import { makeDirectory, writeIfChanged } from '../system/files.js'
 import { whyNotBindable } from '../system/kernel.js'
 import { type Log, warnOnce } from '../system/log.js'
@@ -59,7 +59,7 @@ export class StackReconciler {
 
   readonly reconcile = async (hosts: Host[]): Promise<boolean> => {
     rmSync(watcherMarks(this.plan.layout).wake, { force: true })
-    const schema = hosts.some((host) => host.settings) ? await import('../stack/host-schema.js') : undefined
+    const schema = hosts.some((host) => host.settings) ? await import('../stack/schema/host.js') : undefined
     const readings = hosts.map((host) => this.read(host, schema?.parseHostSettings))
     const warnings = new Map<Host, string[]>()
     const warn = ({ host }: { host: Host }, text: string) =>

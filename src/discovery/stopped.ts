@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs'
 import { foreign } from '../stack/graph.js'
-import { type Layout, siblingOf } from '../stack/layout.js'
-import { stoppedFile } from '../stack/marks.js'
-import type { Plan } from '../stack/plan.js'
+import { type Layout, siblingOf } from '../stack/paths/layout.js'
+import { stoppedFile } from '../stack/paths/files.js'
+import type { Plan } from '../stack/plans/proxy.js'
 
 /** Whether `stop` has stopped it. */
 export const isStopped = (layout: Layout, unit: string): boolean => existsSync(stoppedFile(layout, unit))

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { InputError, UserError } from '../errors.js'
 import { readText } from '../input/text.js'
-import { discoveryRoots, type Plan } from '../stack/plan.js'
+import { discoveryRoots, type Plan } from '../stack/plans/proxy.js'
 import { makeDirectory } from '../system/files.js'
 import { tryLock } from '../system/lock.js'
 import { createLog } from '../system/log.js'

@@ -2,7 +2,7 @@
 // pod that has never run, though, so a stack keeps one whose containers use them all.
 import { digest } from '../digest.js'
 import { type Stack, volumesOf } from '../stack/model.js'
-import { KEEP_LABEL } from '../stack/names.js'
+import { KEEP_LABEL } from '../stack/paths/names.js'
 import { type Pod, podWithLabel } from '../system/pods.js'
 import { type Finding, ok, warning } from './finding.js'
 

@@ -1,9 +1,9 @@
 // With `wait: false` nothing else notices a wrong `port`, and requests only get 502.
-import { CATCH_PORT, DNS_PORT } from '../stack/gateway-plan.js'
-import type { Layout } from '../stack/layout.js'
-import { marksOf } from '../stack/marks.js'
+import { CATCH_PORT, DNS_PORT } from '../stack/plans/gateway.js'
+import type { Layout } from '../stack/paths/layout.js'
+import { marksOf } from '../stack/paths/files.js'
 import type { Stack } from '../stack/model.js'
-import { endpointsOf } from '../stack/sockets.js'
+import { endpointsOf } from '../stack/paths/sockets.js'
 import { readIfExists } from '../system/files.js'
 import { listeningIn } from '../system/kernel.js'
 import { type Finding, warning } from './finding.js'

@@ -1,7 +1,7 @@
 // Decides in which services the container's user is you, so that it can write to your directories and its files are yours.
 import { existsSync, rmSync } from 'node:fs'
-import type { Layout } from '../stack/layout.js'
-import { ownersFile } from '../stack/marks.js'
+import type { Layout } from '../stack/paths/layout.js'
+import { ownersFile } from '../stack/paths/files.js'
 import type { Service, Stack } from '../stack/model.js'
 import { stateFile } from '../stack/state.js'
 import { mapsItself, overlaps, type Store, storesOf } from '../stack/storage.js'

@@ -1,8 +1,8 @@
 // What a restore that did not succeed leaves behind.
 import { existsSync } from 'node:fs'
-import type { Layout } from '../stack/layout.js'
-import { restoringFile } from '../stack/marks.js'
-import { REPLACED_LABEL } from '../stack/names.js'
+import type { Layout } from '../stack/paths/layout.js'
+import { restoringFile } from '../stack/paths/files.js'
+import { REPLACED_LABEL } from '../stack/paths/names.js'
 import { podWithLabel } from '../system/pods.js'
 import { type Finding, problem, warning } from './finding.js'
 

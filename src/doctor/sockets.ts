@@ -2,7 +2,7 @@
 import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { fitsSocketPath, MAX_SOCKET_PATH } from '../addresses.js'
-import type { Layout } from '../stack/layout.js'
+import type { Layout } from '../stack/paths/layout.js'
 import { type Finding, ok, warning } from './finding.js'
 
 export const SOCKET_PATHS = 'socket paths'

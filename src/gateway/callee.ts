@@ -2,7 +2,7 @@
 import { closeSync, constants, fstatSync, openSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { codeOf } from '../errors.js'
-import { type Callee, type Replica, unhealthyFile } from '../stack/gateway-plan.js'
+import { type Callee, type Replica, unhealthyFile } from '../stack/plans/gateway.js'
 import { SOCKET_PORT } from '../stack/graph.js'
 import { O_PATH } from '../system/files.js'
 import { listeningIn } from '../system/kernel.js'

@@ -1,6 +1,6 @@
 // The running containers that the gateway has a hold on.
 import { readFileSync, statSync } from 'node:fs'
-import type { Container } from '../stack/gateway-plan.js'
+import type { Container } from '../stack/plans/gateway.js'
 import { readIfExists } from '../system/files.js'
 import { Namespace } from '../system/netns.js'
 

@@ -1,6 +1,6 @@
 // One service's questions to the machine's resolver. Lookups block threads that all services share, so each gets a few.
 import { canonical } from '../stack/ranges.js'
-import { MACHINE_NAMES } from '../stack/egress.js'
+import { MACHINE_NAMES } from '../stack/schema/egress.js'
 import { addressesOf } from '../system/resolver.js'
 
 const AT_ONCE = 8

@@ -1,8 +1,8 @@
 // Answers one service's DNS questions.
 import type { Answer, Question } from 'dns-packet'
-import type { Caller, GatewayPlan } from '../stack/gateway-plan.js'
+import type { Caller, GatewayPlan } from '../stack/plans/gateway.js'
 import { canonical, classOf, within } from '../stack/ranges.js'
-import { machineOf } from '../stack/subnet.js'
+import { machineOf } from '../stack/plans/subnet.js'
 import { askNameServers } from '../system/resolver.js'
 import { RCODE, type Reply } from './dns-server.js'
 import type { Grants } from './grants.js'

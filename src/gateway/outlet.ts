@@ -1,7 +1,7 @@
 // The gateway's presence in one running container: its listeners, its DNS, and what becomes of each call.
 import { dirname, join } from 'node:path'
 import { codeOf } from '../errors.js'
-import { type Call, type Caller, CATCH_PORT, DNS_ADDRESS, DNS_PORT, INNER_PORTS } from '../stack/gateway-plan.js'
+import { type Call, type Caller, CATCH_PORT, DNS_ADDRESS, DNS_PORT, INNER_PORTS } from '../stack/plans/gateway.js'
 import { readIfExists } from '../system/files.js'
 import { close } from '../system/libc.js'
 import { bind, destinationOf, type Endpoint, listen, openHostSocket, setOptions } from '../system/sockets.js'

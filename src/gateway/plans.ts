@@ -2,11 +2,11 @@
 import { existsSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { UserError } from '../errors.js'
-import { type Caller, type GatewayPlan, gatewayPlanFile, joinedFile, publicPorts } from '../stack/gateway-plan.js'
+import { type Caller, type GatewayPlan, gatewayPlanFile, joinedFile, publicPorts } from '../stack/plans/gateway.js'
 import { foreign, isSharedWith } from '../stack/graph.js'
-import type { Plan } from '../stack/plan.js'
-import { oneOffsDir } from '../stack/marks.js'
-import { type Layout, siblingOf } from '../stack/layout.js'
+import type { Plan } from '../stack/plans/proxy.js'
+import { oneOffsDir } from '../stack/paths/files.js'
+import { type Layout, siblingOf } from '../stack/paths/layout.js'
 import { listDirectory, readIfExists } from '../system/files.js'
 
 /** The names of the account's stacks that need the gateway. */

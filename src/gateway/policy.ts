@@ -1,9 +1,9 @@
 // May this service reach that name, address and port? Everything here is a pure function of its arguments.
-import { type EgressRule, MACHINE_NAMES } from '../stack/egress.js'
-import type { Caller, GatewayPlan } from '../stack/gateway-plan.js'
+import { type EgressRule, MACHINE_NAMES } from '../stack/schema/egress.js'
+import type { Caller, GatewayPlan } from '../stack/plans/gateway.js'
 import { canonical, classOf, endsAt, isAll, within } from '../stack/ranges.js'
-import { matchesName } from '../stack/route.js'
-import { frontOf, machineOf } from '../stack/subnet.js'
+import { matchesName } from '../stack/plans/route.js'
+import { frontOf, machineOf } from '../stack/plans/subnet.js'
 
 export interface Destination {
   address: string

@@ -1,7 +1,7 @@
 // What the services of one stack have called, and what they were refused.
 import { existsSync } from 'node:fs'
 import { dirname } from 'node:path'
-import type { Call } from '../stack/gateway-plan.js'
+import type { Call } from '../stack/plans/gateway.js'
 import { readIfExists, writeAtomically } from '../system/files.js'
 
 /** For each service, of calls made and of calls refused. Neither kind can push out the other, or another service's. */

@@ -1,6 +1,6 @@
 // The routes and nftables rules that lead a container's connections to the gateway's listeners on its loopback.
 import { isAll } from '../stack/ranges.js'
-import { type Caller, CATCH_PORT, DNS_ADDRESS, DNS_PORT } from '../stack/gateway-plan.js'
+import { type Caller, CATCH_PORT, DNS_ADDRESS, DNS_PORT } from '../stack/plans/gateway.js'
 import type { Namespace } from '../system/netns.js'
 
 /** Only so that IPv6 connections have a source. Nothing outside the container ever sees it. */

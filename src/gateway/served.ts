@@ -1,5 +1,5 @@
 // One stack, as the gateway serves it.
-import { type Callee, type GatewayPlan, INNER_PORTS } from '../stack/gateway-plan.js'
+import { type Callee, type GatewayPlan, INNER_PORTS } from '../stack/plans/gateway.js'
 import { foreign } from '../stack/graph.js'
 import { within } from '../stack/ranges.js'
 import type { Systemd } from '../system/systemd.js'

@@ -1,6 +1,6 @@
 // An entry of `egress`, as address blocks. A property test holds them to what the gateway allows.
 import ipaddr from 'ipaddr.js'
-import type { EgressRule } from '../stack/egress.js'
+import type { EgressRule } from '../stack/schema/egress.js'
 import { CARRIER_RANGES, isAll, rangesOf, within } from '../stack/ranges.js'
 
 export interface Block {

@@ -1,7 +1,7 @@
 // What becomes of each key of the stack file. A new key does not compile until it is listed here.
 import type { Path } from '../input/yaml.js'
-import type { RouteSettings } from '../stack/route-schema.js'
-import type { ServiceSettings, StackSettings } from '../stack/schema.js'
+import type { RouteSettings } from '../stack/schema/route.js'
+import type { ServiceSettings, StackSettings } from '../stack/schema/stack.js'
 import type { Draft } from './draft.js'
 
 /** Another file carries it over, or writes a note that depends on its value. */

@@ -1,5 +1,5 @@
 // NetworkPolicies: a pod reaches what its service lists, and is reached by those that list it.
-import { MACHINE_NAMES } from '../stack/egress.js'
+import { MACHINE_NAMES } from '../stack/schema/egress.js'
 import { foreign, isCaller, linkPorts } from '../stack/graph.js'
 import type { Service } from '../stack/model.js'
 import { classOf } from '../stack/ranges.js'

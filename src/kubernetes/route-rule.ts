@@ -2,8 +2,8 @@
 import { splitEndpoint } from '../addresses.js'
 import type { Problem } from '../input/yaml.js'
 import type { Service, Stack } from '../stack/model.js'
-import { portOfRoute } from '../stack/sockets.js'
-import { takesRequests } from '../stack/static.js'
+import { portOfRoute } from '../stack/paths/sockets.js'
+import { takesRequests } from '../stack/file-servers.js'
 import { nonEmpty } from './draft.js'
 
 export type StackRoute = Service['routes'][number]

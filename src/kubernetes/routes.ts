@@ -2,8 +2,8 @@
 import { isIP } from 'node:net'
 import type { Path } from '../input/yaml.js'
 import type { Service } from '../stack/model.js'
-import { matchesName } from '../stack/route.js'
-import { portOfRoute } from '../stack/sockets.js'
+import { matchesName } from '../stack/plans/route.js'
+import { portOfRoute } from '../stack/paths/sockets.js'
 import type { Draft } from './draft.js'
 import { labelOf, memberLabel } from './names.js'
 import {

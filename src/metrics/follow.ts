@@ -1,7 +1,7 @@
 // The proxy lists its requests in a file of its own /tmp. So it never waits for the reader, and needs no writable mount.
 import { setImmediate as yieldTurn } from 'node:timers/promises'
 import { codeOf } from '../errors.js'
-import type { Layout } from '../stack/layout.js'
+import type { Layout } from '../stack/paths/layout.js'
 import { readIfExists } from '../system/files.js'
 import { Spool } from '../system/spool.js'
 

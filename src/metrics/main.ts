@@ -2,7 +2,7 @@
 import { createServer } from 'node:http'
 import { messageOf, UserError } from '../errors.js'
 import { readText } from '../input/text.js'
-import type { Plan } from '../stack/plan.js'
+import type { Plan } from '../stack/plans/proxy.js'
 import { activatedFds } from '../system/activation.js'
 import { createLog, warnOnce } from '../system/log.js'
 import { followRequests } from './follow.js'

@@ -1,8 +1,8 @@
 // One answer to a scrape. Plans are read each time, since guests come and go.
 import { guestsOf } from '../discovery/installed-plans.js'
 import { readReport } from '../discovery/report.js'
-import type { Plan } from '../stack/plan.js'
-import type { Report } from '../stack/report.js'
+import type { Plan } from '../stack/plans/proxy.js'
+import type { Report } from '../stack/plans/report.js'
 import { type Family, format } from './format.js'
 import type { Requests, RouteLabels } from './requests.js'
 import { serviceFamilies } from './services.js'

@@ -1,8 +1,8 @@
 // How the services of some stacks are doing.
 import { CONDITION_KEYS, conditionOf, STATES, type Subject, unitsBehind } from '../discovery/condition.js'
-import type { Layout } from '../stack/layout.js'
-import { marksOf } from '../stack/marks.js'
-import { type Summary, summaryFile } from '../stack/summary.js'
+import type { Layout } from '../stack/paths/layout.js'
+import { marksOf } from '../stack/paths/files.js'
+import { type Summary, summaryFile } from '../stack/plans/summary.js'
 import { readIfExists } from '../system/files.js'
 import { Systemd } from '../system/systemd.js'
 import type { Family } from './format.js'

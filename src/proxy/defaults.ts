@@ -1,5 +1,5 @@
 // Where nginx's own defaults do not suit real apps. They give way to raw text, since nginx refuses a directive set twice.
-import { directivesIn } from '../stack/raw.js'
+import { directivesIn } from '../stack/schema/nginx-snippet.js'
 
 /** gRPC has only the one buffer. */
 const BUFFERING = ['proxy', 'fastcgi', 'uwsgi']

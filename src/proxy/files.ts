@@ -1,5 +1,5 @@
 // A route whose file server is asked before its service.
-import { locationAfterFiles, type Route } from '../stack/route.js'
+import { locationAfterFiles, type Route } from '../stack/plans/route.js'
 import { type Location, upstreamOf } from './location.js'
 
 /** The file server hands back what it has no file for, by naming a copy of the location that does not ask it. */

@@ -1,5 +1,5 @@
 // What a service is told about a request. Each value is nginx text of our own.
-import type { Route } from '../stack/route.js'
+import type { Route } from '../stack/plans/route.js'
 
 export type Family = 'proxy' | 'grpc' | 'fastcgi' | 'uwsgi'
 type Header = [name: string, value: string]

@@ -1,7 +1,7 @@
 // One route, as the template's `location` blocks.
 import { digest } from '../digest.js'
-import { literal } from '../stack/raw.js'
-import type { Backend, Route } from '../stack/route.js'
+import { literal } from '../stack/schema/nginx-snippet.js'
+import type { Backend, Route } from '../stack/plans/route.js'
 import { APP_COOKIES, GATE_COOKIES } from './cookies.js'
 import { inherited, sets, stockBuffers } from './defaults.js'
 import { type Family, requestSettings, type Setting, variableOf } from './headers.js'

@@ -1,10 +1,10 @@
 // A service's Compose-named settings, as [Container] directives.
 import { quote } from 'shlex'
 import type { Problem } from '../input/yaml.js'
-import type { Mount } from '../stack/compose-fields.js'
+import type { Mount } from '../stack/schema/compose-fields.js'
 import { joinedName } from '../stack/graph.js'
 import type { Service } from '../stack/model.js'
-import { hasOwnNamespace, hostNameOf } from '../stack/network.js'
+import { hasOwnNamespace, hostNameOf } from '../stack/plans/network.js'
 import { atLeast, type Version } from '../system/podman-version.js'
 import type { Target } from './deployment.js'
 import { unitVariables } from './environment.js'

@@ -1,7 +1,7 @@
 // The user's own directives and resource limits, laid over ours.
-import type { Directives } from '../stack/directives.js'
-import { translation } from '../stack/sandboxing.js'
-import type { Resources } from '../stack/schema.js'
+import type { Directives } from '../stack/schema/directives.js'
+import { translation } from '../stack/schema/sandboxing.js'
+import type { Resources } from '../stack/schema/stack.js'
 import { type PlannedUnit, script, type Target } from './deployment.js'
 import { givenKey, option } from './keys.js'
 import { type Directive, type Section, when } from './unit.js'

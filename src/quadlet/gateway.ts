@@ -1,7 +1,7 @@
 // The gateway's unit, which all the stacks of an account share.
 import { dirname } from 'node:path'
 import { packageVersion } from '../package.js'
-import { GATEWAY_UNIT, gatewayPaths } from '../stack/gateway-plan.js'
+import { GATEWAY_UNIT, gatewayPaths } from '../stack/plans/gateway.js'
 import { INTERNET } from './bridge.js'
 import { type Machine, NO_START_LIMIT, startsAtBoot } from './deployment.js'
 import { helperSandbox, unconfined } from './sandboxing.js'

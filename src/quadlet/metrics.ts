@@ -1,6 +1,6 @@
 // The units that answer a Prometheus scrape.
 import { packageVersion } from '../package.js'
-import type { Plan } from '../stack/plan.js'
+import type { Plan } from '../stack/plans/proxy.js'
 import { socketUnit } from './bridge.js'
 import { NO_START_LIMIT, type PlannedUnit, startsAtBoot, type Target } from './deployment.js'
 import { listenStream } from './proxy.js'

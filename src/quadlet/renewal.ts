@@ -1,6 +1,6 @@
 // The units that order ACME certificates.
-import type { Layout } from '../stack/layout.js'
-import type { Plan } from '../stack/plan.js'
+import type { Layout } from '../stack/paths/layout.js'
+import type { Plan } from '../stack/plans/proxy.js'
 import { NO_START_LIMIT, type PlannedUnit, type Target } from './deployment.js'
 import { helperSandbox } from './sandboxing.js'
 import { afterRun } from './timers.js'

@@ -1,4 +1,4 @@
-import type { Layout } from '../stack/layout.js'
+import type { Layout } from '../stack/paths/layout.js'
 import type { Directive } from './unit.js'
 
 /** For our own helpers, which run no podman. Only a system manager can do more without a user namespace. */

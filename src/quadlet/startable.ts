@@ -1,7 +1,7 @@
 // What it takes to start a unit in the right order. It is read from the unit's text, so that it is known for
 // installed units too, whose stack file may be long gone.
 import { basename } from 'node:path'
-import { FILE_SERVER, SERVICE_LABEL, unitName } from '../stack/names.js'
+import { FILE_SERVER, SERVICE_LABEL, unitName } from '../stack/paths/names.js'
 import type { PlannedFile } from './deployment.js'
 
 export interface Startable {

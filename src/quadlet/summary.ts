@@ -1,9 +1,9 @@
 import { formatListener } from '../addresses.js'
-import { formatEgress } from '../stack/egress.js'
+import { formatEgress } from '../stack/schema/egress.js'
 import { foreignLinks, isCaller, linkedServices, linkPorts, networkHolder, sleeps } from '../stack/graph.js'
 import type { Service, Stack } from '../stack/model.js'
-import { unitName } from '../stack/names.js'
-import type { Summary } from '../stack/summary.js'
+import { unitName } from '../stack/paths/names.js'
+import type { Summary } from '../stack/plans/summary.js'
 import type { PlannedUnit } from './deployment.js'
 
 function kindOf({ socket, port, schedule }: Service): string {

@@ -1,6 +1,6 @@
 // What runs by itself: scheduled jobs, backups, updates, and the command for failures.
 import { dirname } from 'node:path'
-import { TASKS, updatingFile } from '../stack/marks.js'
+import { TASKS, updatingFile } from '../stack/paths/files.js'
 import type { Service, Stack } from '../stack/model.js'
 import { NO_START_LIMIT, type PlannedFile, type PlannedUnit, script, type Target } from './deployment.js'
 import { type Directive, when } from './unit.js'

@@ -2,10 +2,10 @@
 import { join } from 'node:path'
 import { fitsSocketPath } from '../addresses.js'
 import { digest } from '../digest.js'
-import type { Layout } from '../stack/layout.js'
-import { WATCHER_ASLEEP, watcherMarks } from '../stack/marks.js'
-import { listenersOf, type Plan } from '../stack/plan.js'
-import type { TcpTarget } from '../stack/route.js'
+import type { Layout } from '../stack/paths/layout.js'
+import { WATCHER_ASLEEP, watcherMarks } from '../stack/paths/files.js'
+import { listenersOf, type Plan } from '../stack/plans/proxy.js'
+import type { TcpTarget } from '../stack/plans/route.js'
 import { INTERNET, proxyd, proxydSettings, proxydTarget, unixListener } from './bridge.js'
 import {
   jsonFile,

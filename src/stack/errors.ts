@@ -1,6 +1,6 @@
 import { InputError, UserError } from '../errors.js'
 import { didYouMean } from '../suggest.js'
-import type { Layout } from './layout.js'
+import type { Layout } from './paths/layout.js'
 
 export const notUp = ({ name }: Layout): UserError =>
   new UserError(`The stack "${name}" is not up. Run "socket-gen up".`)

@@ -1,6 +1,6 @@
 // How services stand to one another.
 import type { Service } from './model.js'
-import type { ServiceSettings } from './schema.js'
+import type { ServiceSettings } from './schema/stack.js'
 
 /** A link reaches a service's unix socket on this port. */
 export const SOCKET_PORT = 80

@@ -1,9 +1,9 @@
 // A stack as the rest of the code sees it, once load.ts has read and checked its file.
 import type { YamlFile } from '../input/yaml.js'
-import type { RouteSettings } from './route-schema.js'
-import type { Pages, Route } from './route.js'
-import type { ServiceSettings, StackSettings } from './schema.js'
-import type { TlsPlan } from './tls-schema.js'
+import type { RouteSettings } from './schema/route.js'
+import type { Pages, Route } from './plans/route.js'
+import type { ServiceSettings, StackSettings } from './schema/stack.js'
+import type { TlsPlan } from './schema/tls.js'
 
 /** What a file server's config says. */
 export interface Folder {

@@ -1,5 +1,5 @@
 import { join } from 'node:path'
-import type { Layout } from './layout.js'
+import type { Layout } from './paths/layout.js'
 
 /** installed.json. Losing it costs one restart: ownership is in each unit's first line, not here. */
 export interface State {

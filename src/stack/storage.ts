@@ -1,5 +1,5 @@
 // Where a service keeps files that outlast its container.
-import type { Mount } from './compose-fields.js'
+import type { Mount } from './schema/compose-fields.js'
 import type { Service } from './model.js'
 
 export interface Store {

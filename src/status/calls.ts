@@ -2,10 +2,10 @@
 import { isIP } from 'node:net'
 import { readGatewayPlan } from '../gateway/plans.js'
 import { readCalls } from '../gateway/record.js'
-import { formatEgress, parseEgress } from '../stack/egress.js'
+import { formatEgress, parseEgress } from '../stack/schema/egress.js'
 import { noSuchService } from '../stack/errors.js'
-import { type Call, callFiles } from '../stack/gateway-plan.js'
-import type { Layout } from '../stack/layout.js'
+import { type Call, callFiles } from '../stack/plans/gateway.js'
+import type { Layout } from '../stack/paths/layout.js'
 import { within } from '../stack/ranges.js'
 import { described } from './installed.js'
 

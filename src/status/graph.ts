@@ -1,7 +1,7 @@
 // Who can open a connection to whom.
 import { formatListener } from '../addresses.js'
-import { listenersOf } from '../stack/plan.js'
-import type { HostReport } from '../stack/report.js'
+import { listenersOf } from '../stack/plans/proxy.js'
+import type { HostReport } from '../stack/plans/report.js'
 import type { Described } from './installed.js'
 
 export interface Edge {

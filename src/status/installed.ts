@@ -1,8 +1,8 @@
 import { asServed } from '../discovery/installed-plans.js'
 import { notUp } from '../stack/errors.js'
-import type { Layout } from '../stack/layout.js'
-import type { Plan } from '../stack/plan.js'
-import { type Summary, summaryFile } from '../stack/summary.js'
+import type { Layout } from '../stack/paths/layout.js'
+import type { Plan } from '../stack/plans/proxy.js'
+import { type Summary, summaryFile } from '../stack/plans/summary.js'
 import { readIfExists } from '../system/files.js'
 
 export interface Described {

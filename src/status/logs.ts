@@ -1,6 +1,6 @@
 import { requireOwn } from '../discovery/installed-plans.js'
 import { noSuchService } from '../stack/errors.js'
-import type { Layout } from '../stack/layout.js'
+import type { Layout } from '../stack/paths/layout.js'
 import { journal, type LogLine } from '../system/journal.js'
 import { described } from './installed.js'
 

@@ -1,7 +1,7 @@
 // The last result and the next time of what runs on a timer.
 import { lastRunOf } from '../discovery/condition.js'
-import type { Layout } from '../stack/layout.js'
-import { type Updates, updatesFile } from '../stack/marks.js'
+import type { Layout } from '../stack/paths/layout.js'
+import { type Updates, updatesFile } from '../stack/paths/files.js'
 import { readIfExists } from '../system/files.js'
 
 export interface Timing {

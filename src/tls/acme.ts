@@ -5,7 +5,7 @@ import { AuthorityKeyIdentifierExtension, X509Certificate } from '@peculiar/x509
 import acme from 'acme-client'
 import { messageOf } from '../errors.js'
 import { printable } from '../printable.js'
-import type { Plan } from '../stack/plan.js'
+import type { Plan } from '../stack/plans/proxy.js'
 import { type Account, openAccount } from './account.js'
 import type { Suggestion } from './advice.js'
 import { type Answer, CaClient } from './ca-client.js'

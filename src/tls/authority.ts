@@ -4,7 +4,7 @@ import { existsSync, linkSync, rmSync } from 'node:fs'
 import { isIP } from 'node:net'
 import * as x509 from '@peculiar/x509'
 import { codeOf, messageOf, UserError } from '../errors.js'
-import type { Layout } from '../stack/layout.js'
+import type { Layout } from '../stack/paths/layout.js'
 import { type Pair, readPair } from './pair.js'
 import { authorityFile, makeTlsDir, writeSecret } from './paths.js'
 

@@ -2,8 +2,8 @@
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Layout } from '../stack/layout.js'
-import type { Plan } from '../stack/plan.js'
+import type { Layout } from '../stack/paths/layout.js'
+import type { Plan } from '../stack/plans/proxy.js'
 import { makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
 import { execute } from '../system/process.js'
 

@@ -2,7 +2,7 @@
 import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { codeOf } from '../errors.js'
-import type { Certificate } from '../stack/certificate.js'
+import type { Certificate } from '../stack/plans/certificate.js'
 import type { Log } from '../system/log.js'
 import { type Pair, PairCache } from './pair.js'
 import { PathWatcher } from './path-watcher.js'

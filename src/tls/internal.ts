@@ -1,7 +1,7 @@
 // `tls: internal`: certificates from the stack's own CA, issued when first wanted.
 import { X509Certificate } from 'node:crypto'
 import { messageOf } from '../errors.js'
-import type { Layout } from '../stack/layout.js'
+import type { Layout } from '../stack/paths/layout.js'
 import { writeAtomically } from '../system/files.js'
 import { type Pair, parsePair, readPair, renewalTime, stampOf } from './pair.js'
 import { authorityFile, issuedFile } from './paths.js'

@@ -1,7 +1,7 @@
 // How the watcher and `renew` talk. Each file has one writer: the watcher says what is wanted, `renew` what failed.
 import { existsSync, writeFileSync } from 'node:fs'
-import type { Layout } from '../stack/layout.js'
-import { watcherMarks } from '../stack/marks.js'
+import type { Layout } from '../stack/paths/layout.js'
+import { watcherMarks } from '../stack/paths/files.js'
 import { readIfExists, writeIfChanged } from '../system/files.js'
 import { adviceFile, failuresFile, wantedFile } from './paths.js'
 

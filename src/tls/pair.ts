@@ -4,7 +4,7 @@ import { readFileSync, statSync } from 'node:fs'
 import { createSecureContext } from 'node:tls'
 import { codeOf, messageOf } from '../errors.js'
 import { parseChain, parseKey } from '../input/pem.js'
-import type { Certificate } from '../stack/certificate.js'
+import type { Certificate } from '../stack/plans/certificate.js'
 
 export interface Pair {
   certificate: Certificate

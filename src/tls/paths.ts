@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { digest } from '../digest.js'
-import { type Layout, siblingOf } from '../stack/layout.js'
+import { type Layout, siblingOf } from '../stack/paths/layout.js'
 import { makeDirectory, writeAtomically } from '../system/files.js'
 
 export const authorityFile = ({ tlsDir }: Layout): string => join(tlsDir, 'ca.pem')

@@ -1,4 +1,4 @@
-import type { Certificate } from '../stack/certificate.js'
+import type { Certificate } from '../stack/plans/certificate.js'
 
 export type Warn = (text: string) => void
 

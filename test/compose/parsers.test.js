@@ -9,9 +9,9 @@ import { printStack } from '../../src/compose/print.js'
 import { liveProject } from '../../src/compose/project.js'
 import { InputError } from '../../src/errors.js'
 import { YamlFile } from '../../src/input/yaml.js'
-import { checkStack } from '../../src/stack/check.js'
+import { checkStack } from '../../src/stack/checks/services.js'
 import { parseEnvFile } from '../../src/stack/env-file.js'
-import { stackSchema } from '../../src/stack/schema.js'
+import { stackSchema } from '../../src/stack/schema/stack.js'
 
 const variables = { get: (name) => ({ A: 'a', EMPTY: '', MONEY: '$A' })[name], missing() {} }
 const madeOf = (...pieces) => fc.array(fc.constantFrom(...pieces), { maxLength: 14 }).map((parts) => parts.join(''))

@@ -1,7 +1,7 @@
 import { mkdirSync, symlinkSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, it } from 'vitest'
-import { escapesItsBlock } from '../../src/stack/raw.js'
+import { escapesItsBlock } from '../../src/stack/schema/nginx-snippet.js'
 import { stackBox } from '../support/stacks.js'
 
 const POWERS = [

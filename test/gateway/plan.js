@@ -1,5 +1,5 @@
 // A plan with one caller, for the gateway's decisions.
-import { parseEgress } from '../../src/stack/egress.js'
+import { parseEgress } from '../../src/stack/schema/egress.js'
 
 export const [FRONT, SELF, DB, STRANGER, MACHINE] = [1, 2, 3, 4, 254].map((last) => `172.30.8.${last}`)
 /** The machine's own addresses. */

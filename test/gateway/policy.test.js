@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest'
 import { widened } from '../../src/gateway/plans.js'
 import { allows, judge, sourceOf } from '../../src/gateway/policy.js'
 import { sourceFor } from '../../src/gateway/published.js'
-import { parseEgress } from '../../src/stack/egress.js'
+import { parseEgress } from '../../src/stack/schema/egress.js'
 import { DB, FRONT, MACHINE, OWN, planWith, SELF, STRANGER } from './plan.js'
 
 const ADDRESSES = {

@@ -1,5 +1,5 @@
 import { afterAll, expect, it } from 'vitest'
-import { DIRECTIVES } from '../../src/stack/directive-names.js'
+import { DIRECTIVES } from '../../src/stack/schema/directive-names.js'
 import { user } from './harness.js'
 import { stackOf, tcpApp } from './stacks.js'
 

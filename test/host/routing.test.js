@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process'
 import fc from 'fast-check'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
 import { stringify } from 'yaml'
-import { parseHostSettings } from '../../src/stack/host-schema.js'
+import { parseHostSettings } from '../../src/stack/schema/host.js'
 import { eventually, user } from './harness.js'
 import { app, stackOf } from './stacks.js'
 

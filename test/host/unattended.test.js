@@ -1,7 +1,7 @@
 // What happens with nobody there: schedules, updates, and the command for failures.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
-import { parseSchedule } from '../../src/stack/schedule.js'
+import { parseSchedule } from '../../src/stack/schema/schedule.js'
 import { eventually, reboot, user } from './harness.js'
 import { publish, REGISTRY, startRegistry, stopRegistry } from './registry.js'
 import { BUSYBOX, site, stackOf } from './stacks.js'

@@ -4,7 +4,7 @@ import { expect, it } from 'vitest'
 import { parse, stringify } from 'yaml'
 import { InputError } from '../../src/errors.js'
 import { loadStack } from '../../src/stack/load.js'
-import { jsonSchema } from '../../src/stack/schema.js'
+import { jsonSchema } from '../../src/stack/schema/stack.js'
 import { sandbox } from '../support/sandbox.js'
 import { exported, exportOf } from './support.js'
 

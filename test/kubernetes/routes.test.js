@@ -1,6 +1,6 @@
 import { rootCertificates } from 'node:tls'
 import { expect, it } from 'vitest'
-import { coversPath, matchesName } from '../../src/stack/route.js'
+import { coversPath, matchesName } from '../../src/stack/plans/route.js'
 import { exported } from './support.js'
 
 const files = { htpasswd: 'a:b', 'ca.pem': rootCertificates[0], 'own.hbs': '', 'public/a': '' }

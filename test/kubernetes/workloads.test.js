@@ -3,7 +3,7 @@ import { expect, it } from 'vitest'
 import { parse } from 'yaml'
 import { cronOf } from '../../src/kubernetes/cron.js'
 import { printObjects } from '../../src/kubernetes/print.js'
-import { parseSchedule } from '../../src/stack/schedule.js'
+import { parseSchedule } from '../../src/stack/schema/schedule.js'
 import { exported, podOf, validate } from './support.js'
 
 const image = 'example.com/app'

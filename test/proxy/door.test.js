@@ -1,9 +1,9 @@
 // What `static`, `proxy_protocol` and `metrics` make of a stack, and the mistakes that they refuse.
 import { expect, it } from 'vitest'
 import { configRenderer } from '../../src/proxy/config.js'
-import { layoutOf } from '../../src/stack/layout.js'
+import { layoutOf } from '../../src/stack/paths/layout.js'
 import { loadStack } from '../../src/stack/load.js'
-import { planOf } from '../../src/stack/plan.js'
+import { planOf } from '../../src/stack/plans/proxy.js'
 import { load, refusal, render } from '../support/stacks.js'
 
 const php = { image: 'x', port: 9000, volumes: ['html:/var/www/html'] }

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest'
 import { configRenderer } from '../../src/proxy/config.js'
-import { layoutOf } from '../../src/stack/layout.js'
-import { planOf } from '../../src/stack/plan.js'
+import { layoutOf } from '../../src/stack/paths/layout.js'
+import { planOf } from '../../src/stack/plans/proxy.js'
 import { load, refusal, stackBox } from '../support/stacks.js'
 
 const service = (...routes) => ({ image: 'x', socket: 'activated', routes })

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest'
 import { renderStack } from '../../src/quadlet/render.js'
-import { layoutOf } from '../../src/stack/layout.js'
+import { layoutOf } from '../../src/stack/paths/layout.js'
 import { load } from '../support/stacks.js'
 
 /** The lines of a service's unit that match, on a machine with those facts. */

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest'
-import { formatEgress, parseEgress } from '../../src/stack/egress.js'
+import { formatEgress, parseEgress } from '../../src/stack/schema/egress.js'
 
 it.each([
   ['internet', 'internet', 'internet'],

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest'
-import { withGuests } from '../../src/stack/guests.js'
-import { behind, layoutOf } from '../../src/stack/layout.js'
-import { planOf } from '../../src/stack/plan.js'
+import { withGuests } from '../../src/stack/plans/guests.js'
+import { behind, layoutOf } from '../../src/stack/paths/layout.js'
+import { planOf } from '../../src/stack/plans/proxy.js'
 import { load, refusal, render } from '../support/stacks.js'
 
 const web = (routes, more) => ({ image: 'x', port: 80, routes, ...more })

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest'
-import { parseSchedule } from '../../src/stack/schedule.js'
+import { parseSchedule } from '../../src/stack/schema/schedule.js'
 
 it.each([
   ['0 3 * * *', ['*-*-* 03:00:00']],

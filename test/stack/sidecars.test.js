@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest'
-import { checkStack } from '../../src/stack/check.js'
-import { stackSchema } from '../../src/stack/schema.js'
+import { checkStack } from '../../src/stack/checks/services.js'
+import { stackSchema } from '../../src/stack/schema/stack.js'
 
 function problems(app, side) {
   const services = { app: { image: 'a', ...app }, side: { image: 'b', network: 'service:app', ...side } }

@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
 import { addressIn, overlaps, within } from '../../src/stack/ranges.js'
-import { assignAddresses, frontOf, machineOf } from '../../src/stack/subnet.js'
+import { assignAddresses, frontOf, machineOf } from '../../src/stack/plans/subnet.js'
 
 const stackOf = (names, subnet) => ({ name: 'home', subnet, services: names.map((name) => ({ name, links: [] })) })
 const many = (count) => Array.from({ length: count }, (_, i) => `s${i}`)

@@ -1,7 +1,7 @@
 import { homedir } from 'node:os'
 import { dirname, isAbsolute, join } from 'node:path'
-import { digest } from '../digest.js'
-import { currentScope, type Scope } from '../system/scope.js'
+import { digest } from '../../digest.js'
+import { currentScope, type Scope } from '../../system/scope.js'
 
 /** Where one stack keeps its files. */
 export interface Layout {

@@ -1,5 +1,5 @@
 // When a timer fires: cron's five fields, or systemd's OnCalendar.
-import { scalar } from '../input/fields.js'
+import { scalar } from '../../input/fields.js'
 
 const SHORTHANDS: Record<string, string> = {
   '@hourly': '0 * * * *',

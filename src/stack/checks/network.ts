@@ -1,10 +1,10 @@
-import { formatListener, type Listener, overlap } from '../addresses.js'
-import { didYouMean } from '../suggest.js'
-import type { Path, Problem } from '../input/yaml.js'
-import { foreign, joinedName, linkPorts, ownPorts, publishesBySystemd, sleeps } from './graph.js'
-import { coversPath } from './route.js'
-import type { ServiceSettings, StackSettings } from './schema.js'
-import { isOnlyFiles, takesRequests } from './static.js'
+import { formatListener, type Listener, overlap } from '../../addresses.js'
+import { didYouMean } from '../../suggest.js'
+import type { Path, Problem } from '../../input/yaml.js'
+import { foreign, joinedName, linkPorts, ownPorts, publishesBySystemd, sleeps } from '../graph.js'
+import { coversPath } from '../plans/route.js'
+import type { ServiceSettings, StackSettings } from '../schema/stack.js'
+import { isOnlyFiles, takesRequests } from '../file-servers.js'
 
 function* checkSidecar(service: ServiceSettings, { services }: StackSettings): Generator<Problem> {
   const name = joinedName(service)

@@ -1,11 +1,11 @@
 // host.yml, as a stack's watcher reads it.
 import type { z } from 'zod'
-import { parseEndpoint } from '../addresses.js'
-import { oneOrMany, port, scalar } from '../input/fields.js'
-import { didYouMean } from '../suggest.js'
-import { problemsOf, settings } from '../input/validate.js'
-import { YamlFile } from '../input/yaml.js'
-import * as route from './route-schema.js'
+import { parseEndpoint } from '../../addresses.js'
+import { oneOrMany, port, scalar } from '../../input/fields.js'
+import { didYouMean } from '../../suggest.js'
+import { problemsOf, settings } from '../../input/validate.js'
+import { YamlFile } from '../../input/yaml.js'
+import * as route from './route.js'
 
 /** These reach beyond the host's own name and sockets, so they need `discovery.trusted`. */
 const powerful = {

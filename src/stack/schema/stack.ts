@@ -1,16 +1,16 @@
 // The one description of socket-gen.yml. Types, errors and the JSON Schema all come from it.
 import { posix } from 'node:path'
 import { z } from 'zod'
-import { parseListener } from '../addresses.js'
-import { duration, flag, integer, matching, oneOrMany, port, scalar, size, text } from '../input/fields.js'
-import { parsedBy, settings } from '../input/validate.js'
+import { parseListener } from '../../addresses.js'
+import { duration, flag, integer, matching, oneOrMany, port, scalar, size, text } from '../../input/fields.js'
+import { parsedBy, settings } from '../../input/validate.js'
 import * as compose from './compose-fields.js'
-import { STACK_NAME } from './names.js'
+import { STACK_NAME } from '../paths/names.js'
 import { directives } from './directives.js'
 import { egress, link, proxyListener, publish, subnet } from './network-fields.js'
-import { hostPattern, network, rawText, route, tlsMode } from './route-schema.js'
+import { hostPattern, network, rawText, route, tlsMode } from './route.js'
 import { parseSchedule, schedule } from './schedule.js'
-import { tlsSettings } from './tls-schema.js'
+import { tlsSettings } from './tls.js'
 
 const image = matching(/^[a-zA-Z0-9][\w.:/@-]*$/, 'an image such as docker.io/library/nginx:stable')
 

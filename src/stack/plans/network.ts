@@ -1,7 +1,7 @@
 // Who has which address and may reach what: the stack's settings, turned into the gateway's plan.
 import { join } from 'node:path'
-import { MACHINE_NAMES, isLoopbackRule } from './egress.js'
-import { type Callee, type Caller, type GatewayPlan, publicPorts } from './gateway-plan.js'
+import { MACHINE_NAMES, isLoopbackRule } from '../schema/egress.js'
+import { type Callee, type Caller, type GatewayPlan, publicPorts } from './gateway.js'
 import {
   connectionWait,
   foreignLinks,
@@ -14,10 +14,10 @@ import {
   ownPorts,
   publicRoutes,
   publishesBySystemd,
-} from './graph.js'
-import type { Layout } from './layout.js'
-import type { Service, Stack } from './model.js'
-import { servicePaths } from './sockets.js'
+} from '../graph.js'
+import type { Layout } from '../paths/layout.js'
+import type { Service, Stack } from '../model.js'
+import { servicePaths } from '../paths/sockets.js'
 import { type Addresses, assignAddresses, machineOf } from './subnet.js'
 
 /** What the machine adds to the stack file. */

@@ -1,11 +1,11 @@
 // Where a service's sockets are. The units that make them and the proxy's config both ask here.
 import { dirname, join, posix } from 'node:path'
-import { fitsSocketPath } from '../addresses.js'
-import { digest } from '../digest.js'
-import { ownPorts, publishesBySystemd, sleeps } from './graph.js'
+import { fitsSocketPath } from '../../addresses.js'
+import { digest } from '../../digest.js'
+import { ownPorts, publishesBySystemd, sleeps } from '../graph.js'
 import type { Layout } from './layout.js'
-import { marksOf } from './marks.js'
-import type { Service } from './model.js'
+import { marksOf } from './files.js'
+import type { Service } from '../model.js'
 
 export interface ServicePaths {
   /** The container's name, and the stem of every unit's. */

@@ -1,8 +1,8 @@
 // A route's `static` key.
 import { posix } from 'node:path'
 import { z } from 'zod'
-import { matching, scalar } from '../input/fields.js'
-import { settings } from '../input/validate.js'
+import { matching, scalar } from '../../input/fields.js'
+import { settings } from '../../input/validate.js'
 import { NAME } from './compose-fields.js'
 
 /** `source` is a path on this machine, or a volume's name. `folder` is the part of it that is served. */

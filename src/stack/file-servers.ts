@@ -1,12 +1,12 @@
 // The proxy must not see a directory that a service writes to, and cannot get a new mount while it runs. So each folder
 // that a route serves gets a file server: one more service of the stack, which is generated here.
 import type { Problem } from '../input/yaml.js'
-import type { Mount } from './compose-fields.js'
+import type { Mount } from './schema/compose-fields.js'
 import type { Folder, Service } from './model.js'
-import { FILE_SERVER } from './names.js'
-import type { RouteSettings } from './route-schema.js'
-import { locationAfterFiles } from './route.js'
-import { blankService, type ServiceSettings, type StackSettings } from './schema.js'
+import { FILE_SERVER } from './paths/names.js'
+import type { RouteSettings } from './schema/route.js'
+import { locationAfterFiles } from './plans/route.js'
+import { blankService, type ServiceSettings, type StackSettings } from './schema/stack.js'
 
 export const takesRequests = ({ socket, port }: ServiceSettings): boolean => socket !== undefined || port.length > 0
 

@@ -1,13 +1,13 @@
 // The ways into and out of a container that has no network.
 import { isIPv4 } from 'node:net'
 import { z } from 'zod'
-import { type Listener, parseListener } from '../addresses.js'
-import { flag, matching, parsePort, scalar } from '../input/fields.js'
-import { settings } from '../input/validate.js'
+import { type Listener, parseListener } from '../../addresses.js'
+import { flag, matching, parsePort, scalar } from '../../input/fields.js'
+import { settings } from '../../input/validate.js'
 import { absolutePath, name, NAME } from './compose-fields.js'
 import { parseEgress } from './egress.js'
-import type { ProxyVersion } from './gateway-plan.js'
-import { addressIn, classOf } from './ranges.js'
+import type { ProxyVersion } from '../plans/gateway.js'
+import { addressIn, classOf } from '../ranges.js'
 
 export interface Link {
   /** STACK/SERVICE, if it is in another stack. */

@@ -1,6 +1,6 @@
 // A stack with `proxy.stack` is the guest of that one, its front. Both have plans of their own, which are joined here.
-import { foreign, isSharedWith } from './graph.js'
-import { type Plan, trustedBeside } from './plan.js'
+import { foreign, isSharedWith } from '../graph.js'
+import { type Plan, trustedBeside } from './proxy.js'
 
 export const namesOf = ({ routes }: Pick<Plan, 'routes'>): string[] => routes.flatMap(({ names }) => names)
 

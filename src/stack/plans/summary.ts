@@ -1,6 +1,6 @@
 // What `status` and `logs` need of a stack. `up` installs it, so they describe what runs, not a file edited since.
 import { join } from 'node:path'
-import type { Layout } from './layout.js'
+import type { Layout } from '../paths/layout.js'
 
 export interface ServiceSummary {
   name: string

@@ -1,8 +1,8 @@
 // `systemd:` and `quadlet:`. Their values are in systemd's own syntax, so `%n` and `50%` mean what they do there.
 import { z } from 'zod'
-import { oneOrMany, text } from '../input/fields.js'
-import { didYouMean } from '../suggest.js'
-import { settings } from '../input/validate.js'
+import { oneOrMany, text } from '../../input/fields.js'
+import { didYouMean } from '../../suggest.js'
+import { settings } from '../../input/validate.js'
 import { DIRECTIVES } from './directive-names.js'
 import { refusalOf } from './sandboxing.js'
 

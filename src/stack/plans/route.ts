@@ -1,7 +1,7 @@
 // The one model of a route, whether it came from the stack file or from a directory.
-import { digest } from '../digest.js'
-import type { Snippet } from './raw.js'
-import type { RouteOptions } from './route-schema.js'
+import { digest } from '../../digest.js'
+import type { Snippet } from '../schema/nginx-snippet.js'
+import type { RouteOptions } from '../schema/route.js'
 
 export interface Backend {
   /** Unique, and never a host name. */

@@ -1,11 +1,11 @@
 // The settings of a route, for the stack file and host.yml alike. Each is narrow enough never to become nginx syntax.
 import { isIP } from 'node:net'
 import { z } from 'zod'
-import { formatEndpoint, parseEndpoint, parseHostName, parseHostPattern } from '../addresses.js'
-import { duration, flag, integer, matching, oneOrMany, port, scalar, size, text } from '../input/fields.js'
-import { parsedBy, settings } from '../input/validate.js'
-import { escapesItsBlock, literal } from './raw.js'
-import { staticFiles } from './static-schema.js'
+import { formatEndpoint, parseEndpoint, parseHostName, parseHostPattern } from '../../addresses.js'
+import { duration, flag, integer, matching, oneOrMany, port, scalar, size, text } from '../../input/fields.js'
+import { parsedBy, settings } from '../../input/validate.js'
+import { escapesItsBlock, literal } from './nginx-snippet.js'
+import { staticFiles } from './static.js'
 
 export const hostPattern = scalar(parseHostPattern)
 

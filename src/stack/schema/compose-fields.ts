@@ -1,8 +1,8 @@
 // Compose's short and long forms, each reduced to one shape.
 import { split } from 'shlex'
 import { z } from 'zod'
-import { duration, flag, integer, matching, scalar, size, text } from '../input/fields.js'
-import { parsedBy, settings } from '../input/validate.js'
+import { duration, flag, integer, matching, scalar, size, text } from '../../input/fields.js'
+import { parsedBy, settings } from '../../input/validate.js'
 
 export const NAME = /^[a-zA-Z0-9][a-zA-Z0-9_.-]*$/
 export const name = matching(NAME, 'a name of letters, digits, "_", "." and "-"')

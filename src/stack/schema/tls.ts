@@ -1,7 +1,7 @@
 // The TLS settings under `proxy`.
 import { z } from 'zod'
-import { matching, text } from '../input/fields.js'
-import { settings } from '../input/validate.js'
+import { matching, text } from '../../input/fields.js'
+import { settings } from '../../input/validate.js'
 import { command } from './compose-fields.js'
 
 export const tlsSettings = {

@@ -1,13 +1,13 @@
 // What the schema cannot see: settings that are wrong only together.
 import { posix } from 'node:path'
-import { didYouMean } from '../suggest.js'
-import type { Problem } from '../input/yaml.js'
-import { checkListeners, checkNetwork } from './check-network.js'
-import { checkRoutes } from './check-routes.js'
-import { foreignLinks, pathBetween, prerequisitesOf } from './graph.js'
-import type { ServiceSettings, StackSettings } from './schema.js'
-import { checkStatic, fileServerNames, isOnlyFiles } from './static.js'
-import { roomIn } from './subnet.js'
+import { didYouMean } from '../../suggest.js'
+import type { Problem } from '../../input/yaml.js'
+import { checkListeners, checkNetwork } from './network.js'
+import { checkRoutes } from './routes.js'
+import { foreignLinks, pathBetween, prerequisitesOf } from '../graph.js'
+import type { ServiceSettings, StackSettings } from '../schema/stack.js'
+import { checkStatic, fileServerNames, isOnlyFiles } from '../file-servers.js'
+import { roomIn } from '../plans/subnet.js'
 
 const RESERVED = ['proxy', 'watch']
 

@@ -1,9 +1,9 @@
-import { didYouMean } from '../suggest.js'
-import type { Problem } from '../input/yaml.js'
-import type { RouteSettings } from './route-schema.js'
-import { HOST_SETTINGS } from './route.js'
-import { foreign } from './graph.js'
-import type { StackSettings } from './schema.js'
+import { didYouMean } from '../../suggest.js'
+import type { Problem } from '../../input/yaml.js'
+import type { RouteSettings } from '../schema/route.js'
+import { HOST_SETTINGS } from '../plans/route.js'
+import { foreign } from '../graph.js'
+import type { StackSettings } from '../schema/stack.js'
 
 const NO_HTTPS = 'needs a port for HTTPS. Add "https: 8443" under "proxy".'
 

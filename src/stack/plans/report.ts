@@ -1,6 +1,6 @@
 // What the watcher made of each host, kept for `status`.
 import { join } from 'node:path'
-import type { Layout } from './layout.js'
+import type { Layout } from '../paths/layout.js'
 
 export interface HostReport {
   /** Its path from the watched directory. */

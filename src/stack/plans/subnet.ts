@@ -1,11 +1,11 @@
 // Each service's private address. Once given, an address is kept for as long as the service and its subnet are.
 import { join } from 'node:path'
-import { digest } from '../digest.js'
-import { UserError } from '../errors.js'
-import { foreignLinks } from './graph.js'
-import type { Layout } from './layout.js'
-import type { Stack } from './model.js'
-import { addressIn, overlaps, sizeOf } from './ranges.js'
+import { digest } from '../../digest.js'
+import { UserError } from '../../errors.js'
+import { foreignLinks } from '../graph.js'
+import type { Layout } from '../paths/layout.js'
+import type { Stack } from '../model.js'
+import { addressIn, overlaps, sizeOf } from '../ranges.js'
 
 /** addresses.json. */
 export interface Addresses {

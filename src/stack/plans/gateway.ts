@@ -1,8 +1,8 @@
 // What a stack tells the gateway, and what the gateway tells of it.
 import { dirname, join } from 'node:path'
-import type { Listener } from '../addresses.js'
-import type { EgressRule } from './egress.js'
-import type { Layout } from './layout.js'
+import type { Listener } from '../../addresses.js'
+import type { EgressRule } from '../schema/egress.js'
+import type { Layout } from '../paths/layout.js'
 
 export const GATEWAY_UNIT = 'socket-gen-gateway.service'
 

@@ -1,7 +1,7 @@
 // One entry of `egress`.
 import { isIP } from 'node:net'
-import { parseHostPattern } from '../addresses.js'
-import { canonical, classOf, isAll } from './ranges.js'
+import { parseHostPattern } from '../../addresses.js'
+import { canonical, classOf, isAll } from '../ranges.js'
 
 export interface EgressRule {
   kind: 'internet' | 'lan' | 'name' | 'wildcard' | 'range'
