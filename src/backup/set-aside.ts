@@ -1,9 +1,9 @@
 // A volume that a restore replaces keeps its data, under another name, until that restore has succeeded.
 import type { Layout } from '../stack/paths/layout.js'
 import { REPLACED_LABEL } from '../stack/paths/names.js'
-import { asContainersSee, createVolume, removeVolume, volumeDirectories } from '../system/podman.js'
-import { createEmptyPod, createInertContainer, podWithLabel, removeContainers, removePod } from '../system/pods.js'
-import { output } from '../system/process.js'
+import { asContainersSee, createVolume, removeVolume, volumeDirectories } from '../system/podman/cli.js'
+import { createEmptyPod, createInertContainer, podWithLabel, removeContainers, removePod } from '../system/podman/pods.js'
+import { output } from '../system/process/run.js'
 
 /** A prune spares a pod that has never run, and what its containers use. */
 async function keepFromPrunes(stack: string, volume: string, image: string): Promise<void> {

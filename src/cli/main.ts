@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs'
 import type { Interfaces } from '@oclif/core'
 import { packagePath, readPackageJson } from '../package.js'
-import { joinOwnSession } from '../system/session.js'
+import { joinOwnSession } from '../system/systemd/session.js'
 import { withDashes } from './dashes.js'
 import { report } from './failure.js'
 import { outliveStderr, outliveStdout } from './streams.js'

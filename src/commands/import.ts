@@ -74,7 +74,7 @@ export default class Import extends BaseCommand {
           name: flags.name,
         })
     if (flags.running && flags.name) project.name = flags.name
-    const imagePorts = async (image: string) => (await import('../system/engine.js')).imagePorts(image)
+    const imagePorts = async (image: string) => (await import('../system/podman/engine.js')).imagePorts(image)
     const { stack, notes, files } = await convert(project, {
       domain: flags.domain,
       proxy: flags.proxy,

@@ -7,7 +7,7 @@ import { selfCommand } from '../package.js'
 import { renderStack } from '../quadlet/render.js'
 import { layoutOf } from '../stack/paths/layout.js'
 import { loadStack } from '../stack/load.js'
-import { parsePodmanVersion } from '../system/podman-version.js'
+import { parsePodmanVersion } from '../system/podman/version.js'
 
 export default class Render extends BaseCommand {
   static override summary = 'Write every file that "up" would install, under one directory.'

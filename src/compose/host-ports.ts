@@ -1,6 +1,6 @@
 // The ports of this machine: those that were published stay, and the proxy and random ones take what is free.
 import { type Listener, overlap } from '../addresses.js'
-import { lowestPort, whyNotBindable } from '../system/kernel.js'
+import { lowestPort, whyNotBindable } from '../system/kernel/proc.js'
 import { configuredPorts } from './clues.js'
 import type { Draft } from './draft.js'
 import type { Machine } from './machine.js'

@@ -6,7 +6,7 @@ import { layoutOf, siblingOf } from '../stack/paths/layout.js'
 import type { Plan } from '../stack/plans/proxy.js'
 import { type State, stateFile } from '../stack/state.js'
 import { listDirectory, readIfExists } from '../system/files.js'
-import { hardLimits, listeningIn } from '../system/kernel.js'
+import { hardLimits, listeningIn } from '../system/kernel/proc.js'
 
 export interface InstalledStack {
   name: string

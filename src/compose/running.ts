@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import { InputError } from '../errors.js'
 import { STACK_LABEL } from '../stack/paths/names.js'
-import { type LiveContainer, runningContainers } from '../system/engine.js'
+import { type LiveContainer, runningContainers } from '../system/podman/engine.js'
 import { networksOf, secretsOf, serviceOf, volumesOf, withoutEmpty } from './running-service.js'
 
 export interface RunningProject {

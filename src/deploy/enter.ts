@@ -2,8 +2,8 @@ import { existsSync } from 'node:fs'
 import { InputError, UserError } from '../errors.js'
 import type { Layout } from '../stack/paths/layout.js'
 import { marksOf } from '../stack/paths/files.js'
-import { inForeground } from '../system/launch.js'
-import { requireSystemd, Systemd } from '../system/systemd.js'
+import { inForeground } from '../system/process/launch.js'
+import { requireSystemd, Systemd } from '../system/systemd/manager.js'
 import { unitsOfServices } from './units.js'
 
 /** The name of a service's running container. One that is asleep is woken, and stays awake while this process lives. */

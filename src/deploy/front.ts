@@ -6,7 +6,7 @@ import { guestsDir, type Layout, siblingOf } from '../stack/paths/layout.js'
 import type { Plan } from '../stack/plans/proxy.js'
 import { isInstalled } from '../discovery/nginx.js'
 import { listDirectory, removeIfEmpty } from '../system/files.js'
-import type { Systemd } from '../system/systemd.js'
+import type { Systemd } from '../system/systemd/manager.js'
 import { removeRuntimeFiles } from './install.js'
 
 /** The front that a plan among these files names. */

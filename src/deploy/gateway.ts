@@ -11,9 +11,9 @@ import { serialise, SHARED_HEADER } from '../quadlet/serialise.js'
 import { GATEWAY_UNIT, gatewayPaths, gatewayPlanFile } from '../stack/plans/gateway.js'
 import type { Layout } from '../stack/paths/layout.js'
 import { readIfExists } from '../system/files.js'
-import { lastLines } from '../system/journal.js'
+import { lastLines } from '../system/systemd/journal.js'
 import { whileLocked } from '../system/lock.js'
-import type { Systemd } from '../system/systemd.js'
+import type { Systemd } from '../system/systemd/manager.js'
 import { enable, replaceFiles } from './install.js'
 
 function unitFiles(layout: Layout): { installed: PlannedFile[]; wanted: PlannedFile } {

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { isRemote } from '../stack/load.js'
 import { imagesOf, type Stack } from '../stack/model.js'
-import { build, pull } from '../system/podman.js'
+import { build, pull } from '../system/podman/cli.js'
 import { refreshImages, type Survey } from './survey.js'
 
 async function pullImages(images: string[], say: (text: string) => void): Promise<void> {

@@ -8,7 +8,7 @@ import { ownerOf } from '../quadlet/serialise.js'
 import type { Layout } from '../stack/paths/layout.js'
 import type { State } from '../stack/state.js'
 import { listDirectory, makeDirectory, readIfExists, removeIfEmpty, writeAtomically } from '../system/files.js'
-import { removeInUserNamespace } from '../system/podman.js'
+import { removeInUserNamespace } from '../system/podman/cli.js'
 
 /** The link that `systemctl enable` would make. Quadlet makes its own. */
 function wantsLink(layout: Layout, file?: PlannedFile): string | undefined {

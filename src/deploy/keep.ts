@@ -3,9 +3,9 @@ import { findKeepPod, type Holder, holdersOf, keepPodName } from '../doctor/kept
 import { UserError } from '../errors.js'
 import { volumesOf } from '../stack/model.js'
 import { KEEP_LABEL } from '../stack/paths/names.js'
-import { createEmptyPod, createInertContainer, removeContainers, removePod } from '../system/pods.js'
+import { createEmptyPod, createInertContainer, removeContainers, removePod } from '../system/podman/pods.js'
 import { earlierImages, readHistory, stackIfValid } from './history.js'
-import { inspectImages } from '../system/podman.js'
+import { inspectImages } from '../system/podman/cli.js'
 import type { Survey } from './survey.js'
 
 /** Resolves to the containers that the pod had before. */

@@ -12,10 +12,10 @@ import type { Layout } from '../stack/paths/layout.js'
 import { marksOf, oneOffsDir } from '../stack/paths/files.js'
 import { account } from '../system/account.js'
 import { listDirectory, makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
-import { inForeground } from '../system/launch.js'
+import { inForeground } from '../system/process/launch.js'
 import { awaitLock } from '../system/lock.js'
-import { generateService } from '../system/podman.js'
-import { type Release, requireSystemd, Systemd } from '../system/systemd.js'
+import { generateService } from '../system/podman/cli.js'
+import { type Release, requireSystemd, Systemd } from '../system/systemd/manager.js'
 import { unitsOfServices } from './units.js'
 
 type Say = (text: string) => void

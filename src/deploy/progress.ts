@@ -3,7 +3,7 @@ import { openPorts } from '../doctor/listening.js'
 import { printable } from '../printable.js'
 import type { Startable } from '../quadlet/startable.js'
 import type { Layout } from '../stack/paths/layout.js'
-import { latestLine } from '../system/journal.js'
+import { latestLine } from '../system/systemd/journal.js'
 
 const FIRST_WORD_MS = 2000
 const LONGEST_SILENCE_MS = 15_000

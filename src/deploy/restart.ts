@@ -1,7 +1,7 @@
 import { isStopped } from '../discovery/stopped.js'
 import { UserError } from '../errors.js'
 import { layoutOf } from '../stack/paths/layout.js'
-import { requireSystemd, Systemd } from '../system/systemd.js'
+import { requireSystemd, Systemd } from '../system/systemd/manager.js'
 import { unitsOfServices } from './units.js'
 import { disown } from './versions.js'
 import { lockStack } from './lock.js'

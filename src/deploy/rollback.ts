@@ -1,7 +1,7 @@
 import { recordVersion } from '../discovery/nginx.js'
 import { installedFiles, writeState } from '../doctor/installation.js'
 import { names } from '../quadlet/startable.js'
-import { tagImage } from '../system/podman.js'
+import { tagImage } from '../system/podman/cli.js'
 import { apply, clearAway } from './apply.js'
 import { configFilesOf } from './changes.js'
 import { transition, type Transition } from './transition.js'

@@ -4,7 +4,7 @@ import type { Problem } from '../input/yaml.js'
 import type { Stack } from '../stack/model.js'
 import { DIGEST_LABEL, STACK_LABEL } from '../stack/paths/names.js'
 import { readSecretFiles } from '../stack/secret-files.js'
-import { listSecrets, readSecret, removeSecrets, type Secret, storeSecret } from '../system/podman.js'
+import { listSecrets, readSecret, removeSecrets, type Secret, storeSecret } from '../system/podman/cli.js'
 
 /** As podman has them, but for those in `earlier`. One that podman no longer has comes from its file after all. */
 export async function installedSecrets(

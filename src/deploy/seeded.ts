@@ -6,7 +6,7 @@ import { doneDir } from '../stack/paths/files.js'
 import type { Stack } from '../stack/model.js'
 import { isWritable } from '../stack/storage.js'
 import { readIfExists, writeIfChanged } from '../system/files.js'
-import { volumeBirths } from '../system/podman.js'
+import { volumeBirths } from '../system/podman/cli.js'
 
 /** No service's name starts with "+". */
 const dataFile = (layout: Layout) => join(doneDir(layout), '+data.json')

@@ -1,8 +1,8 @@
 // Gets the right units running, in an order that loses no request.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { callersFirst, dependenciesFirst, names, type Startable } from '../quadlet/startable.js'
-import { lastLines } from '../system/journal.js'
-import type { Release, Systemd } from '../system/systemd.js'
+import { lastLines } from '../system/systemd/journal.js'
+import type { Release, Systemd } from '../system/systemd/manager.js'
 import { tellFront } from './front.js'
 import { allowOneTry, hasVersion, type Versions } from './versions.js'
 import { notRunning, type Starter, tellOfExits, untilStarted, watchForCrashes } from './waiting.js'

@@ -12,7 +12,7 @@ import { callersFirst, dependenciesFirst, names, type Startable } from '../quadl
 import { type Layout, layoutOf } from '../stack/paths/layout.js'
 import { STOPPED_DROP_IN, stoppedFile } from '../stack/paths/files.js'
 import { listDirectory, readIfExists, removeIfEmpty, writeAtomically } from '../system/files.js'
-import { requireSystemd, Systemd } from '../system/systemd.js'
+import { requireSystemd, Systemd } from '../system/systemd/manager.js'
 import { tellFront } from './front.js'
 import { lockStack } from './lock.js'
 import { failureReport, RELOAD_MS } from './start.js'

@@ -9,7 +9,7 @@ import { existsSync, mkdirSync } from 'node:fs'
 import { posix } from 'node:path'
 import { messageOf, UserError } from '../errors.js'
 import type { Service, Stack } from '../stack/model.js'
-import { type Image, volumeExists } from '../system/podman.js'
+import { type Image, volumeExists } from '../system/podman/cli.js'
 
 /** podman would make an empty one, and the service would start without its data. */
 export async function requireExternalVolumes({ externalVolumes, source }: Stack): Promise<void> {

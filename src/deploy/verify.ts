@@ -10,9 +10,9 @@ import { InputError } from '../errors.js'
 import { configRenderer } from '../proxy/config.js'
 import type { Deployment } from '../quadlet/render.js'
 import { listDirectory, makeDirectory, removeIfEmpty } from '../system/files.js'
-import { kernelFacts } from '../system/kernel.js'
-import { quadletGenerator } from '../system/podman.js'
-import { run } from '../system/process.js'
+import { kernelFacts } from '../system/kernel/proc.js'
+import { quadletGenerator } from '../system/podman/cli.js'
+import { run } from '../system/process/run.js'
 
 export async function verifyUnits({ layout, units }: Deployment): Promise<void> {
   const scratch = mkdtempSync(join(tmpdir(), 'socket-gen-'))

@@ -5,7 +5,7 @@ import { UserError } from '../errors.js'
 import { names, type Startable } from '../quadlet/startable.js'
 import type { Layout } from '../stack/paths/layout.js'
 import { marksOf } from '../stack/paths/files.js'
-import type { Systemd } from '../system/systemd.js'
+import type { Systemd } from '../system/systemd/manager.js'
 import { Progress } from './progress.js'
 import { isDone } from './versions.js'
 

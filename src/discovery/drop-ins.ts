@@ -7,7 +7,7 @@ import type { Layout } from '../stack/paths/layout.js'
 import type { Plan } from '../stack/plans/proxy.js'
 import type { TcpTarget } from '../stack/plans/route.js'
 import { listDirectory, readIfExists, removeIfEmpty, writeAtomically } from '../system/files.js'
-import { Systemd } from '../system/systemd.js'
+import { Systemd } from '../system/systemd/manager.js'
 import { isInstalled } from './nginx.js'
 
 /** The text of each of a stack's drop-ins, by its path from the drop-in directory. */

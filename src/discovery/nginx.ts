@@ -8,9 +8,9 @@ import { configArguments, nginxCommand, socketDirs } from '../quadlet/proxy.js'
 import type { Layout } from '../stack/paths/layout.js'
 import type { Plan } from '../stack/plans/proxy.js'
 import { readIfExists, writeAtomically } from '../system/files.js'
-import { kernelFacts } from '../system/kernel.js'
-import { type Result, run } from '../system/process.js'
-import { Systemd } from '../system/systemd.js'
+import { kernelFacts } from '../system/kernel/proc.js'
+import { type Result, run } from '../system/process/run.js'
+import { Systemd } from '../system/systemd/manager.js'
 
 /** Whether `up` has installed the stack. If not, the watcher only writes files, and leaves systemd alone. */
 export const isInstalled = (layout: Layout): boolean =>

@@ -6,7 +6,7 @@ import { configRenderer, portsOf, type Render, wantedCertificates } from '../pro
 import { watcherMarks } from '../stack/paths/files.js'
 import { listenersOf, type Plan } from '../stack/plans/proxy.js'
 import { makeDirectory, writeIfChanged } from '../system/files.js'
-import { whyNotBindable } from '../system/kernel.js'
+import { whyNotBindable } from '../system/kernel/proc.js'
 import { type Log, warnOnce } from '../system/log.js'
 import { CertificateStore } from '../tls/store.js'
 import { admitProxy } from './admit-proxy.js'

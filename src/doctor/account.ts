@@ -1,13 +1,13 @@
 // What a user's account needs to run containers under its own systemd.
 import { existsSync } from 'node:fs'
-import { hasProgram } from '../system/programs.js'
+import { hasProgram } from '../system/process/programs.js'
 import { account } from '../system/account.js'
 import { readIfExists } from '../system/files.js'
-import { journalBarrier } from '../system/journal.js'
-import { howToInstall } from '../system/packages.js'
-import { defaultLogDriver, userNamespaceMap } from '../system/podman.js'
+import { journalBarrier } from '../system/systemd/journal.js'
+import { howToInstall } from '../system/process/packages.js'
+import { defaultLogDriver, userNamespaceMap } from '../system/podman/cli.js'
 import type { Scope } from '../system/scope.js'
-import { reachSystemd } from '../system/systemd.js'
+import { reachSystemd } from '../system/systemd/manager.js'
 import { type Finding, ok, problem, warning } from './finding.js'
 
 /** Images use ids up to 65534, which is "nobody". */

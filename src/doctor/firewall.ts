@@ -1,7 +1,7 @@
 // systemd and the gateway hold a stack's ports, so podman opens none of them in the firewall.
 import type { Deployment } from '../quadlet/render.js'
 import { isAll } from '../stack/ranges.js'
-import { activeFirewall, type Firewall } from '../system/firewall.js'
+import { activeFirewall, type Firewall } from '../system/kernel/firewall.js'
 import { type Finding, ok, warning } from './finding.js'
 import { wantedPorts } from './preflight.js'
 

@@ -3,7 +3,7 @@
 import { digest } from '../digest.js'
 import { type Stack, volumesOf } from '../stack/model.js'
 import { KEEP_LABEL } from '../stack/paths/names.js'
-import { type Pod, podWithLabel } from '../system/pods.js'
+import { type Pod, podWithLabel } from '../system/podman/pods.js'
 import { type Finding, ok, warning } from './finding.js'
 
 /** A container of that pod. Its name follows from what it holds. */

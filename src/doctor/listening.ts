@@ -5,7 +5,7 @@ import { marksOf } from '../stack/paths/files.js'
 import type { Stack } from '../stack/model.js'
 import { endpointsOf } from '../stack/paths/sockets.js'
 import { readIfExists } from '../system/files.js'
-import { listeningIn } from '../system/kernel.js'
+import { listeningIn } from '../system/kernel/proc.js'
 import { type Finding, warning } from './finding.js'
 
 /** Less the gateway's own. Nothing if the service does not run. */

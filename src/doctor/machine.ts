@@ -3,8 +3,8 @@ import { watch } from 'node:fs'
 import { codeOf, messageOf, UserError } from '../errors.js'
 import { packagePath } from '../package.js'
 import { readIfExists } from '../system/files.js'
-import type { Version } from '../system/podman-version.js'
-import { podmanVersion, quadletGenerator } from '../system/podman.js'
+import type { Version } from '../system/podman/version.js'
+import { podmanVersion, quadletGenerator } from '../system/podman/cli.js'
 import { type Finding, ok, orOk, problem, split, warning } from './finding.js'
 
 export async function checkPodman(): Promise<{ finding: Finding; version?: Version }> {

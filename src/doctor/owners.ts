@@ -6,9 +6,9 @@ import type { Service, Stack } from '../stack/model.js'
 import { stateFile } from '../stack/state.js'
 import { mapsItself, overlaps, type Store, storesOf } from '../stack/storage.js'
 import { readIfExists, writeIfChanged } from '../system/files.js'
-import { idsIn, lookUpUser } from '../system/image-users.js'
-import { holdsFilesOf, type Ids, volumePaths } from '../system/ownership.js'
-import type { Image } from '../system/podman.js'
+import { idsIn, lookUpUser } from '../system/podman/image-users.js'
+import { holdsFilesOf, type Ids, volumePaths } from '../system/podman/ownership.js'
+import type { Image } from '../system/podman/cli.js'
 
 /** A service that writes to the machine's files as someone other than root. */
 export interface Writer {

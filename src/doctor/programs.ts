@@ -2,8 +2,8 @@
 import { existsSync } from 'node:fs'
 import { PROXYD } from '../quadlet/deployment.js'
 import type { Deployment } from '../quadlet/render.js'
-import { howToInstall } from '../system/packages.js'
-import { hasProgram, SYSTEM_PATH } from '../system/programs.js'
+import { howToInstall } from '../system/process/packages.js'
+import { hasProgram, SYSTEM_PATH } from '../system/process/programs.js'
 import { type Finding, ok, orOk, problem } from './finding.js'
 
 const CHECK = 'programs'

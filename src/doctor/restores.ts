@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs'
 import type { Layout } from '../stack/paths/layout.js'
 import { restoringFile } from '../stack/paths/files.js'
 import { REPLACED_LABEL } from '../stack/paths/names.js'
-import { podWithLabel } from '../system/pods.js'
+import { podWithLabel } from '../system/podman/pods.js'
 import { type Finding, problem, warning } from './finding.js'
 
 export function checkWholeData(layout: Layout): Finding[] {

@@ -1,7 +1,7 @@
 // At shutdown, the system gives a user's manager a limited time to stop everything, and then kills what is left.
 import type { Stack } from '../stack/model.js'
 import { account } from '../system/account.js'
-import { run } from '../system/process.js'
+import { run } from '../system/process/run.js'
 import type { Scope } from '../system/scope.js'
 import { type Finding, ok, warning } from './finding.js'
 

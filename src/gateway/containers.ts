@@ -2,7 +2,7 @@
 import { readFileSync, statSync } from 'node:fs'
 import type { Container } from '../stack/plans/gateway.js'
 import { readIfExists } from '../system/files.js'
-import { Namespace } from '../system/netns.js'
+import { Namespace } from '../system/kernel/netns.js'
 
 /** One life of a container. A restart makes a new one. */
 export class Running {

@@ -1,6 +1,6 @@
 // The facts of the machine that decisions depend on. Addresses come and go, so none is believed for over a second.
-import { hostsFile, searchDomains } from '../system/resolver.js'
-import { readRoutes, type Routes } from '../system/routes.js'
+import { hostsFile, searchDomains } from '../system/kernel/resolver.js'
+import { readRoutes, type Routes } from '../system/kernel/routes.js'
 
 export interface Machine {
   routes: () => Routes

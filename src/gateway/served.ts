@@ -2,7 +2,7 @@
 import { type Callee, type GatewayPlan, INNER_PORTS } from '../stack/plans/gateway.js'
 import { foreign } from '../stack/graph.js'
 import { within } from '../stack/ranges.js'
-import type { Systemd } from '../system/systemd.js'
+import type { Systemd } from '../system/systemd/manager.js'
 import { Service } from './callee.js'
 import type { Containers } from './containers.js'
 import type { LaneContext } from './lane.js'

@@ -3,7 +3,7 @@ import { setImmediate as yieldTurn } from 'node:timers/promises'
 import { codeOf } from '../errors.js'
 import type { Layout } from '../stack/paths/layout.js'
 import { readIfExists } from '../system/files.js'
-import { Spool } from '../system/spool.js'
+import { Spool } from '../system/kernel/spool.js'
 
 /** Returns the function that passes on the lines that are new. */
 export function followRequests({ proxyPidFile }: Layout, count: (line: string) => void): () => Promise<void> {

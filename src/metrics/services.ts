@@ -4,7 +4,7 @@ import type { Layout } from '../stack/paths/layout.js'
 import { marksOf } from '../stack/paths/files.js'
 import { type Summary, summaryFile } from '../stack/plans/summary.js'
 import { readIfExists } from '../system/files.js'
-import { Systemd } from '../system/systemd.js'
+import { Systemd } from '../system/systemd/manager.js'
 import type { Family } from './format.js'
 
 function servicesOf(layout: Layout): Subject[] {

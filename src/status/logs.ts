@@ -1,7 +1,7 @@
 import { requireOwn } from '../discovery/installed-plans.js'
 import { noSuchService } from '../stack/errors.js'
 import type { Layout } from '../stack/paths/layout.js'
-import { journal, type LogLine } from '../system/journal.js'
+import { journal, type LogLine } from '../system/systemd/journal.js'
 import { described } from './installed.js'
 
 export interface LogOptions {

@@ -1,8 +1,8 @@
 // GNU tar, for directories whose files belong to containers' users.
 import { basename, dirname } from 'node:path'
-import { asContainersSee } from './podman.js'
+import { asContainersSee } from './podman/cli.js'
 import type { Scope } from './scope.js'
-import { feed, outputOf } from './streams.js'
+import { feed, outputOf } from './process/streams.js'
 
 /** SELinux's labels belong to the machine, and are given anew. */
 const FAITHFUL = ['--numeric-owner', '--acls', '--xattrs', '--xattrs-include=*', '--xattrs-exclude=security.selinux']

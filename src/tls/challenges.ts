@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Layout } from '../stack/paths/layout.js'
 import type { Plan } from '../stack/plans/proxy.js'
 import { makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
-import { execute } from '../system/process.js'
+import { execute } from '../system/process/run.js'
 
 export interface Solver {
   type: 'http-01' | 'dns-01'

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest'
 import { secondsOf } from '../../src/doctor/stop-time.js'
-import { idsIn } from '../../src/system/image-users.js'
+import { idsIn } from '../../src/system/podman/image-users.js'
 import { render } from '../support/stacks.js'
 
 it.each([

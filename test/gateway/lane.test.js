@@ -6,7 +6,7 @@ import { buffer, text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { Lane } from '../../src/gateway/lane.js'
-import { destinationOf, listen, openSocket } from '../../src/system/sockets.js'
+import { destinationOf, listen, openSocket } from '../../src/system/kernel/sockets.js'
 import { sandbox } from '../support/sandbox.js'
 
 const ANY_PORT = { address: '127.0.0.1', port: 0 }

@@ -17,7 +17,7 @@ import { egress, link, publish } from '../../src/stack/schema/network-fields.js'
 import { escapesItsBlock } from '../../src/stack/schema/nginx-snippet.js'
 import { network, route } from '../../src/stack/schema/route.js'
 import { jsonSchema } from '../../src/stack/schema/stack.js'
-import { parsePodmanVersion } from '../../src/system/podman-version.js'
+import { parsePodmanVersion } from '../../src/system/podman/version.js'
 import { sandbox } from '../support/sandbox.js'
 
 const PIECES = [

@@ -2,7 +2,7 @@ import { appendFileSync, statSync, symlinkSync } from 'node:fs'
 import { expect, it, onTestFinished } from 'vitest'
 import { format } from '../../src/metrics/format.js'
 import { Requests } from '../../src/metrics/requests.js'
-import { Spool } from '../../src/system/spool.js'
+import { Spool } from '../../src/system/kernel/spool.js'
 import { sandbox } from '../support/sandbox.js'
 
 const route = { stack: 'home', service: 'a', host: 'a.test', path: '/' }

@@ -2,7 +2,7 @@ import { stringify } from 'yaml'
 import { renderStack } from '../../src/quadlet/render.js'
 import { layoutOf } from '../../src/stack/paths/layout.js'
 import { loadStack } from '../../src/stack/load.js'
-import { parsePodmanVersion } from '../../src/system/podman-version.js'
+import { parsePodmanVersion } from '../../src/system/podman/version.js'
 import { sandbox } from './sandbox.js'
 
 const textOf = (stack) =>

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs'
-import { UserError } from '../errors.js'
-import { account } from './account.js'
-import { output, type Result, run } from './process.js'
-import type { Scope } from './scope.js'
+import { UserError } from '../../errors.js'
+import { account } from '../account.js'
+import { output, type Result, run } from '../process/run.js'
+import type { Scope } from '../scope.js'
 
 export type Release = () => Promise<unknown>
 

@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import type { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
-import { UserError } from '../errors.js'
+import { UserError } from '../../errors.js'
 
 function start([program = '', ...args]: string[], what: string, isFine: (status: number | null) => boolean) {
   const child = spawn(program, args)

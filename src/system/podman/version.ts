@@ -1,4 +1,4 @@
-import { InputError } from '../errors.js'
+import { InputError } from '../../errors.js'
 
 export type Version = readonly [major: number, minor: number]
 

@@ -1,5 +1,5 @@
 import { spawn, type StdioOptions } from 'node:child_process'
-import { codeOf, UserError } from '../errors.js'
+import { codeOf, UserError } from '../../errors.js'
 
 export interface Result {
   /** 127 if the program is not installed, as in a shell. */

@@ -1,5 +1,5 @@
 // podman's pods, and containers that are never started.
-import { output } from './process.js'
+import { output } from '../process/run.js'
 
 export interface Pod {
   id: string

@@ -1,6 +1,6 @@
 // The owners of files, as a container with podman's default mapping sees them: rootless, 0 is you.
-import { output, run } from './process.js'
-import type { Scope } from './scope.js'
+import { output, run } from '../process/run.js'
+import type { Scope } from '../scope.js'
 
 export interface Ids {
   uid: number

@@ -3,9 +3,9 @@ import { existsSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { join } from 'node:path'
 import type Docker from 'dockerode'
-import { codeOf, InputError, messageOf, UserError } from '../errors.js'
-import { exposedPorts } from './podman.js'
-import { currentScope, type Scope } from './scope.js'
+import { codeOf, InputError, messageOf, UserError } from '../../errors.js'
+import { exposedPorts } from './cli.js'
+import { currentScope, type Scope } from '../scope.js'
 
 /** For an answer that the command can do without, and for one that it cannot. In milliseconds. */
 const [BRIEF, PATIENT] = [3000, 15_000]

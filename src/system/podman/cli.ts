@@ -2,11 +2,11 @@
 import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import type { Scope } from './scope.js'
-import { UserError } from '../errors.js'
-import { howToInstall } from './packages.js'
-import { parsePodmanVersion, type Version } from './podman-version.js'
-import { output, type Result, run } from './process.js'
+import type { Scope } from '../scope.js'
+import { UserError } from '../../errors.js'
+import { howToInstall } from '../process/packages.js'
+import { parsePodmanVersion, type Version } from './version.js'
+import { output, type Result, run } from '../process/run.js'
 
 // podman insists on a pipe for its input, and Node gives its children sockets.
 const PIPED = ['sh', '-c', 'cat | "$@"', 'sh']

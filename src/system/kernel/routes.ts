@@ -1,5 +1,5 @@
 // The addresses and routes of a network namespace, from its directory in /proc.
-import { readIfExists } from './files.js'
+import { readIfExists } from '../files.js'
 
 export interface Routes {
   /** The ranges that are the machine's own. */

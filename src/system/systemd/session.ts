@@ -1,7 +1,7 @@
 // Finds the account's own systemd where the environment does not name it: cron gives no variables, and su another user's.
 import { accessSync, constants, statSync } from 'node:fs'
 import { isAbsolute } from 'node:path'
-import { codeOf } from '../errors.js'
+import { codeOf } from '../../errors.js'
 
 function isAnothers(path: string, uid: number): boolean {
   const [, owner] = /^(?:\/var)?\/run\/user\/(\d+)/.exec(path) ?? []

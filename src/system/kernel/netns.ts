@@ -2,7 +2,7 @@
 // moves between containers, and whatever needs the machine's network runs on libuv's pool of threads, which stays.
 import { closeSync, fstatSync, openSync, statSync } from 'node:fs'
 import { checked, pooledCall, systemCall } from './libc.js'
-import { output } from './process.js'
+import { output } from '../process/run.js'
 import { openSocket, type Place } from './sockets.js'
 
 const NETWORK = 0x40000000

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import type { Ids } from './ownership.js'
 import { createInertContainer, removeContainers } from './pods.js'
-import { run } from './process.js'
+import { run } from '../process/run.js'
 
 const numberIn = (text?: string) => (text && /^\d+$/.test(text) ? Number(text) : undefined)
 

@@ -1,7 +1,7 @@
 // The listening sockets that systemd, or podman on its behalf, handed to this process.
 import { constants, fstatSync, readFileSync } from 'node:fs'
 import { type AddressInfo, Socket } from 'node:net'
-import { InputError } from '../errors.js'
+import { InputError } from '../../errors.js'
 
 const FIRST_FD = 3
 

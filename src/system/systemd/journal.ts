@@ -2,10 +2,10 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { accessSync, constants, existsSync } from 'node:fs'
 import { createInterface } from 'node:readline'
-import { UserError } from '../errors.js'
-import { account } from './account.js'
-import { readIfExists } from './files.js'
-import type { Scope } from './scope.js'
+import { UserError } from '../../errors.js'
+import { account } from '../account.js'
+import { readIfExists } from '../files.js'
+import type { Scope } from '../scope.js'
 
 export interface LogLine {
   time: string

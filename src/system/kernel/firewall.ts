@@ -1,6 +1,6 @@
 // Asks the machine's firewall which TCP ports it lets in. Rules are read only as far as their ports.
 import { readFileSync } from 'node:fs'
-import { run } from './process.js'
+import { run } from '../process/run.js'
 
 export interface Firewall {
   name: 'firewalld' | 'ufw' | 'nftables'

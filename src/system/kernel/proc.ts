@@ -1,8 +1,8 @@
 // Facts from /proc. The watcher may not open a network socket, so it cannot find these out by trying.
 import { existsSync } from 'node:fs'
 import { endianness } from 'node:os'
-import { type Listener, overlap } from '../addresses.js'
-import { readIfExists } from './files.js'
+import { type Listener, overlap } from '../../addresses.js'
+import { readIfExists } from '../files.js'
 
 export const openFileLimit = (): number =>
   Number(/^Max open files\s+\S+\s+(\d+)/m.exec(readIfExists('/proc/self/limits') ?? '')?.[1]) || 16384

@@ -1,5 +1,5 @@
 // How this machine's distribution installs a package.
-import { readIfExists } from './files.js'
+import { readIfExists } from '../files.js'
 
 const INSTALLERS = new Map([
   ['debian', 'apt install'],
