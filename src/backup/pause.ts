@@ -4,7 +4,7 @@ import { withOneOffs } from '../deploy/one-off.js'
 import { unitsOfServices } from '../deploy/units.js'
 import { type Starter, untilStarted } from '../deploy/waiting.js'
 import { UserError } from '../errors.js'
-import { callersFirst, names } from '../quadlet/startable.js'
+import { callersFirst, names } from '../quadlet/facts.js'
 
 /** It may be a migration, which ends, or a shell that someone has left open. */
 const ONE_OFF_PATIENCE_MS = 600_000

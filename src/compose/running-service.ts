@@ -1,6 +1,6 @@
 // One live container as a Compose service, without what its image or its engine would give it anyway.
 import { isDeepStrictEqual } from 'node:util'
-import { PODMAN_PIDS_LIMIT } from '../quadlet/keys.js'
+import { PODMAN_PIDS_LIMIT } from '../quadlet/text/keys.js'
 import type { LiveContainer } from '../system/podman/engine.js'
 
 type Note = (text: string) => void

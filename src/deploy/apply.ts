@@ -1,8 +1,8 @@
 // Takes the machine from one set of a stack's files to another. An update and its rollback are both this.
 import { existsSync, renameSync } from 'node:fs'
 import { join } from 'node:path'
-import type { FileChange } from '../quadlet/deployment.js'
-import { callersFirst, names, type Startable } from '../quadlet/startable.js'
+import type { FileChange } from '../quadlet/planned.js'
+import { callersFirst, names, type Startable } from '../quadlet/facts.js'
 import { GATEWAY_UNIT, gatewayPlanFile } from '../stack/plans/gateway.js'
 import type { Layout } from '../stack/paths/layout.js'
 import { marksOf } from '../stack/paths/files.js'

@@ -2,9 +2,9 @@
 import { existsSync, readFileSync, statSync } from 'node:fs'
 import type { Service, Stack } from '../stack/model.js'
 import { digest } from '../digest.js'
-import type { FileChange, PlannedFile } from '../quadlet/deployment.js'
+import type { FileChange, PlannedFile } from '../quadlet/planned.js'
 import type { Deployment } from '../quadlet/render.js'
-import { dependenciesFirst, withoutOrder } from '../quadlet/startable.js'
+import { dependenciesFirst, withoutOrder } from '../quadlet/facts.js'
 
 /** A larger file is data, and is known by its size and time. */
 const LARGEST_CONFIG = 16 * 2 ** 20

@@ -1,7 +1,7 @@
 // What `up` makes sure of, so that a refusal leaves the stack as it was.
 import { requirePrograms, requireRoom } from '../doctor/preflight.js'
-import { fileChanges } from '../quadlet/deployment.js'
-import { names } from '../quadlet/startable.js'
+import { fileChanges } from '../quadlet/planned.js'
+import { names } from '../quadlet/facts.js'
 import { requireExternalVolumes } from './supplies.js'
 import type { Stack } from '../stack/model.js'
 import { calendarComplaint } from '../system/systemd/manager.js'

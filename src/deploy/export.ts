@@ -2,7 +2,7 @@ import { lstatSync, rmSync } from 'node:fs'
 import { basename, join, relative } from 'node:path'
 import { InputError } from '../errors.js'
 import type { Deployment } from '../quadlet/render.js'
-import { ownerOf } from '../quadlet/serialise.js'
+import { ownerOf } from '../quadlet/text/serialise.js'
 import { listDirectory, readIfExists, writeIfChanged } from '../system/files.js'
 
 /** Writes a deployment under one directory: the units at the top, and the rest under STACK.files. */

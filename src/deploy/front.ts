@@ -1,7 +1,7 @@
 // What a guest does to the stack whose proxy serves it.
 import { dirname, join } from 'node:path'
 import { alarmOf } from '../discovery/condition.js'
-import type { PlannedFile } from '../quadlet/deployment.js'
+import type { PlannedFile } from '../quadlet/planned.js'
 import { guestsDir, type Layout, siblingOf } from '../stack/paths/layout.js'
 import type { Plan } from '../stack/plans/proxy.js'
 import { isInstalled } from '../discovery/nginx.js'

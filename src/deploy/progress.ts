@@ -1,7 +1,7 @@
 // Says what a slow start is waiting for, so that a wrong `port` is plain at once.
 import { openPorts } from '../doctor/listening.js'
 import { printable } from '../printable.js'
-import type { Startable } from '../quadlet/startable.js'
+import type { Startable } from '../quadlet/facts.js'
 import type { Layout } from '../stack/paths/layout.js'
 import { latestLine } from '../system/systemd/journal.js'
 

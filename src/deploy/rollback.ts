@@ -1,6 +1,6 @@
 import { recordVersion } from '../discovery/nginx.js'
 import { installedFiles, writeState } from '../doctor/installation.js'
-import { names } from '../quadlet/startable.js'
+import { names } from '../quadlet/facts.js'
 import { tagImage } from '../system/podman/cli.js'
 import { apply, clearAway } from './apply.js'
 import { configFilesOf } from './changes.js'

@@ -2,7 +2,7 @@
 // knows that there is work left, and what to roll back to.
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
-import type { PlannedFile } from '../quadlet/deployment.js'
+import type { PlannedFile } from '../quadlet/planned.js'
 import type { Layout } from '../stack/paths/layout.js'
 import { updatingFile } from '../stack/paths/files.js'
 import type { State } from '../stack/state.js'

@@ -1,6 +1,6 @@
 // Gets the right units running, in an order that loses no request.
 import { setTimeout as sleep } from 'node:timers/promises'
-import { callersFirst, dependenciesFirst, names, type Startable } from '../quadlet/startable.js'
+import { callersFirst, dependenciesFirst, names, type Startable } from '../quadlet/facts.js'
 import { lastLines } from '../system/systemd/journal.js'
 import type { Release, Systemd } from '../system/systemd/manager.js'
 import { tellFront } from './front.js'

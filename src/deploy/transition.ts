@@ -1,8 +1,8 @@
 // What it takes to get from one set of a stack's files to another.
 import { basename } from 'node:path'
 import { isStopped } from '../discovery/stopped.js'
-import { type FileChange, fileChanges, type PlannedFile } from '../quadlet/deployment.js'
-import { names, type Startable, withoutOrder } from '../quadlet/startable.js'
+import { type FileChange, fileChanges, type PlannedFile } from '../quadlet/planned.js'
+import { names, type Startable, withoutOrder } from '../quadlet/facts.js'
 import type { Layout } from '../stack/paths/layout.js'
 import { frontIn } from './front.js'
 import type { Work } from './start.js'

@@ -2,8 +2,8 @@
 import { basename } from 'node:path'
 import { requireOwn } from '../discovery/installed-plans.js'
 import { installedUnitFiles, isRunnable } from '../doctor/installation.js'
-import type { PlannedFile } from '../quadlet/deployment.js'
-import { startable, type Startable } from '../quadlet/startable.js'
+import type { PlannedFile } from '../quadlet/planned.js'
+import { startable, type Startable } from '../quadlet/facts.js'
 import { noSuchService, notUp } from '../stack/errors.js'
 import type { Layout } from '../stack/paths/layout.js'
 

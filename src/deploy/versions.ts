@@ -1,6 +1,6 @@
 // Which version of each service is installed, which one runs, and which jobs have run.
 import { existsSync, rmSync } from 'node:fs'
-import type { Startable } from '../quadlet/startable.js'
+import type { Startable } from '../quadlet/facts.js'
 import type { Layout } from '../stack/paths/layout.js'
 import { marksOf, versionsFile } from '../stack/paths/files.js'
 import { makeDirectory, readIfExists, writeAtomically } from '../system/files.js'

@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { UserError } from '../errors.js'
-import { names, type Startable } from '../quadlet/startable.js'
+import { names, type Startable } from '../quadlet/facts.js'
 import type { Layout } from '../stack/paths/layout.js'
 import { marksOf } from '../stack/paths/files.js'
 import type { Systemd } from '../system/systemd/manager.js'

@@ -1,8 +1,8 @@
 // Keeps the watcher's drop-ins, and the units that they configure, in step with the discovered hosts.
 import { existsSync, rmSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { ownerOf, serialise } from '../quadlet/serialise.js'
-import { DROP_IN, portDropIns, tcpDropIns, tcpSocketUnit } from '../quadlet/watcher.js'
+import { ownerOf, serialise } from '../quadlet/text/serialise.js'
+import { DROP_IN, portDropIns, tcpDropIns, tcpSocketUnit } from '../quadlet/stack/watcher.js'
 import type { Layout } from '../stack/paths/layout.js'
 import type { Plan } from '../stack/plans/proxy.js'
 import type { TcpTarget } from '../stack/plans/route.js'

@@ -1,7 +1,7 @@
 // What the machine means for the services' addresses, and whether the gateway has what it needs.
 import { existsSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { ownerOf, SHARED_HEADER } from '../quadlet/serialise.js'
+import { ownerOf, SHARED_HEADER } from '../quadlet/text/serialise.js'
 import type { Deployment } from '../quadlet/render.js'
 import { GATEWAY_UNIT, gatewayPlanFile } from '../stack/plans/gateway.js'
 import { type Layout, siblingOf } from '../stack/paths/layout.js'

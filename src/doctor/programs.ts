@@ -1,6 +1,6 @@
 // The outside programs that units, hooks and commands run.
 import { existsSync } from 'node:fs'
-import { PROXYD } from '../quadlet/deployment.js'
+import { PROXYD } from '../quadlet/planned.js'
 import type { Deployment } from '../quadlet/render.js'
 import { howToInstall } from '../system/process/packages.js'
 import { hasProgram, SYSTEM_PATH } from '../system/process/programs.js'

@@ -1,6 +1,6 @@
 // What a stack's units depend on, beside its file. `up` and `doctor` both learn it here, so they render the same units.
 import { selfCommand } from '../package.js'
-import type { Machine } from '../quadlet/deployment.js'
+import type { Machine } from '../quadlet/planned.js'
 import { layoutOf } from '../stack/paths/layout.js'
 import type { Stack } from '../stack/model.js'
 import { hasAppArmorProfile } from '../system/kernel/apparmor.js'

@@ -1,5 +1,5 @@
 import type { Layout } from '../stack/paths/layout.js'
-import type { Directive } from './unit.js'
+import type { Directive } from './text/unit.js'
 
 /** For our own helpers, which run no podman. Only a system manager can do more without a user namespace. */
 export const helperSandbox = (families: string[], ...moreCalls: string[]): Directive[] => [

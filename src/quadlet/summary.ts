@@ -4,7 +4,7 @@ import { foreignLinks, isCaller, linkedServices, linkPorts, networkHolder, sleep
 import type { Service, Stack } from '../stack/model.js'
 import { unitName } from '../stack/paths/names.js'
 import type { Summary } from '../stack/plans/summary.js'
-import type { PlannedUnit } from './deployment.js'
+import type { PlannedUnit } from './planned.js'
 
 function kindOf({ socket, port, schedule }: Service): string {
   if (schedule) return 'job'

@@ -2,8 +2,8 @@
 import { dirname } from 'node:path'
 import { TASKS, updatingFile } from '../stack/paths/files.js'
 import type { Service, Stack } from '../stack/model.js'
-import { NO_START_LIMIT, type PlannedFile, type PlannedUnit, script, type Target } from './deployment.js'
-import { type Directive, when } from './unit.js'
+import { NO_START_LIMIT, type PlannedFile, type PlannedUnit, script, type Target } from './planned.js'
+import { type Directive, when } from './text/unit.js'
 
 /** systemd starts no unit that is still running, so runs never overlap. */
 function timer({ layout }: Target, stem: string, owner: string, times: string[]): PlannedUnit {

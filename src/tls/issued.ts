@@ -2,7 +2,7 @@
 import { existsSync, readFileSync, statSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { messageOf } from '../errors.js'
-import { renewalService } from '../quadlet/renewal.js'
+import { renewalService } from '../quadlet/stack/renewal.js'
 import { type Layout, siblingOf } from '../stack/paths/layout.js'
 import { listDirectory, makeDirectory } from '../system/files.js'
 import type { Log } from '../system/log.js'

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
-import { ownerOf, serialise } from '../../src/quadlet/serialise.js'
+import { ownerOf, serialise } from '../../src/quadlet/text/serialise.js'
 
 // A model of the reading side, from systemd.syntax(7) and systemd.service(5). The host tests ask the real one.
 function readCommand(line) {

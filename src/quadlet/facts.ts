@@ -2,7 +2,7 @@
 // installed units too, whose stack file may be long gone.
 import { basename } from 'node:path'
 import { FILE_SERVER, SERVICE_LABEL, unitName } from '../stack/paths/names.js'
-import type { PlannedFile } from './deployment.js'
+import type { PlannedFile } from './planned.js'
 
 export interface Startable {
   name: string

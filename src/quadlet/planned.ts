@@ -2,7 +2,7 @@ import { join } from 'node:path'
 import type { Layout } from '../stack/paths/layout.js'
 import type { Network, NetworkFacts } from '../stack/plans/network.js'
 import type { Version } from '../system/podman/version.js'
-import type { Directive, Unit } from './unit.js'
+import type { Directive, Unit } from './text/unit.js'
 
 /** The machine that units are written for. */
 export interface Machine {

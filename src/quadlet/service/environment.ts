@@ -1,10 +1,10 @@
 // The ways by which a variable reaches a container. None of them can carry every value.
 import { join } from 'node:path'
-import type { Problem } from '../input/yaml.js'
-import type { Service } from '../stack/model.js'
-import type { PlannedFile, Target } from './deployment.js'
-import { podmanEnvFile, systemdEnvFile } from './serialise.js'
-import { type Directive, when } from './unit.js'
+import type { Problem } from '../../input/yaml.js'
+import type { Service } from '../../stack/model.js'
+import type { PlannedFile, Target } from '../planned.js'
+import { podmanEnvFile, systemdEnvFile } from '../text/serialise.js'
+import { type Directive, when } from '../text/unit.js'
 
 type Variable = [name: string, value: string]
 

@@ -1,6 +1,6 @@
 // What a service's container needs in order to have its address and names, and to call through the gateway.
 import { join } from 'node:path'
-import { type Caller, CATCH_PORT, DNS_ADDRESS, GATEWAY_UNIT, gatewayPaths } from '../stack/plans/gateway.js'
+import { type Caller, CATCH_PORT, DNS_ADDRESS, GATEWAY_UNIT, gatewayPaths } from '../../stack/plans/gateway.js'
 import {
   foreign,
   foreignLinks,
@@ -10,16 +10,16 @@ import {
   ownPorts,
   pathBetween,
   prerequisitesOf,
-} from '../stack/graph.js'
-import type { Service, Stack } from '../stack/model.js'
-import { hasOwnNamespace, hostNameOf, ownNamesOf, trustFile } from '../stack/plans/network.js'
-import { isAll } from '../stack/ranges.js'
-import { servicePaths } from '../stack/paths/sockets.js'
-import { frontOf } from '../stack/plans/subnet.js'
+} from '../../stack/graph.js'
+import type { Service, Stack } from '../../stack/model.js'
+import { hasOwnNamespace, hostNameOf, ownNamesOf, trustFile } from '../../stack/plans/network.js'
+import { isAll } from '../../stack/ranges.js'
+import { servicePaths } from '../../stack/paths/sockets.js'
+import { frontOf } from '../../stack/plans/subnet.js'
 import { mount } from './container.js'
-import { hook, type PlannedFile, script, type Target } from './deployment.js'
-import { option } from './keys.js'
-import { type Directive, when } from './unit.js'
+import { hook, type PlannedFile, script, type Target } from '../planned.js'
+import { option } from '../text/keys.js'
+import { type Directive, when } from '../text/unit.js'
 
 /** Each is a part of the service's own unit. */
 export interface Links {

@@ -1,13 +1,13 @@
 // The [Service] directives for each stage in a container's life: what it waits for, becoming ready, and stopping.
 import { join } from 'node:path'
-import { awaitedAs, isJob, ownPorts } from '../stack/graph.js'
-import { marksOf } from '../stack/paths/files.js'
-import type { Service, Stack } from '../stack/model.js'
-import { type Endpoint, endpointOf, endpointsOf, servicePaths } from '../stack/paths/sockets.js'
+import { awaitedAs, isJob, ownPorts } from '../../stack/graph.js'
+import { marksOf } from '../../stack/paths/files.js'
+import type { Service, Stack } from '../../stack/model.js'
+import { type Endpoint, endpointOf, endpointsOf, servicePaths } from '../../stack/paths/sockets.js'
 import { drain, lend, offer, offeredAlways, stopQuietBridges } from './bridge.js'
-import { type PlannedFile, script, type Target } from './deployment.js'
-import { afterRun } from './timers.js'
-import { type Directive, timespan, when, wholeSeconds } from './unit.js'
+import { type PlannedFile, script, type Target } from '../planned.js'
+import { afterRun } from '../timers.js'
+import { type Directive, timespan, when, wholeSeconds } from '../text/unit.js'
 
 function jobScript({ layout }: Target, verb: string, { name, start }: Service): string[] {
   const marks = marksOf(layout, name)

@@ -1,10 +1,10 @@
 // The user's own directives and resource limits, laid over ours.
-import type { Directives } from '../stack/schema/directives.js'
-import { translation } from '../stack/schema/sandboxing.js'
-import type { Resources } from '../stack/schema/stack.js'
-import { type PlannedUnit, script, type Target } from './deployment.js'
-import { givenKey, option } from './keys.js'
-import { type Directive, type Section, when } from './unit.js'
+import type { Directives } from '../../stack/schema/directives.js'
+import { translation } from '../../stack/schema/sandboxing.js'
+import type { Resources } from '../../stack/schema/stack.js'
+import { type PlannedUnit, script, type Target } from '../planned.js'
+import { givenKey, option } from '../text/keys.js'
+import { type Directive, type Section, when } from '../text/unit.js'
 
 /** Of the keys that we write, those to which a second line adds. Any other, it replaces. */
 const ADDS =

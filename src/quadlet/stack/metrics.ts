@@ -1,10 +1,10 @@
 // The units that answer a Prometheus scrape.
-import { packageVersion } from '../package.js'
-import type { Plan } from '../stack/plans/proxy.js'
-import { socketUnit } from './bridge.js'
-import { NO_START_LIMIT, type PlannedUnit, startsAtBoot, type Target } from './deployment.js'
+import { packageVersion } from '../../package.js'
+import type { Plan } from '../../stack/plans/proxy.js'
+import { socketUnit } from '../service/bridge.js'
+import { NO_START_LIMIT, type PlannedUnit, startsAtBoot, type Target } from '../planned.js'
 import { listenStream } from './proxy.js'
-import { helperSandbox } from './sandboxing.js'
+import { helperSandbox } from '../sandboxing.js'
 
 export function metricsUnits({ layout, self }: Target, { metrics }: Plan): PlannedUnit[] {
   if (!metrics) return []

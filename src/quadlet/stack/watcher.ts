@@ -1,12 +1,12 @@
 // The watcher's own unit, the template units that it instantiates, and the drop-ins that it writes.
 import { join } from 'node:path'
-import { fitsSocketPath } from '../addresses.js'
-import { digest } from '../digest.js'
-import type { Layout } from '../stack/paths/layout.js'
-import { WATCHER_ASLEEP, watcherMarks } from '../stack/paths/files.js'
-import { listenersOf, type Plan } from '../stack/plans/proxy.js'
-import type { TcpTarget } from '../stack/plans/route.js'
-import { INTERNET, proxyd, proxydSettings, proxydTarget, unixListener } from './bridge.js'
+import { fitsSocketPath } from '../../addresses.js'
+import { digest } from '../../digest.js'
+import type { Layout } from '../../stack/paths/layout.js'
+import { WATCHER_ASLEEP, watcherMarks } from '../../stack/paths/files.js'
+import { listenersOf, type Plan } from '../../stack/plans/proxy.js'
+import type { TcpTarget } from '../../stack/plans/route.js'
+import { INTERNET, proxyd, proxydSettings, proxydTarget, unixListener } from '../service/bridge.js'
 import {
   jsonFile,
   NO_START_LIMIT,
@@ -15,11 +15,11 @@ import {
   script,
   startsAtBoot,
   type Target,
-} from './deployment.js'
+} from '../planned.js'
 import { inheritedSockets, listenStream } from './proxy.js'
-import { helperSandbox, unconfined } from './sandboxing.js'
-import { reportsCrashes } from './timers.js'
-import { type Directive, type Unit, when } from './unit.js'
+import { helperSandbox, unconfined } from '../sandboxing.js'
+import { reportsCrashes } from '../timers.js'
+import { type Directive, type Unit, when } from '../text/unit.js'
 
 export function tcpSocket({ routedDir }: Layout, instance: string): string {
   const readable = join(routedDir, `tcp@${instance}.sock`)

@@ -1,10 +1,10 @@
 // The units that order ACME certificates.
-import type { Layout } from '../stack/paths/layout.js'
-import type { Plan } from '../stack/plans/proxy.js'
-import { NO_START_LIMIT, type PlannedUnit, type Target } from './deployment.js'
-import { helperSandbox } from './sandboxing.js'
-import { afterRun } from './timers.js'
-import { type Directive, when } from './unit.js'
+import type { Layout } from '../../stack/paths/layout.js'
+import type { Plan } from '../../stack/plans/proxy.js'
+import { NO_START_LIMIT, type PlannedUnit, type Target } from '../planned.js'
+import { helperSandbox } from '../sandboxing.js'
+import { afterRun } from '../timers.js'
+import { type Directive, when } from '../text/unit.js'
 
 export const renewalService = ({ name }: Layout): string => `${name}-renew.service`
 

@@ -1,13 +1,13 @@
 // A bridge is a socket of systemd's, and the systemd-socket-proxyd that carries its connections into a container.
 import { dirname } from 'node:path'
-import { connectionWait, publishesBySystemd, sleeps } from '../stack/graph.js'
-import { formatListener } from '../addresses.js'
-import type { Service } from '../stack/model.js'
-import { type Endpoint, endpointOf, lentSocket, servicePaths } from '../stack/paths/sockets.js'
-import { customSocket } from './custom.js'
-import { NO_START_LIMIT, NO_TRIGGER_LIMIT, type PlannedUnit, PROXYD, script, type Target } from './deployment.js'
-import { helperSandbox, unconfined } from './sandboxing.js'
-import { type Directive, timespan, when, wholeSeconds } from './unit.js'
+import { connectionWait, publishesBySystemd, sleeps } from '../../stack/graph.js'
+import { formatListener } from '../../addresses.js'
+import type { Service } from '../../stack/model.js'
+import { type Endpoint, endpointOf, lentSocket, servicePaths } from '../../stack/paths/sockets.js'
+import { customSocket } from './overrides.js'
+import { NO_START_LIMIT, NO_TRIGGER_LIMIT, type PlannedUnit, PROXYD, script, type Target } from '../planned.js'
+import { helperSandbox, unconfined } from '../sandboxing.js'
+import { type Directive, timespan, when, wholeSeconds } from '../text/unit.js'
 
 export function socketUnit(owner: string, stem: string, about: string, settings: Directive[]): PlannedUnit {
   return {

@@ -1,5 +1,5 @@
 // What each podman version's quadlet understands.
-import { atLeast, OLDEST, type Version } from '../system/podman/version.js'
+import { atLeast, OLDEST, type Version } from '../../system/podman/version.js'
 import { isPlain } from './serialise.js'
 import { type Directive, when } from './unit.js'
 

@@ -1,16 +1,16 @@
 // A service's Compose-named settings, as [Container] directives.
 import { quote } from 'shlex'
-import type { Problem } from '../input/yaml.js'
-import type { Mount } from '../stack/schema/compose-fields.js'
-import { joinedName } from '../stack/graph.js'
-import type { Service } from '../stack/model.js'
-import { hasOwnNamespace, hostNameOf } from '../stack/plans/network.js'
-import { atLeast, type Version } from '../system/podman/version.js'
-import type { Target } from './deployment.js'
+import type { Problem } from '../../input/yaml.js'
+import type { Mount } from '../../stack/schema/compose-fields.js'
+import { joinedName } from '../../stack/graph.js'
+import type { Service } from '../../stack/model.js'
+import { hasOwnNamespace, hostNameOf } from '../../stack/plans/network.js'
+import { atLeast, type Version } from '../../system/podman/version.js'
+import type { Target } from '../planned.js'
 import { unitVariables } from './environment.js'
-import { option } from './keys.js'
-import { isPlain, mountFields } from './serialise.js'
-import { type Directive, timespan, when, wholeSeconds } from './unit.js'
+import { option } from '../text/keys.js'
+import { isPlain, mountFields } from '../text/serialise.js'
+import { type Directive, timespan, when, wholeSeconds } from '../text/unit.js'
 
 // What is left of podman's defaults is what images need to chown, drop root, signal their workers and bind low ports.
 // Dropping all and adding those back would be worse: podman hands added capabilities to non-root users too.

@@ -1,11 +1,11 @@
 // The gateway's unit, which all the stacks of an account share.
 import { dirname } from 'node:path'
-import { packageVersion } from '../package.js'
-import { GATEWAY_UNIT, gatewayPaths } from '../stack/plans/gateway.js'
-import { INTERNET } from './bridge.js'
-import { type Machine, NO_START_LIMIT, startsAtBoot } from './deployment.js'
-import { helperSandbox, unconfined } from './sandboxing.js'
-import { type Directive, type Unit, when } from './unit.js'
+import { packageVersion } from '../../package.js'
+import { GATEWAY_UNIT, gatewayPaths } from '../../stack/plans/gateway.js'
+import { INTERNET } from '../service/bridge.js'
+import { type Machine, NO_START_LIMIT, startsAtBoot } from '../planned.js'
+import { helperSandbox, unconfined } from '../sandboxing.js'
+import { type Directive, type Unit, when } from '../text/unit.js'
 
 /** To enter containers' namespaces, set their rules, bind any address there, and reach their sockets. */
 const CAPABILITIES = ['sys_admin', 'sys_ptrace', 'net_admin', 'net_bind_service', 'dac_override']

@@ -1,9 +1,9 @@
 // A service with `idle` stops when no unit wants it. Its bridges do, and so do these.
-import type { Service } from '../stack/model.js'
-import { awakeUnit } from '../stack/plans/network.js'
-import { servicePaths } from '../stack/paths/sockets.js'
-import { NO_START_LIMIT, type PlannedUnit, script, type Target } from './deployment.js'
-import { type Directive, when, wholeSeconds } from './unit.js'
+import type { Service } from '../../stack/model.js'
+import { awakeUnit } from '../../stack/plans/network.js'
+import { servicePaths } from '../../stack/paths/sockets.js'
+import { NO_START_LIMIT, type PlannedUnit, script, type Target } from '../planned.js'
+import { type Directive, when, wholeSeconds } from '../text/unit.js'
 
 const LONGEST_PAUSE_MS = 60_000
 

@@ -1,12 +1,12 @@
 // The config of a file server, and the mount that shows it.
 import { join } from 'node:path'
-import { readTemplate } from '../package.js'
-import type { Service } from '../stack/model.js'
-import { SCRIPT_NAME } from '../stack/schema/static.js'
-import { FILE_SERVER } from '../stack/paths/names.js'
+import { readTemplate } from '../../package.js'
+import type { Service } from '../../stack/model.js'
+import { SCRIPT_NAME } from '../../stack/schema/static.js'
+import { FILE_SERVER } from '../../stack/paths/names.js'
 import { mount } from './container.js'
-import type { PlannedFile, Target } from './deployment.js'
-import type { Directive } from './unit.js'
+import type { PlannedFile, Target } from '../planned.js'
+import type { Directive } from '../text/unit.js'
 
 export function fileServerConfig(
   { layout, podman }: Target,
