@@ -6,13 +6,13 @@ import { callFiles, type GatewayPlan } from '../stack/plans/gateway.js'
 import { foreign } from '../stack/graph.js'
 import { type Layout, siblingOf } from '../stack/paths/layout.js'
 import { matchesName } from '../stack/plans/route.js'
-import { Outlet } from './outlet.js'
+import { Outlet } from './caller.js'
 import type { Request } from './control.js'
 import { callersNow, completed, hasJoinedAs, readGatewayPlan, stacksWithPlans, widened } from './plans.js'
 import { allows, sourceOf } from './policy.js'
 import { PublishedPort } from './published.js'
-import { CallRecord } from './record.js'
-import { type Context, ServedStack } from './served.js'
+import { CallRecord } from './call-record.js'
+import { type Context, ServedStack } from './stack.js'
 
 export class Gateway {
   private readonly plans = new Map<string, GatewayPlan>()

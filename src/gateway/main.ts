@@ -8,10 +8,10 @@ import { makeDirectory, writeAtomically } from '../system/files.js'
 import { openFileLimit } from '../system/kernel/proc.js'
 import { leaveHostNetwork } from '../system/kernel/netns.js'
 import { Systemd } from '../system/systemd/manager.js'
-import { Containers } from './containers.js'
+import { Containers } from './containers/running.js'
 import { serveControl } from './control.js'
 import { Gateway } from './gateway.js'
-import { machineAt } from './machine.js'
+import { machineAt } from './surroundings.js'
 
 const MOST_CONNECTIONS = 16_384
 /** An exited container's namespace is let go of within this time. */

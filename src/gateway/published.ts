@@ -8,9 +8,9 @@ import { classOf, within } from '../stack/ranges.js'
 import { frontOf } from '../stack/plans/subnet.js'
 import { close } from '../system/kernel/libc.js'
 import { destinationOf, type Endpoint, listen, openHostSocket, type Place, send } from '../system/kernel/sockets.js'
-import { Lane, type LaneContext, type Passage } from './lane.js'
-import { proxyHeader } from './proxy-header.js'
-import type { ServedStack } from './served.js'
+import { Lane, type LaneContext, type Passage } from './tcp/lane.js'
+import { proxyHeader } from './tcp/proxy-header.js'
+import type { ServedStack } from './stack.js'
 
 export interface Publication {
   stack: ServedStack

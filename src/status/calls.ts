@@ -1,7 +1,7 @@
 // What services have called and were refused, and the settings that would allow just that.
 import { isIP } from 'node:net'
 import { readGatewayPlan } from '../gateway/plans.js'
-import { readCalls } from '../gateway/record.js'
+import { readCalls } from '../gateway/call-record.js'
 import { formatEgress, parseEgress } from '../stack/schema/egress.js'
 import { noSuchService } from '../stack/errors.js'
 import { type Call, callFiles } from '../stack/plans/gateway.js'

@@ -1,4 +1,4 @@
-import { readCalls } from '../gateway/record.js'
+import { readCalls } from '../gateway/call-record.js'
 import { existsSync } from 'node:fs'
 import { callFiles, GATEWAY_UNIT, gatewayPlanFile } from '../stack/plans/gateway.js'
 import { CONDITION_KEYS, conditionOf, type State, type Subject, unitOf, unitsBehind } from '../discovery/condition.js'

@@ -5,7 +5,7 @@ import { connect, createServer } from 'node:net'
 import { buffer, text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { Lane } from '../../src/gateway/lane.js'
+import { Lane } from '../../src/gateway/tcp/lane.js'
 import { destinationOf, listen, openSocket } from '../../src/system/kernel/sockets.js'
 import { sandbox } from '../support/sandbox.js'
 

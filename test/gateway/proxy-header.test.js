@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest'
-import { proxyHeader } from '../../src/gateway/proxy-header.js'
+import { proxyHeader } from '../../src/gateway/tcp/proxy-header.js'
 
 const ends = (from, to) => [
   { address: from, port: 50000 },

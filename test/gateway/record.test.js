@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest'
 import { parse } from 'yaml'
 import { suggestionsAsYaml } from '../../src/cli/calls.js'
-import { Grants } from '../../src/gateway/grants.js'
-import { CallRecord, MOST_CALLS, readCalls } from '../../src/gateway/record.js'
+import { Grants } from '../../src/gateway/dns/grants.js'
+import { CallRecord, MOST_CALLS, readCalls } from '../../src/gateway/call-record.js'
 import { suggestionFor } from '../../src/status/calls.js'
 import { sandbox } from '../support/sandbox.js'
 

@@ -1,14 +1,14 @@
 // Answers one service's DNS questions.
 import type { Answer, Question } from 'dns-packet'
-import type { Caller, GatewayPlan } from '../stack/plans/gateway.js'
-import { canonical, classOf, within } from '../stack/ranges.js'
-import { machineOf } from '../stack/plans/subnet.js'
-import { askNameServers } from '../system/kernel/resolver.js'
-import { RCODE, type Reply } from './dns-server.js'
+import type { Caller, GatewayPlan } from '../../stack/plans/gateway.js'
+import { canonical, classOf, within } from '../../stack/ranges.js'
+import { machineOf } from '../../stack/plans/subnet.js'
+import { askNameServers } from '../../system/kernel/resolver.js'
+import { RCODE, type Reply } from './server.js'
 import type { Grants } from './grants.js'
 import type { Lookups } from './lookups.js'
-import type { Machine } from './machine.js'
-import { allows, sourceOf } from './policy.js'
+import type { Machine } from '../surroundings.js'
+import { allows, sourceOf } from '../policy.js'
 
 export interface Asker {
   plan: GatewayPlan

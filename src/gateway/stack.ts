@@ -3,11 +3,11 @@ import { type Callee, type GatewayPlan, INNER_PORTS } from '../stack/plans/gatew
 import { foreign } from '../stack/graph.js'
 import { within } from '../stack/ranges.js'
 import type { Systemd } from '../system/systemd/manager.js'
-import { Service } from './callee.js'
-import type { Containers } from './containers.js'
-import type { LaneContext } from './lane.js'
-import type { Machine } from './machine.js'
-import type { CallRecord } from './record.js'
+import { Service } from './target.js'
+import type { Containers } from './containers/running.js'
+import type { LaneContext } from './tcp/lane.js'
+import type { Machine } from './surroundings.js'
+import type { CallRecord } from './call-record.js'
 
 export interface Context extends LaneContext {
   machine: Machine

@@ -1,9 +1,9 @@
 // All the connections of one caller, or of one published port. A lane has its own turn and its own limits, so a flood
 // in one costs the others nothing.
-import { messageOf } from '../errors.js'
-import { Epoll, READABLE, WRITABLE } from '../system/kernel/epoll.js'
-import { close } from '../system/kernel/libc.js'
-import { accept, connect, type Endpoint, type Place, setOptions } from '../system/kernel/sockets.js'
+import { messageOf } from '../../errors.js'
+import { Epoll, READABLE, WRITABLE } from '../../system/kernel/epoll.js'
+import { close } from '../../system/kernel/libc.js'
+import { accept, connect, type Endpoint, type Place, setOptions } from '../../system/kernel/sockets.js'
 import { Relay } from './relay.js'
 
 /** What is to become of one accepted connection. */

@@ -1,7 +1,7 @@
 // Carries bytes both ways between two sockets. Each direction ends on its own, so half-close works.
-import { type Epoll, READABLE, WRITABLE } from '../system/kernel/epoll.js'
-import { errno } from '../system/kernel/libc.js'
-import { discard, endSending, peek, receive, send, setOptions } from '../system/kernel/sockets.js'
+import { type Epoll, READABLE, WRITABLE } from '../../system/kernel/epoll.js'
+import { errno } from '../../system/kernel/libc.js'
+import { discard, endSending, peek, receive, send, setOptions } from '../../system/kernel/sockets.js'
 
 /** The most that is ever held for one direction. Longer runs stay in the kernel until they have been sent. */
 const SMALL = 8 * 1024

@@ -1,7 +1,7 @@
 // The header of the PROXY protocol, which tells a service who its client is.
 import ipaddr from 'ipaddr.js'
-import type { ProxyVersion } from '../stack/plans/gateway.js'
-import type { Endpoint } from '../system/kernel/sockets.js'
+import type { ProxyVersion } from '../../stack/plans/gateway.js'
+import type { Endpoint } from '../../system/kernel/sockets.js'
 
 const SIGNATURE = Buffer.from('\r\n\r\n\0\r\nQUIT\n')
 const [LOCAL, PROXY] = [0x20, 0x21]

@@ -9,8 +9,8 @@ import { listeningIn } from '../system/kernel/proc.js'
 import { leaveContainers } from '../system/kernel/netns.js'
 import { bind, openHostSocket, openSocket, type Place, setOptions } from '../system/kernel/sockets.js'
 import type { Systemd } from '../system/systemd/manager.js'
-import { type Containers, type Running, stampOf } from './containers.js'
-import type { Lane } from './lane.js'
+import { type Containers, type Running, stampOf } from './containers/running.js'
+import type { Lane } from './tcp/lane.js'
 
 export interface Knock {
   lane: Lane

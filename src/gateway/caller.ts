@@ -5,15 +5,15 @@ import { type Call, type Caller, CATCH_PORT, DNS_ADDRESS, DNS_PORT, INNER_PORTS 
 import { readIfExists } from '../system/files.js'
 import { close } from '../system/kernel/libc.js'
 import { bind, destinationOf, type Endpoint, listen, openHostSocket, setOptions } from '../system/kernel/sockets.js'
-import type { Running } from './containers.js'
-import { DnsServer } from './dns-server.js'
-import { Grants } from './grants.js'
-import { Lane, type Passage } from './lane.js'
-import { Lookups } from './lookups.js'
-import { answer } from './names.js'
+import type { Running } from './containers/running.js'
+import { DnsServer } from './dns/server.js'
+import { Grants } from './dns/grants.js'
+import { Lane, type Passage } from './tcp/lane.js'
+import { Lookups } from './dns/lookups.js'
+import { answer } from './dns/answers.js'
 import { allows, type Destination, judge, type Verdict } from './policy.js'
-import { addDoors, redirect, rulesOf } from './redirect.js'
-import type { ServedStack } from './served.js'
+import { addDoors, redirect, rulesOf } from './containers/redirect.js'
+import type { ServedStack } from './stack.js'
 
 /** A container's connect() always succeeds, so it never tries a name's next address. The gateway does, this many. */
 const MOST_TRIES = 4

@@ -1,7 +1,7 @@
 // Which addresses DNS has given to one container, and for which names. Programs remember an address for as long as they
 // run, so this is on disk too, for the next gateway.
 import { appendFileSync } from 'node:fs'
-import { readIfExists, writeAtomically } from '../system/files.js'
+import { readIfExists, writeAtomically } from '../../system/files.js'
 
 const MOST_ADDRESSES = 8192
 const MOST_NAMES = 16

@@ -1,7 +1,7 @@
 // The routes and nftables rules that lead a container's connections to the gateway's listeners on its loopback.
-import { isAll } from '../stack/ranges.js'
-import { type Caller, CATCH_PORT, DNS_ADDRESS, DNS_PORT } from '../stack/plans/gateway.js'
-import type { Namespace } from '../system/kernel/netns.js'
+import { isAll } from '../../stack/ranges.js'
+import { type Caller, CATCH_PORT, DNS_ADDRESS, DNS_PORT } from '../../stack/plans/gateway.js'
+import type { Namespace } from '../../system/kernel/netns.js'
 
 /** Only so that IPv6 connections have a source. Nothing outside the container ever sees it. */
 const IPV6_SOURCE = 'fd5c:6e67::2'

@@ -1,8 +1,8 @@
 // The running containers that the gateway has a hold on.
 import { readFileSync, statSync } from 'node:fs'
-import type { Container } from '../stack/plans/gateway.js'
-import { readIfExists } from '../system/files.js'
-import { Namespace } from '../system/kernel/netns.js'
+import type { Container } from '../../stack/plans/gateway.js'
+import { readIfExists } from '../../system/files.js'
+import { Namespace } from '../../system/kernel/netns.js'
 
 /** One life of a container. A restart makes a new one. */
 export class Running {

@@ -1,7 +1,7 @@
 // One service's questions to the machine's resolver. Lookups block threads that all services share, so each gets a few.
-import { canonical } from '../stack/ranges.js'
-import { MACHINE_NAMES } from '../stack/schema/egress.js'
-import { addressesOf } from '../system/kernel/resolver.js'
+import { canonical } from '../../stack/ranges.js'
+import { MACHINE_NAMES } from '../../stack/schema/egress.js'
+import { addressesOf } from '../../system/kernel/resolver.js'
 
 const AT_ONCE = 8
 const MOST_QUEUED = 512
