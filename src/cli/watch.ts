@@ -22,7 +22,7 @@ async function withTemplate(template: string, flags: WatchFlags, paths: string[]
   if (!flags.output) throw new InputError('--template needs --output FILE, the file to write.')
   if (flags.file ?? flags.plan ?? flags.sleep)
     throw new InputError('--template uses no stack file. For a stack, set proxy.template in it.')
-  const { watchTemplate } = await import('../discovery/watch-template.js')
+  const { watchTemplate } = await import('../discovery/template/watch.js')
   await watchTemplate({
     template,
     engine: choice(flags, 'engine', 'go', 'handlebars'),
@@ -43,7 +43,7 @@ async function withStack(flags: WatchFlags, paths: string[]): Promise<void> {
   if (stray) throw new InputError(`--${stray} needs --template FILE.`)
   if (paths.length > 0)
     throw new InputError(`"${paths[0]}" needs --template FILE. A stack lists its paths in discovery.paths.`)
-  const { readPlan, watchStack } = await import('../discovery/watch-stack.js')
+  const { readPlan, watchStack } = await import('../discovery/stack/watch.js')
   const options = { once: flags.once !== undefined, sleep: flags.sleep !== undefined, delay: seconds(flags, 'delay') }
   if (flags.plan) return watchStack(readPlan(flags.plan), options)
   const [{ loadStack }, { planOf }, { behind, layoutOf }] = await Promise.all([

@@ -1,4 +1,4 @@
-import { recordVersion } from '../discovery/nginx.js'
+import { recordVersion } from '../discovery/stack/nginx.js'
 import { installedFiles, writeState } from '../doctor/installation.js'
 import { names } from '../quadlet/facts.js'
 import { tagImage } from '../system/podman/cli.js'

@@ -1,6 +1,6 @@
 // What `up` finds on the machine, before it changes anything.
 import { existsSync } from 'node:fs'
-import { machineFacts } from '../discovery/nginx.js'
+import { machineFacts } from '../discovery/stack/nginx.js'
 import { installedFiles, readState } from '../doctor/installation.js'
 import { findKeepPod } from '../doctor/kept.js'
 import { requireWholeData } from './restoring.js'

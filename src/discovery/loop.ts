@@ -2,8 +2,8 @@
 import { messageOf } from '../errors.js'
 import { type Log, warnOnce } from '../system/log.js'
 import { growHeapFast, optimiseIfMany } from './heap.js'
-import type { Host } from './scan.js'
-import { Tree, type TreeOptions } from './tree.js'
+import type { Host } from './scan/directory.js'
+import { Tree, type TreeOptions } from './scan/tree.js'
 
 /** Makes the outputs match the hosts. Resolves to whether it changed anything; a rejection is tried again. */
 export type Reconcile = (hosts: Host[]) => Promise<boolean>

@@ -3,7 +3,7 @@
 import { type FSWatcher, lstatSync, realpathSync, statSync } from 'node:fs'
 import { basename, dirname, normalize, resolve } from 'node:path'
 import { Inotify } from './inotify.js'
-import { type Host, isAttachment, isGarbled, isHostFile, type Place, scanDirectory } from './scan.js'
+import { type Host, isAttachment, isGarbled, isHostFile, type Place, scanDirectory } from './directory.js'
 
 // Watches are the user's to share, so no one host may use them all.
 const MAX_DEPTH = 8

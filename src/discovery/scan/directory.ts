@@ -1,6 +1,6 @@
 // Reads one directory. What is in it may have been put there by a compromised service.
 import { closeSync, constants, type Dirent, fstatSync, openSync, readdirSync, readlinkSync, readSync } from 'node:fs'
-import { codeOf, InputError, messageOf } from '../errors.js'
+import { codeOf, InputError, messageOf } from '../../errors.js'
 
 const MAX_FILE_BYTES = 64 * 1024
 const MAX_FILES = 64

@@ -1,6 +1,6 @@
 // Typed settings are safe by construction. Raw text is not, so nginx itself is asked about it.
-import { UserError } from '../errors.js'
-import { escapesItsBlock } from '../stack/schema/nginx-snippet.js'
+import { UserError } from '../../errors.js'
+import { escapesItsBlock } from '../../stack/schema/nginx-snippet.js'
 import { type Claim, leftOut } from './claim.js'
 
 /** Resolves to nginx's complaint about a config, if it has one. */

@@ -2,11 +2,11 @@
 // Each is named by its content, so a config and the files that it names can never be out of step.
 import { chownSync, existsSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { digest } from '../digest.js'
-import type { Attach } from '../proxy/location.js'
-import type { Layout } from '../stack/paths/layout.js'
-import { NOBODY } from '../stack/plans/proxy.js'
-import { listDirectory, makeDirectory, writeAtomically } from '../system/files.js'
+import { digest } from '../../digest.js'
+import type { Attach } from '../../proxy/location.js'
+import type { Layout } from '../../stack/paths/layout.js'
+import { NOBODY } from '../../stack/plans/proxy.js'
+import { listDirectory, makeDirectory, writeAtomically } from '../../system/files.js'
 
 export class Attachments {
   readonly dir: string

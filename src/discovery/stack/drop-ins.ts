@@ -1,13 +1,13 @@
 // Keeps the watcher's drop-ins, and the units that they configure, in step with the discovered hosts.
 import { existsSync, rmSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { ownerOf, serialise } from '../quadlet/text/serialise.js'
-import { DROP_IN, portDropIns, tcpDropIns, tcpSocketUnit } from '../quadlet/stack/watcher.js'
-import type { Layout } from '../stack/paths/layout.js'
-import type { Plan } from '../stack/plans/proxy.js'
-import type { TcpTarget } from '../stack/plans/route.js'
-import { listDirectory, readIfExists, removeIfEmpty, writeAtomically } from '../system/files.js'
-import { Systemd } from '../system/systemd/manager.js'
+import { ownerOf, serialise } from '../../quadlet/text/serialise.js'
+import { DROP_IN, portDropIns, tcpDropIns, tcpSocketUnit } from '../../quadlet/stack/watcher.js'
+import type { Layout } from '../../stack/paths/layout.js'
+import type { Plan } from '../../stack/plans/proxy.js'
+import type { TcpTarget } from '../../stack/plans/route.js'
+import { listDirectory, readIfExists, removeIfEmpty, writeAtomically } from '../../system/files.js'
+import { Systemd } from '../../system/systemd/manager.js'
 import { isInstalled } from './nginx.js'
 
 /** The text of each of a stack's drop-ins, by its path from the drop-in directory. */

@@ -1,8 +1,8 @@
 // The files that a watcher with no stack writes, in places that its user chose.
 import { closeSync, existsSync, ftruncateSync, openSync, realpathSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { basename } from 'node:path'
-import { codeOf, messageOf } from '../errors.js'
-import { holds, readIfExists, writeAtomically, writeIfChanged } from '../system/files.js'
+import { codeOf, messageOf } from '../../errors.js'
+import { holds, readIfExists, writeAtomically, writeIfChanged } from '../../system/files.js'
 
 /** What renaming over a bind-mounted file gives, or making a file beside one in a closed directory. */
 const CANNOT_REPLACE = ['EBUSY', 'EXDEV', 'EROFS', 'EACCES', 'EPERM']

@@ -1,12 +1,12 @@
 // Whether the proxy may reach a host's sockets. A root stack's proxy runs as nobody, so often it may not.
 import { fstatSync, type Stats, statSync } from 'node:fs'
-import { messageOf } from '../errors.js'
-import type { Layout } from '../stack/paths/layout.js'
-import { NOBODY } from '../stack/plans/proxy.js'
+import { messageOf } from '../../errors.js'
+import type { Layout } from '../../stack/paths/layout.js'
+import { NOBODY } from '../../stack/plans/proxy.js'
 import { shown } from './claim.js'
-import { O_PATH } from '../system/files.js'
-import { addPermissions } from './permissions.js'
-import { type Host, isGone, type Place, withHostFile } from './scan.js'
+import { O_PATH } from '../../system/files.js'
+import { addPermissions } from '../scan/permissions.js'
+import { type Host, isGone, type Place, withHostFile } from '../scan/directory.js'
 
 const ENTER = 0o111
 const CONNECT = 0o222

@@ -1,14 +1,14 @@
 // One pass of a stack's watcher: hosts in; drop-ins, config and a reload out.
 import { rmSync } from 'node:fs'
-import { overlap } from '../addresses.js'
-import { messageOf } from '../errors.js'
-import { configRenderer, portsOf, type Render, wantedCertificates } from '../proxy/config.js'
-import { watcherMarks } from '../stack/paths/files.js'
-import { listenersOf, type Plan } from '../stack/plans/proxy.js'
-import { makeDirectory, writeIfChanged } from '../system/files.js'
-import { whyNotBindable } from '../system/kernel/proc.js'
-import { type Log, warnOnce } from '../system/log.js'
-import { CertificateStore } from '../tls/store.js'
+import { overlap } from '../../addresses.js'
+import { messageOf } from '../../errors.js'
+import { configRenderer, portsOf, type Render, wantedCertificates } from '../../proxy/config.js'
+import { watcherMarks } from '../../stack/paths/files.js'
+import { listenersOf, type Plan } from '../../stack/plans/proxy.js'
+import { makeDirectory, writeIfChanged } from '../../system/files.js'
+import { whyNotBindable } from '../../system/kernel/proc.js'
+import { type Log, warnOnce } from '../../system/log.js'
+import { CertificateStore } from '../../tls/store.js'
 import { admitProxy } from './admit-proxy.js'
 import { Attachments } from './attachments.js'
 import { type Claim, readHost, type Reading } from './claim.js'
@@ -16,9 +16,9 @@ import { settle } from './conflicts.js'
 import { DropIns } from './drop-ins.js'
 import { machineFacts, Nginx } from './nginx.js'
 import { writeReport } from './report.js'
-import type { Host } from './scan.js'
+import type { Host } from '../scan/directory.js'
 import { hasSlept } from './sleep.js'
-import { Vetter } from './vet.js'
+import { Vetter } from './check-snippets.js'
 
 const routesOf = (claims: Claim[]) => claims.map((claim) => claim.route)
 
@@ -59,7 +59,7 @@ export class StackReconciler {
 
   readonly reconcile = async (hosts: Host[]): Promise<boolean> => {
     rmSync(watcherMarks(this.plan.layout).wake, { force: true })
-    const schema = hosts.some((host) => host.settings) ? await import('../stack/schema/host.js') : undefined
+    const schema = hosts.some((host) => host.settings) ? await import('../../stack/schema/host.js') : undefined
     const readings = hosts.map((host) => this.read(host, schema?.parseHostSettings))
     const warnings = new Map<Host, string[]>()
     const warn = ({ host }: { host: Host }, text: string) =>

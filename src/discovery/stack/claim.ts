@@ -6,17 +6,17 @@ import {
   parseEndpoint,
   parseHostName,
   parseHostPattern,
-} from '../addresses.js'
-import { digest } from '../digest.js'
-import { InputError, messageOf } from '../errors.js'
-import { parseCertificates } from '../input/pem.js'
-import { decodeText, oneLine } from '../input/text.js'
-import { tcpSocket } from '../quadlet/stack/watcher.js'
-import type { HostSettings, parseHostSettings } from '../stack/schema/host.js'
-import type { Plan } from '../stack/plans/proxy.js'
-import type { Snippet } from '../stack/schema/nginx-snippet.js'
-import { parseHtpasswd, type Route, type TcpTarget } from '../stack/plans/route.js'
-import { type Host, type HostFile, isAttachment, readHostFile } from './scan.js'
+} from '../../addresses.js'
+import { digest } from '../../digest.js'
+import { InputError, messageOf } from '../../errors.js'
+import { parseCertificates } from '../../input/pem.js'
+import { decodeText, oneLine } from '../../input/text.js'
+import { tcpSocket } from '../../quadlet/stack/watcher.js'
+import type { HostSettings, parseHostSettings } from '../../stack/schema/host.js'
+import type { Plan } from '../../stack/plans/proxy.js'
+import type { Snippet } from '../../stack/schema/nginx-snippet.js'
+import { parseHtpasswd, type Route, type TcpTarget } from '../../stack/plans/route.js'
+import { type Host, type HostFile, isAttachment, readHostFile } from '../scan/directory.js'
 
 export interface Claim {
   host: Host

@@ -1,15 +1,15 @@
 // One pass with no stack: hosts in; the output, the overrides' copies and the user's command out.
 import { existsSync, rmSync, writeFileSync } from 'node:fs'
-import { messageOf } from '../errors.js'
-import { activatedAddresses } from '../system/systemd/activation.js'
-import { holds } from '../system/files.js'
-import { type Log, warnOnce } from '../system/log.js'
-import type { Template, TemplateData } from '../template/data.js'
+import { messageOf } from '../../errors.js'
+import { activatedAddresses } from '../../system/systemd/activation.js'
+import { holds } from '../../system/files.js'
+import { type Log, warnOnce } from '../../system/log.js'
+import type { Template, TemplateData } from '../../template/data.js'
 import { runCommand } from './command.js'
 import { OverrideCopies, writeOutput } from './output.js'
-import { addPermissions } from './permissions.js'
-import { type Host, isGone } from './scan.js'
-import { byHostName, type Entry, entryOf, settingsParser } from './template-hosts.js'
+import { addPermissions } from '../scan/permissions.js'
+import { type Host, isGone } from '../scan/directory.js'
+import { byHostName, type Entry, entryOf, settingsParser } from './hosts.js'
 
 export interface TemplateOutputs {
   output: string

@@ -1,9 +1,9 @@
-import type { Certificate } from '../stack/plans/certificate.js'
-import type { Layout } from '../stack/paths/layout.js'
-import { type Report, reportFile } from '../stack/plans/report.js'
-import { readIfExists, writeIfChanged } from '../system/files.js'
+import type { Certificate } from '../../stack/plans/certificate.js'
+import type { Layout } from '../../stack/paths/layout.js'
+import { type Report, reportFile } from '../../stack/plans/report.js'
+import { readIfExists, writeIfChanged } from '../../system/files.js'
 import type { Claim } from './claim.js'
-import type { Host } from './scan.js'
+import type { Host } from '../scan/directory.js'
 
 export function writeReport(
   layout: Layout,

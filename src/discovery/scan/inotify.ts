@@ -1,8 +1,8 @@
 // fs.watch, with the two failures that Node leaves to us.
 import { type FSWatcher, watch } from 'node:fs'
-import { codeOf } from '../errors.js'
-import { readIfExists } from '../system/files.js'
-import { isGone } from './scan.js'
+import { codeOf } from '../../errors.js'
+import { readIfExists } from '../../system/files.js'
+import { isGone } from './directory.js'
 
 export class Inotify {
   /** Directories that the kernel would not watch, with its reason. */

@@ -1,6 +1,6 @@
-import { O_PATH } from '../system/files.js'
+import { O_PATH } from '../../system/files.js'
 import { chmodSync, fstatSync } from 'node:fs'
-import { type Place, withHostFile } from './scan.js'
+import { type Place, withHostFile } from './directory.js'
 
 /** ORs bits into the mode of a socket or directory, without following a symlink that has taken its place. */
 export function addPermissions(place: Place, name: string, bits: number): void {

@@ -1,8 +1,8 @@
 // Settles which discovered host gets which name. The answer depends on the disk alone, not on the order of events.
 import { lstatSync } from 'node:fs'
 import { dirname } from 'node:path'
-import type { Plan } from '../stack/plans/proxy.js'
-import { coversPath, matchesName } from '../stack/plans/route.js'
+import type { Plan } from '../../stack/plans/proxy.js'
+import { coversPath, matchesName } from '../../stack/plans/route.js'
 import { type Claim, leftOut, needsTrust, shown } from './claim.js'
 
 const depthOf = ({ host }: Claim) => host.relative.split('/').length

@@ -1,9 +1,9 @@
 // A watcher with nothing to watch exits. systemd looks at the disk as it does, so nothing that came meanwhile is missed.
 import { existsSync, rmSync, writeFileSync } from 'node:fs'
-import type { Layout } from '../stack/paths/layout.js'
-import { WATCHER_ASLEEP, watcherMarks } from '../stack/paths/files.js'
-import { listDirectory } from '../system/files.js'
-import type { Log } from '../system/log.js'
+import type { Layout } from '../../stack/paths/layout.js'
+import { WATCHER_ASLEEP, watcherMarks } from '../../stack/paths/files.js'
+import { listDirectory } from '../../system/files.js'
+import type { Log } from '../../system/log.js'
 
 /** A program that restarts may remove its directory for a moment. */
 const LINGER_MS = 2000

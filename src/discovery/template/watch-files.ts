@@ -1,5 +1,5 @@
-import { messageOf } from '../errors.js'
-import type { Log } from '../system/log.js'
+import { messageOf } from '../../errors.js'
+import type { Log } from '../../system/log.js'
 
 export interface FileWatcher {
   add(path: string): void

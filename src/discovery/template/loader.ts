@@ -1,9 +1,9 @@
-import { InputError } from '../errors.js'
-import { didYouMean } from '../suggest.js'
-import { decodeText, readBytes } from '../input/text.js'
-import { packagePath } from '../package.js'
-import { listDirectory } from '../system/files.js'
-import type { Template } from '../template/data.js'
+import { InputError } from '../../errors.js'
+import { didYouMean } from '../../suggest.js'
+import { decodeText, readBytes } from '../../input/text.js'
+import { packagePath } from '../../package.js'
+import { listDirectory } from '../../system/files.js'
+import type { Template } from '../../template/data.js'
 
 export type Engine = 'go' | 'handlebars'
 
@@ -18,8 +18,8 @@ export function templateFile(name: string): string {
 export async function templateLoader(file: string, engine?: Engine): Promise<() => Template> {
   const compile =
     (engine ?? (/\.(hbs|handlebars)$/.test(file) ? 'handlebars' : 'go')) === 'go'
-      ? (await import('../template/go/index.js')).compileGoTemplate
-      : (await import('../template/handlebars-hosts.js')).compileHandlebarsTemplate
+      ? (await import('../../template/go/index.js')).compileGoTemplate
+      : (await import('../../template/handlebars-hosts.js')).compileHandlebarsTemplate
   let last: { bytes: Buffer; template: Template } | undefined
   return () => {
     const bytes = readBytes(file)

@@ -1,6 +1,6 @@
 // The user's --command.
-import { codeOf, UserError } from '../errors.js'
-import { type Ending, execute } from '../system/process/run.js'
+import { codeOf, UserError } from '../../errors.js'
+import { type Ending, execute } from '../../system/process/run.js'
 
 const WITHOUT_SOCKETS = { LISTEN_FDS: undefined, LISTEN_PID: undefined, LISTEN_FDNAMES: undefined, NGINX: undefined }
 

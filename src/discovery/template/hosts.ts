@@ -1,9 +1,9 @@
 // Discovered hosts, as the Go socket-gen showed them to a template. Nothing is held back: there is no stack to trust.
 import { extname } from 'node:path'
-import { InputError, messageOf } from '../errors.js'
-import { decodeText, oneLine } from '../input/text.js'
-import type { TemplateHost } from '../template/data.js'
-import type { Host, HostFile } from './scan.js'
+import { InputError, messageOf } from '../../errors.js'
+import { decodeText, oneLine } from '../../input/text.js'
+import type { TemplateHost } from '../../template/data.js'
+import type { Host, HostFile } from '../scan/directory.js'
 
 export interface Entry {
   host: Host
@@ -16,7 +16,7 @@ type ParseSettings = (text: string, file: string) => Map<string, string>
 
 /** YAML costs start-up time and memory, so it is loaded only once some host needs it. */
 export async function settingsParser(): Promise<ParseSettings> {
-  const { YamlFile } = await import('../input/yaml.js')
+  const { YamlFile } = await import('../../input/yaml.js')
   return (text, file) => {
     const source = new YamlFile(text, file, { untrusted: true })
     const value = source.value ?? {}
