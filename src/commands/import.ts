@@ -1,12 +1,12 @@
 import { Args, Flags } from '@oclif/core'
 import { BaseCommand } from '../cli/base.js'
 import { say } from '../cli/style.js'
-import { convert } from '../compose/convert.js'
-import { surveyMachine } from '../compose/machine.js'
-import { describeNote, printStack } from '../compose/print.js'
-import { liveProject } from '../compose/project.js'
-import { readProject } from '../compose/read.js'
-import { writeBeside } from '../compose/write.js'
+import { convert } from '../compose/convert/project.js'
+import { surveyMachine } from '../compose/guess/machine.js'
+import { describeNote, printStack } from '../compose/write/print.js'
+import { liveProject } from '../compose/read/project.js'
+import { readProject } from '../compose/read/files.js'
+import { writeBeside } from '../compose/write/files.js'
 
 export default class Import extends BaseCommand {
   static override summary = 'Print a stack file made from Compose files or running containers.'
@@ -66,7 +66,7 @@ export default class Import extends BaseCommand {
     const { flags, argv } = await this.parse(Import)
     const given = [...(flags.file ?? []), ...argv.map(String)]
     const project = flags.running
-      ? liveProject(await (await import('../compose/running.js')).runningProject(given))
+      ? liveProject(await (await import('../compose/live/containers.js')).runningProject(given))
       : readProject({
           files: given,
           envFiles: flags['env-file'] ?? [],

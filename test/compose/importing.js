@@ -1,7 +1,7 @@
 // Imports in this process, which is quick enough for tables.
-import { convert } from '../../src/compose/convert.js'
-import { describeNote } from '../../src/compose/print.js'
-import { readProject } from '../../src/compose/read.js'
+import { convert } from '../../src/compose/convert/project.js'
+import { describeNote } from '../../src/compose/write/print.js'
+import { readProject } from '../../src/compose/read/files.js'
 import { sandbox } from '../support/sandbox.js'
 
 function inDirectory(files, act) {

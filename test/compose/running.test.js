@@ -1,5 +1,5 @@
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
-import { projectFrom, runningProject } from '../../dist/compose/running.js'
+import { projectFrom, runningProject } from '../../dist/compose/live/containers.js'
 import { sandbox } from '../support/sandbox.js'
 
 const IMAGE = {

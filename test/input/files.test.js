@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { readProject } from '../../src/compose/read.js'
+import { readProject } from '../../src/compose/read/files.js'
 import { YamlFile } from '../../src/input/yaml.js'
 import { sandbox } from '../support/sandbox.js'
 import { load, refusal, render, stackBox } from '../support/stacks.js'

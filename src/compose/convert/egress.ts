@@ -1,0 +1,95 @@
+// Under Compose a service reaches anything. Here it gets the internet, and the other places that its settings name.
+import { isIP } from 'node:net'
+import { formatEgress, MACHINE_NAMES, parseEgress } from '../../stack/schema/egress.js'
+import { classOf } from '../../stack/ranges.js'
+import { lineOf, namesOf, type Place, placesNamed } from '../guess/clues.js'
+import type { Draft } from '../draft.js'
+import { hostList } from '../read/merge.js'
+import { declaredNetwork, fixedAddresses, holderOf, networksOf } from './networks.js'
+import type { Project } from '../read/project.js'
+import { dict, isTrue, list, str, unique } from '../read/values.js'
+
+export type EgressMode = 'internet' | 'none'
+
+/** The machine, as a container on Docker's default network sees it. */
+const DOCKER_GATEWAY = '172.17.0.1'
+const MACHINE = 'host.docker.internal'
+
+function extraHosts({ from }: Draft): { name: string; address: string }[] {
+  return hostList(from.extra_hosts).map((entry) => {
+    const [name = '', address = ''] = str(entry).split(/[=:](.*)/s)
+    return { name, address: address.replace(/^\[|\]$/g, '').replace(/^172\.17\.0\.1$/, 'host-gateway') }
+  })
+}
+
+/** Writes the hosts file's entries, and returns the places that they lead to. */
+function convertExtraHosts(draft: Draft): Place[] {
+  const { to } = holderOf(draft)
+  return extraHosts(draft).flatMap(({ name, address }) => {
+    if (address === 'host-gateway' && MACHINE_NAMES.includes(name)) return { host: name }
+    if (!isIP(address) || !/^[\w.-]+$/.test(name)) {
+      const message = `An entry of "extra_hosts" was left out. This machine is ${MACHINE} here.`
+      draft.note('', message, { item: name, rank: 'blocker' })
+      return address === 'host-gateway' ? { host: MACHINE } : []
+    }
+    const quadlet = dict(to.quadlet)
+    to.quadlet = { ...quadlet, AddHost: unique([...list(quadlet.AddHost), `${name}:${address}`]) }
+    return { host: address }
+  })
+}
+
+function renameDockerGateway(draft: Draft): void {
+  const asHost = /(?<=^|\/\/|@)172\.17\.0\.1(?=$|[:/](?!\d+$)|:\d)/g
+  for (const [key, value] of Object.entries(draft.environment)) {
+    const isCalled = placesNamed({ [key]: value }, '').some(({ host }) => host === DOCKER_GATEWAY)
+    if (!isCalled) continue
+    const values = Object.hasOwn(draft.hidden, key) ? draft.hidden : (draft.to.environment = dict(draft.to.environment))
+    const isWritten = Object.hasOwn(values, key)
+    if (isWritten) values[key] = draft.environment[key] = value.replace(asHost, MACHINE)
+    const message = `Docker's ${DOCKER_GATEWAY} is ${MACHINE} here, ${isWritten ? 'and was replaced' : 'so replace it'}.`
+    draft.note('environment', message, { item: key, rank: isWritten ? 'guess' : 'blocker' })
+  }
+}
+
+function entryFor({ host, port }: Place): string[] {
+  if (isIP(host) ? /^(loopback|link-local|unusable)$/.test(classOf(host)) : !/\.(?!localhost$)/.test(host)) return []
+  try {
+    return [formatEgress(parseEgress(formatEgress({ target: host, port })))]
+  } catch {
+    // It only looked like an address.
+    return []
+  }
+}
+
+export function convertEgress(project: Project, drafts: Draft[], mode: EgressMode): void {
+  const inside = drafts.flatMap((draft) => [...namesOf(draft), ...draft.routes.map(({ host }) => str(host))])
+  const fixed = drafts.flatMap(fixedAddresses)
+  for (const draft of drafts) {
+    const { to } = holderOf(draft)
+    if (to.network !== 'host') renameDockerGateway(draft)
+    const aliased = extraHosts(draft).map(({ name }) => name)
+    const named = placesNamed(draft.environment, lineOf(draft.from.command))
+    const places = [...convertExtraHosts(draft), ...named.filter(({ host }) => !aliased.includes(host))]
+    for (const { host } of places.filter(({ host }) => fixed.includes(host))) {
+      const message = "A service's fixed address does not carry over. Call it by its name."
+      draft.note('', message, { item: host, rank: 'blocker' })
+    }
+    const isShutIn = networksOf(draft).every((name) => isTrue(declaredNetwork(project, name).internal))
+    if (to.network || isShutIn) continue
+    const outside = places.filter(({ host }) => !inside.includes(host) && !fixed.includes(host))
+    const wide = draft.known?.store ? [] : ['internet']
+    // A name may lead to the LAN or to this machine, which "internet" leaves out.
+    const entries = outside
+      .filter(({ host }) => !(wide[0] && isIP(host) && classOf(host) === 'public'))
+      .flatMap(entryFor)
+    const all = unique([...list(to.egress).map(str), ...wide, ...entries])
+    const needed = all.filter((entry) => !all.some((other) => entry.replace(/:\d+$/, '') === other && other !== entry))
+    if (needed.length > 0) to.egress = mode === 'none' ? [] : needed
+  }
+  const message = {
+    internet:
+      'Services may call the internet, but not your LAN or this machine, apart from the places in "egress". Add "lan" if one has to. After some use, "socket-gen egress --suggest" prints a tighter list.',
+    none: 'Services may call nothing outside. After some use, "socket-gen egress --suggest" prints what they tried.',
+  }[mode]
+  if (drafts.some(({ to }) => to.egress)) project.notes.push({ path: ['services'], message, rank: 'guess' })
+}

@@ -1,0 +1,114 @@
+// The keys of a service that need no knowledge of the others.
+import { didYouMean } from '../../suggest.js'
+import { convertDevices } from './devices.js'
+import type { Draft } from '../draft.js'
+import { locate } from '../read/paths.js'
+import { compact, type Dict, dict, isDict, isTrue, list, mapValues, octal, str } from '../read/values.js'
+import { readEnvFile } from '../read/variables.js'
+
+const SAME = `command entrypoint user userns_mode group_add working_dir hostname healthcheck tmpfs secrets stop_signal
+  stop_grace_period init read_only cap_add cap_drop sysctls ulimits shm_size`.split(/\s+/)
+
+const CONVERTED = `image build environment env_file volumes volumes_from configs ports expose depends_on links networks
+  network_mode container_name labels profiles restart deploy scale mem_limit cpus pids_limit devices stdin_open tty
+  extra_hosts gpus label_file cpu_quota cpu_period`.split(/\s+/)
+
+/** The rest of the specification's keys. Any other is a slip. */
+const UNCONVERTED =
+  `annotations attach blkio_config cgroup cgroup_parent cpu_count cpu_percent cpu_rt_period cpu_rt_runtime
+  cpu_shares cpuset credential_spec develop device_cgroup_rules dns dns_opt dns_search domainname external_links ipc isolation
+  logging mac_address mem_reservation mem_swappiness memswap_limit models oom_kill_disable oom_score_adj pid platform post_start
+  pre_stop privileged provider pull_policy runtime security_opt storage_opt use_api_socket uts`.split(/\s+/)
+
+const ADVICE: Record<string, string> = {
+  privileged: 'Give it what it needs with "cap_add" and "devices".',
+  logging: 'Logs go to the journal.',
+  dns: 'Names are looked up as this machine would.',
+  pull_policy: '"up --pull" takes newer images.',
+  security_opt: 'no-new-privileges is always on.',
+  external_links: 'Publish that port, and reach it with "egress: [host.containers.internal:PORT]".',
+}
+
+/** A service that asks for one of these seldom works without it. */
+const NEEDED = ['privileged', 'pid', 'ipc', 'external_links', 'use_api_socket']
+
+/** Reports the keys that nothing took. Only short words are repeated, since other values may be secret. */
+export function noteLeftovers(note: (message: string) => void, prefix: string, leftovers: Dict): void {
+  for (const [key, value] of Object.entries(compact(leftovers))) {
+    if (value === false) continue
+    const shown = /^(platform|runtime|pid|ipc|driver)$/.test(key) ? `: ${str(value)}` : ''
+    note(`"${prefix}${key}${shown}" has no equivalent, and was left out. ${ADVICE[key] ?? ''}`.trim())
+  }
+}
+
+function convertDeploy({ from, to, note }: Draft): void {
+  const { replicas = from.scale, resources, restart_policy: policy, ...deploy } = dict(from.deploy)
+  const { limits, reservations, ...others } = dict(resources)
+  const quota = Number(from.cpu_quota) > 0 ? Number(from.cpu_quota) / (Number(from.cpu_period) || 100_000) : undefined
+  const { memory = from.mem_limit, cpus = from.cpus ?? quota, pids = from.pids_limit, ...more } = dict(limits)
+  const { condition, ...timing } = dict(policy)
+  const leftovers = {
+    'deploy.': deploy,
+    'deploy.resources.': { ...others, ...more },
+    'deploy.resources.reservations.': { ...dict(reservations), devices: undefined },
+    'deploy.restart_policy.': timing,
+  }
+  for (const [prefix, keys] of Object.entries(leftovers)) noteLeftovers((message) => note('', message), prefix, keys)
+  // Compose writes "no limit" as 0 or -1, and a stack counts cores in hundredths.
+  const limit = (value: unknown) => (/^(0|-1)$/.test(str(value)) ? undefined : value)
+  const cores = Number(str(cpus)) > 0 ? Math.max(Math.round(Number(str(cpus)) * 100), 1) / 100 : limit(cpus)
+  to.resources = compact({ memory: limit(memory), cpus: cores, pids: limit(pids) })
+  to.replicas = replicas
+  const restart = { none: 'no', any: 'always', 'on-failure': 'on-failure' }[str(condition)] ?? from.restart
+  to.restart = str(restart).startsWith('on-failure:') ? 'on-failure' : restart
+  if (to.restart !== restart) note('restart', `"${str(restart)}" lost its limit on the number of tries.`)
+}
+
+function labelsInFiles({ from, note }: Draft): Dict {
+  const labels = new Map<string, string>()
+  const missing = (name: string) => note('labels', `${name} is not set in label_file, so it was left empty.`)
+  for (const file of list(from.label_file).map(str)) {
+    const { values } = readEnvFile(locate(file), { get: (name) => labels.get(name), missing })
+    for (const [name, value] of values) labels.set(name, value)
+  }
+  return Object.fromEntries(labels)
+}
+
+function isMetAnyway(key: string, value: unknown): boolean {
+  if (key === 'security_opt') return list(value).every((each) => /^no-new-privileges([:=]true)?$/.test(str(each)))
+  return key === 'runtime' && value === 'nvidia'
+}
+
+export function convertSettings(draft: Draft): void {
+  const { from, to, note } = draft
+  if (draft.image) to.image = draft.image
+  if (isDict(from.build)) {
+    const { context, dockerfile, dockerfile_inline, target, args, ...others } = from.build
+    const build = compact({ context, dockerfile, dockerfile_inline, target, args })
+    to.build = Object.keys(build).length === 1 && context ? context : build
+    noteLeftovers((message) => note('build', message), 'build.', others)
+  }
+  for (const key of SAME) if (from[key] !== '' || key === 'entrypoint') to[key] = structuredClone(from[key])
+  to.secrets = list(to.secrets).map((use) => (isDict(use) ? compact({ ...use, mode: octal(use.mode) }) : use))
+  to.stop_signal &&= str(to.stop_signal).toUpperCase()
+  for (const { name, app_protocol, mode } of list(from.ports).map(dict)) {
+    // On one machine, both of the known modes publish the port there.
+    const unknown = /^(host|ingress)$/.test(str(mode)) ? undefined : mode
+    noteLeftovers((message) => note('', message), 'ports.', { name, app_protocol, mode: unknown })
+  }
+  convertDevices(draft)
+  from.labels = { ...labelsInFiles(draft), ...dict(from.labels) }
+  to.labels = mapValues(dict(from.labels), str)
+  // Shells and some development servers exit when their input ends, or when they have no terminal.
+  const flags = [isTrue(from.stdin_open) && '--interactive', isTrue(from.tty) && '--tty'].filter(Boolean)
+  if (flags.length > 0) to.quadlet = { PodmanArgs: flags.join(' ') }
+  convertDeploy(draft)
+  const others = Object.entries(from).filter(([key]) => !SAME.includes(key) && !CONVERTED.includes(key))
+  const left = others.filter(([key, value]) => !isMetAnyway(key, value))
+  for (const [key, value] of left) {
+    const rank = NEEDED.includes(key) ? 'blocker' : undefined
+    const meant = UNCONVERTED.includes(key) ? '' : didYouMean(key, [...SAME, ...CONVERTED])
+    if (meant) note('', `"${key}" is no setting of Compose, and was left out.${meant}`, { rank: 'blocker' })
+    else noteLeftovers((message) => note('', message, { rank }), '', { [key]: value })
+  }
+}

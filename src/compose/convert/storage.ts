@@ -1,0 +1,218 @@
+// Volumes, configs and secrets.
+import { existsSync } from 'node:fs'
+import { posix } from 'node:path'
+import { MOUNT_OPTION } from '../../stack/schema/compose-fields.js'
+import type { Draft } from '../draft.js'
+import { partsOf, POSTGRES } from '../guess/images.js'
+import { targetOf } from '../read/merge.js'
+import { locate } from '../read/paths.js'
+import { isExternal, type Project } from '../read/project.js'
+import { noteLeftovers } from './settings.js'
+import { compact, type Dict, dict, isDict, isTrue, list, mapValues, octal, str } from '../read/values.js'
+
+/** Files that the stack needs beside it, by path. */
+export type Files = Map<string, { content: string; mode: number }>
+
+export const sourceOf = (mount: unknown): string =>
+  isDict(mount) ? str(mount.source) : /:\//.test(str(mount)) ? (str(mount).split(':')[0] ?? '') : ''
+
+export const isEngineSocket = (mount: unknown): boolean => /(docker|podman)\.sock$/.test(sourceOf(mount))
+
+const slug = (text: string) => text.replace(/[^\w.]+/g, '-').replace(/^-|-$/g, '')
+
+const POSTGRES_HOME = '/var/lib/postgresql'
+/** Where the data was until version 18, whose image refuses a mount there unless PGDATA names it. */
+const POSTGRES_DATA = `${POSTGRES_HOME}/data`
+
+function dataDirectories({ image, known, environment, to, note }: Draft, targets: string[]): string[] {
+  const { base, tag } = partsOf(image)
+  if (!POSTGRES.test(base)) return known?.data ?? []
+  const version = parseInt(/pg(\d+)/.exec(tag)?.[1] ?? tag)
+  const { PGDATA } = environment
+  if (PGDATA) return targets.some((target) => `${PGDATA}/`.startsWith(`${target}/`)) ? [] : [PGDATA]
+  const mounted = targets.map((target) => posix.resolve('/', target))
+  const hasOldMount = mounted.includes(POSTGRES_DATA)
+  if (!hasOldMount && mounted.some((target) => target.startsWith(POSTGRES_HOME)))
+    return version < 18 && mounted.includes(POSTGRES_HOME) ? [POSTGRES_DATA] : []
+  if (!hasOldMount && version >= 18) return [POSTGRES_HOME]
+  // A tag with no version may be 18 or later.
+  if (!(version < 18)) {
+    to.environment = { ...dict(to.environment), PGDATA: POSTGRES_DATA }
+    const message = `PGDATA was set to ${POSTGRES_DATA}, since PostgreSQL 18 and later keep their data elsewhere.`
+    note('environment', message, { rank: 'guess' })
+  }
+  return hasOldMount ? [] : [POSTGRES_DATA]
+}
+
+function configMounts({ from, note }: Draft, project: Project, files: Files): string[] {
+  return list(from.configs).flatMap((use) => {
+    const { source, target = `/${str(source)}`, ...others } = isDict(use) ? use : dict({ source: use })
+    noteLeftovers((message) => note('volumes', message), 'configs.', others)
+    const { file, content, environment, ...unused } = dict(dict(project.rest.configs)[str(source)])
+    noteLeftovers((message) => note('volumes', message), `configs.${str(source)}.`, unused)
+    const text = content ?? project.variables.get(str(environment))
+    const path = file ? str(file) : `./socket-gen.${slug(str(source))}.config`
+    if (!file && text === undefined) {
+      note(
+        'volumes',
+        `The config ${str(source)} has no file or content, and was left out. Mount it at ${str(target)}.`,
+        { rank: 'blocker' },
+      )
+      return []
+    }
+    // The container's user has to read it.
+    if (!file) files.set(path, { content: str(text), mode: 0o644 })
+    note('volumes', 'A config is now a read-only mount.', { item: path })
+    return `${path}:${str(target).replace(/^(?!\/)/, '/')}:ro`
+  })
+}
+
+/** Leaves out what Compose ignores or `up` does anyway, so that the mount itself is not refused for it. */
+function tidied(mount: unknown, { note }: Draft): unknown {
+  if (isDict(mount)) {
+    const { create_host_path: creates, ...bind } = dict(mount.bind)
+    const tmpfs = compact({ ...dict(mount.tmpfs), mode: octal(dict(mount.tmpfs).mode) })
+    if (creates !== undefined && !isTrue(creates) && !existsSync(locate(str(mount.source))))
+      note('volumes', `"create_host_path: false" has no equivalent. Create ${str(mount.source)} before "up".`)
+    return compact({
+      ...mount,
+      bind,
+      tmpfs,
+      volume: compact({ ...dict(mount.volume), subpath: dict(mount.volume).subpath || null }),
+    })
+  }
+  const [source, target, options, ...more] = str(mount).split(':')
+  if (!options || more.length > 0 || !target?.startsWith('/')) return mount
+  const known = options.split(',').filter((option) => {
+    if (MOUNT_OPTION.test(option)) return true
+    if (!/^(cached|delegated|consistent)$/.test(option))
+      note('volumes', `The unknown option "${option}" of the mount at ${target} was left out.`)
+    return false
+  })
+  return [source, target, known.join(',')].filter((part, i) => part || i === 0).join(':')
+}
+
+export function convertVolumes(draft: Draft, project: Project, files: Files): void {
+  const { note } = draft
+  const nameFor = (target: string) => `${draft.name}-${slug(target)}`
+  const mounts = list(draft.from.volumes).flatMap((given): unknown[] => {
+    const mount = tidied(given, draft)
+    const [source, target] = [sourceOf(mount), targetOf(mount)]
+    if (str(mount).startsWith(':') || (dict(mount).type === 'bind' && !source)) {
+      note('volumes', 'A mount with an empty source was left out.', { item: target, rank: 'blocker' })
+      return []
+    }
+    if (isEngineSocket(mount)) {
+      note(
+        'volumes',
+        "The engine's socket was left out: it gives control of every container. If that is the point, enable podman.socket and mount its socket.",
+        { item: target, rank: 'blocker' },
+      )
+      return []
+    }
+    const { driver_opts: options } = dict(dict(project.rest.volumes)[source])
+    const { device, o } = dict(options)
+    if (/\bbind\b/.test(str(o)) && device) {
+      note('volumes', `${source} only stood for ${str(device)}, which is now mounted directly.`)
+      if (!isDict(mount)) return [str(device) + str(mount).slice(source.length)]
+      const path = [device, dict(mount.volume).subpath].filter(Boolean).map(str).join('/')
+      return [compact({ ...mount, type: 'bind', source: path, volume: undefined })]
+    }
+    if (/^[./~]/.test(source) && !existsSync(locate(source))) {
+      note('volumes', 'What is mounted and does not exist, "up" makes as a directory, if it may.', { item: source })
+    }
+    if (source || dict(mount).type === 'tmpfs') return [structuredClone(mount)]
+    note('volumes', 'A volume got a name, since one without is deleted at each stop.', { item: target })
+    return [isDict(mount) ? { ...mount, source: nameFor(target) } : `${nameFor(target)}:${str(mount)}`]
+  })
+  mounts.push(...configMounts(draft, project, files))
+  const targets = [...mounts, ...list(draft.from.tmpfs)].map(targetOf)
+  for (const dir of dataDirectories(draft, targets)) {
+    if (targets.includes(dir)) continue
+    if (targets.some((target) => dir.startsWith(`${target}/`))) {
+      note(
+        'volumes',
+        `If the image declares ${dir} as a volume, mount exactly that path, or its data goes at each stop.`,
+      )
+      continue
+    }
+    mounts.push(`${nameFor(dir)}:${dir}`)
+    note('volumes', "A volume was added for an image's data, which would be deleted at each stop.", {
+      item: dir,
+      rank: 'guess',
+    })
+  }
+  draft.to.volumes = mounts
+}
+
+function readOnly(mount: unknown): unknown {
+  if (isDict(mount)) return { ...mount, read_only: true }
+  return { source: sourceOf(mount), target: targetOf(mount), read_only: true }
+}
+
+/** Its own mounts, and then those that it takes from others, who may have taken them in turn. */
+function mountsOf(draft: Draft, drafts: Draft[], trail: Draft[]): unknown[] {
+  const mounts = [...list(draft.to.volumes)]
+  for (const entry of list(draft.from.volumes_from).map(str)) {
+    const [key, mode] = entry.replace(/^(container|service):/, '').split(':')
+    const owner = drafts.find((each) => each.key === key || each.from.container_name === key)
+    if (!owner) draft.note('volumes', `"volumes_from: ${entry}" names no service here, and was left out.`)
+    if (!owner || trail.includes(owner)) continue
+    const taken = mounts.map(targetOf)
+    const shared = mountsOf(owner, drafts, [...trail, owner]).filter((mount) => !taken.includes(targetOf(mount)))
+    mounts.push(...structuredClone(mode === 'ro' ? shared.map(readOnly) : shared))
+  }
+  return mounts
+}
+
+export function shareVolumes(draft: Draft, drafts: Draft[]): void {
+  draft.to.volumes = mountsOf(draft, drafts, [draft])
+}
+
+function identity({ name, external }: Dict): Dict {
+  return compact({ name: name ?? dict(external).name, external: isExternal(external) || undefined })
+}
+
+export function declareVolumes(project: Project, stackName: string, drafts: Draft[]): Dict {
+  const declared = dict(project.rest.volumes)
+  const sources = drafts.flatMap(({ to }) => list(to.volumes).map(sourceOf))
+  const note = (message: string, rank?: 'blocker') => project.notes.push({ path: ['volumes'], message, rank })
+  const used = Object.keys(declared).filter((key) => sources.includes(key))
+  if (used.length > 0) {
+    note(
+      'Volumes keep the names that Compose gave them, so data in podman carries over. Data in Docker does not: copy it with "podman volume import".',
+    )
+  }
+  const settings = used.map((key) => {
+    const { name, external, driver, ...others } = dict(declared[key])
+    noteLeftovers(note, `${key}.`, { ...others, driver: driver === 'local' ? undefined : driver })
+    if (others.driver_opts)
+      note(
+        `${key} starts empty. To use a network share, mount it on this machine and name its path in place of ${key}.`,
+        'blocker',
+      )
+    const own = identity({ name, external })
+    if (!own.external && project.name && stackName !== project.name) own.name ??= `${project.name}_${key}`
+    return [key, own] as const
+  })
+  return compact(Object.fromEntries(settings))
+}
+
+export function declareSecrets(project: Project, files: Files): Dict {
+  return mapValues(dict(project.rest.secrets), (given, key) => {
+    const note = (message: string, rank?: 'blocker') => project.notes.push({ path: ['secrets', key], message, rank })
+    const { file, environment, name, external, ...others } = dict(given)
+    noteLeftovers(note, '', others)
+    if (file && !existsSync(locate(str(file)))) note(`${str(file)} does not exist. Create it before "up".`, 'blocker')
+    if (!environment) return compact({ file, ...identity({ name, external }) })
+    const path = `./socket-gen.${slug(key)}.secret`
+    const content = project.variables.get(str(environment))
+    if (content === undefined)
+      note(`${str(environment)} is not set. Write the secret to ${path} before "up".`, 'blocker')
+    else {
+      files.set(path, { content, mode: 0o600 })
+      note(`${path} (mode 0600) holds the value of ${str(environment)}. Keep it out of version control.`)
+    }
+    return { file: path }
+  })
+}

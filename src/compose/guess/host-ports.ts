@@ -1,0 +1,86 @@
+// The ports of this machine: those that were published stay, and the proxy and random ones take what is free.
+import { type Listener, overlap } from '../../addresses.js'
+import { lowestPort, whyNotBindable } from '../../system/kernel/proc.js'
+import { configuredPorts } from './clues.js'
+import type { Draft } from '../draft.js'
+import type { Machine } from './machine.js'
+import { mappingsIn } from '../mappings.js'
+import type { Note } from '../read/project.js'
+import { unique } from '../read/values.js'
+
+const listenerOf = (address: string, port: number): Listener => ({
+  port,
+  address: address.replace(/[[\]]/g, '') || undefined,
+})
+
+export class HostPorts {
+  private readonly taken: Listener[] = []
+
+  constructor(
+    private readonly stack: string,
+    private readonly machine: Machine,
+    drafts: Draft[],
+  ) {
+    for (const draft of drafts) {
+      const { from, to, known } = draft
+      if (to.network !== 'host') continue
+      const stated = [...mappingsIn(from.ports), ...mappingsIn(from.expose)].map(({ inner }) => inner)
+      this.taken.push(...[...stated, ...configuredPorts(draft), ...(known?.ports ?? [])].map((port) => ({ port })))
+    }
+  }
+
+  /** The other stack that has this port. */
+  holderOf(address: string, port: number): string | undefined {
+    return this.machine.stacks.find(
+      ({ name, listeners }) =>
+        name !== this.stack && listeners.some((each) => overlap(each, listenerOf(address, port))),
+    )?.name
+  }
+
+  isTaken(address: string, port: number): boolean {
+    return this.taken.some((each) => overlap(each, listenerOf(address, port))) || Boolean(this.holderOf(address, port))
+  }
+
+  keep(address: string, port: number): number {
+    this.taken.push(listenerOf(address, port))
+    return port
+  }
+
+  /** Takes the first port from this one up that nothing has. What an earlier import of this stack holds is free. */
+  takeFree(address: string, from: number): number {
+    const own = this.machine.stacks.find(({ name }) => name === this.stack)?.listeners ?? []
+    const has = (listeners: Listener[], port: number) => listeners.some((each) => overlap(each, { port }))
+    let port = from
+    while (this.isTaken(address, port) || (has(this.machine.listening, port) && !has(own, port))) port++
+    return this.keep(address, port)
+  }
+
+  /** Only the lowest is named, since its command covers the others. */
+  lowPortNotes(): Note[] {
+    const ports = unique(this.taken.flatMap((each) => ('port' in each && each.port < lowestPort() ? each.port : [])))
+    if (ports.length === 0) return []
+    ports.sort((a, b) => a - b)
+    const message = `The stack keeps port ${ports.join(', ')}, and ${whyNotBindable({ port: Math.min(...ports) })}`
+    return [{ path: [], message, rank: 'blocker' }]
+  }
+}
+
+export function publishPorts(drafts: Draft[], ports: HostPorts): void {
+  for (const { mappings, note } of drafts) {
+    for (const { address, outer, udp } of mappings) {
+      if (!outer) continue
+      const holder = !udp && ports.holderOf(address, outer)
+      const message = `The stack "${holder}" has this port already. Change it in one of the two.`
+      if (holder) note('publish', message, { item: String(outer), rank: 'blocker' })
+      ports.keep(address, outer)
+    }
+  }
+  for (const { mappings, to, note } of drafts) {
+    const entries = mappings.map(({ address, outer: given, inner, udp }) => {
+      const outer = given ?? ports.takeFree(address, inner < 1024 ? inner + 10_000 : inner)
+      if (!given) note('publish', 'A random port is now a fixed one.', { item: `${outer}:${inner}`, rank: 'guess' })
+      return `${address && `${address}:`}${outer}:${inner}${udp ? '/udp' : ''}`
+    })
+    to.publish = unique(entries)
+  }
+}

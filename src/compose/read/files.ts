@@ -1,0 +1,254 @@
+// Compose files ─▶ one project: override files, variables, `include`, `extends` and profiles.
+import { existsSync } from 'node:fs'
+import { basename, dirname, join, resolve } from 'node:path'
+import { digest } from '../../digest.js'
+import { InputError } from '../../errors.js'
+import type { Path } from '../../input/yaml.js'
+import { isRemote } from '../../stack/load.js'
+import { clear, type ComposeDocument, readDocuments } from './documents.js'
+import { filesIn, isFile, nearestProject, overrideOf } from './find.js'
+import { interpolate, RequiredVariable, type Variables } from './interpolate.js'
+import { merge, normalise } from './merge.js'
+import { locate, rebase, rebaseService } from './paths.js'
+import type { Note, Project } from './project.js'
+import { activeServices, settleImages } from './select.js'
+import { type Dict, dict, isDict, list, mapValues, str } from './values.js'
+import { readEnvFile, type Values } from './variables.js'
+
+export interface ReadOptions {
+  files: string[]
+  envFiles: string[]
+  profiles: string[]
+  name?: string
+}
+
+/** A document with its variables filled in, and its paths starting at the current directory. */
+interface Opened extends ComposeDocument {
+  dir: string
+  document: Dict
+  services: Record<string, Dict>
+}
+
+/** podman-compose acts on its own extensions, so those are kept for a note. */
+const isExtension = (key: string) => /^x-(?!podman)/.test(key)
+
+const within = (dir: string, path: unknown) => locate(rebase(str(path), dir))
+
+class Reader {
+  readonly notes: Note[] = []
+  readonly used: Values = new Map()
+  readonly values: Values = new Map(Object.entries(process.env).map(([name, value = '']) => [name, value]))
+
+  /** Variables that only the file being included has. */
+  private local = new Set<string>()
+  private readonly files = new Map<string, ComposeDocument[]>()
+
+  /** Read once, since it may be a pipe. */
+  documentsOf(file: string): ComposeDocument[] {
+    const documents = this.files.get(file) ?? readDocuments(file)
+    this.files.set(file, documents)
+    return documents
+  }
+
+  private variablesAt(path: Path): Variables {
+    return {
+      get: (name) => {
+        const value = this.values.get(name)
+        if (value) this.used.set(name, value)
+        return value
+      },
+      missing: (name) => {
+        const message = 'A variable that is not set was left empty. Set it in .env and import again.'
+        this.notes.push({ path: path.slice(0, 3), message, item: name, rank: 'guess' })
+      },
+    }
+  }
+
+  readVariables(files: string[]): void {
+    const outer = { ...this.variablesAt([]), get: (name: string) => this.values.get(name) }
+    const known = new Set(this.values.keys())
+    for (const file of files) {
+      for (const [name, value] of readEnvFile(file, outer).values) if (!known.has(name)) this.values.set(name, value)
+    }
+  }
+
+  private fill(value: unknown, path: Path, fail: ComposeDocument['fail']): unknown {
+    try {
+      if (typeof value === 'string') return interpolate(value, this.variablesAt(path))
+    } catch (error) {
+      throw error instanceof RequiredVariable ? fail(path, error.message) : error
+    }
+    if (Array.isArray(value)) return value.map((item, i) => this.fill(item, [...path, i], fail))
+    if (!isDict(value)) return value
+    // Names that the user chose may start with "x-" too.
+    const named =
+      path.length === 1 || /^(environment|labels|args|depends_on|networks|extra_hosts)$/.test(String(path.at(-1)))
+    const kept = Object.entries(value).filter(([key]) => named || !isExtension(key))
+    return Object.fromEntries(kept.map(([key, item]) => [key, this.fill(item, [...path, key], fail)]))
+  }
+
+  private open(source: ComposeDocument, dir: string): Opened {
+    const { value, fail } = source
+    if (!isDict(value)) throw fail([], 'must be a map with "services" in it.')
+    const filled = dict(this.fill(value, [], fail))
+    // The first Compose format had its services at the top.
+    const isOld = !filled.services && Object.values(filled).some((each) => dict(each).image ?? dict(each).build)
+    const document: Dict = isOld ? { services: filled } : filled
+    if (!isDict(document.services ?? {})) throw fail(['services'], 'must be a map of names to services.')
+    const services = mapValues(dict(document.services), (service, name) => {
+      if (!isDict(service ?? {})) throw fail(['services', name], 'must be a map of settings, such as "image".')
+      const settings = rebaseService(normalise(dict(service)), dir)
+      // A build argument with no value takes the variable of its name.
+      const args = dict(dict(settings.build).args)
+      for (const key of Object.keys(args)) args[key] ??= this.variablesAt([]).get(key) ?? null
+      const environment = dict(settings.environment)
+      for (const key of Object.keys(environment)) {
+        if (this.local.has(key)) environment[key] ??= this.variablesAt([]).get(key)
+      }
+      return settings
+    })
+    for (const entry of [document.secrets, document.configs].flatMap((section) => Object.values(dict(section)))) {
+      if (isDict(entry) && entry.file) entry.file = rebase(str(entry.file), dir)
+    }
+    for (const { driver_opts: options } of Object.values(dict(document.volumes)).map(dict)) {
+      if (isDict(options) && /bind/.test(str(options.o))) options.device &&= rebase(str(options.device), dir)
+    }
+    return { ...source, dir, document, services }
+  }
+
+  /** The service that `extends` names. `known` are those of earlier documents and included files. */
+  private parentOf(from: Opened, name: string, known: Dict, trail: string[]): Dict {
+    const at = ['services', name, 'extends']
+    const parent = from.services[name]?.extends
+    const { service, file } = isDict(parent) ? parent : { service: parent, file: undefined }
+    const wanted = str(service)
+    const path = file ? within(from.dir, file) : from.file
+    if (file && !existsSync(path)) throw from.fail(at, `names the file ${str(file)}, which does not exist.`)
+    const layers = file ? this.documentsOf(path).map((each) => this.open(each, dirname(path))) : [from]
+    const holders = layers.filter(({ services }) => Object.hasOwn(services, wanted))
+    if (holders.length === 0) {
+      if (!file && Object.hasOwn(known, wanted)) return structuredClone(dict(known[wanted]))
+      throw from.fail(at, `names "${wanted}", which is not a service of ${path}.`)
+    }
+    const base = holders.reduce<Dict>(
+      (earlier, holder) => layOver(earlier, holder, wanted, this.extended(holder, wanted, file ? {} : known, trail)),
+      {},
+    )
+    if (file && isDict(base.build)) base.build.context ??= rebase('.', dirname(path))
+    return base
+  }
+
+  private extended(from: Opened, name: string, known: Dict, trail: string[] = []): Dict {
+    const { extends: parent, ...own } = from.services[name] ?? {}
+    if (!parent) return own
+    const id = `${resolve(from.file)}:${name}`
+    if (trail.includes(id)) throw from.fail(['services', name, 'extends'], 'goes in a circle. Remove one step.')
+    return layOver(this.parentOf(from, name, known, [...trail, id]), from, name, own)
+  }
+
+  private included({ dir, fail }: Opened, entry: unknown, trail: string[]): Dict {
+    const { path, project_directory: given, env_file } = isDict(entry) ? entry : dict({ path: entry })
+    const remote = list(path).map(str).find(isRemote)
+    if (remote) throw fail(['include'], `names ${remote}, and import fetches nothing. Download it, and name the copy.`)
+    const paths = list(path).map((each) => within(dir, each))
+    const home = given ? within(dir, given) : dirname(paths[0] ?? dir)
+    const [before, outer] = [new Set(this.values.keys()), this.local]
+    this.readVariables(env_file ? list(env_file).map((each) => within(dir, each)) : [join(home, '.env')].filter(isFile))
+    const added = [...this.values.keys()].filter((name) => !before.has(name))
+    this.local = new Set([...outer, ...added])
+    const project = this.read(paths, home, trail)
+    for (const name of added) this.values.delete(name)
+    this.local = outer
+    delete project.name
+    return project
+  }
+
+  read(files: string[], dir: string, trail: string[] = []): Dict {
+    let merged: Dict = {}
+    for (const source of files.flatMap((file) => this.documentsOf(file))) {
+      const opened = this.open(source, dir)
+      const file = resolve(source.file)
+      if (trail.includes(file)) throw opened.fail(['include'], 'goes in a circle. Remove one step.')
+      const { include, ...document } = opened.document
+      for (const entry of list(include)) merged = dict(merge(merged, this.included(opened, entry, [...trail, file])))
+      document.services = mapValues(opened.services, (_, name) => this.extended(opened, name, dict(merged.services)))
+      clear(merged, opened.cleared)
+      merged = dict(merge(merged, document))
+    }
+    for (const { build } of Object.values(dict(merged.services)).map(dict)) {
+      if (isDict(build)) build.context ||= rebase('.', dir)
+    }
+    return merged
+  }
+}
+
+/** Lays what a document says of one service over `base`. */
+function layOver(base: Dict, { cleared }: Opened, name: string, own: Dict): Dict {
+  const inService = cleared.filter(([section, service]) => section === 'services' && service === name)
+  clear(
+    base,
+    inService.map((path) => path.slice(2)),
+  )
+  return dict(merge(base, structuredClone(own)))
+}
+
+const commaList = (text = '') =>
+  text
+    .split(',')
+    .map((item) => item.trim())
+    .filter(Boolean)
+
+/** Finds the Compose files, and reads the variables that go with them. */
+function findFiles(reader: Reader, options: ReadOptions): string[] {
+  const { values, notes } = reader
+  const named = options.envFiles.length > 0 ? options.envFiles : commaList(values.get('COMPOSE_ENV_FILES'))
+  const usesDotEnv = named.length === 0 && !/^(1|true)$/i.test(values.get('COMPOSE_DISABLE_ENV_FILE') ?? '')
+  const readDotEnv = (dir: string) => reader.readVariables(usesDotEnv ? [join(dir, '.env')].filter(isFile) : [])
+  reader.readVariables(named)
+  let given = options.files
+  if (given.length === 0) {
+    readDotEnv('.')
+    const listed = values.get('COMPOSE_FILE')
+    given = listed ? listed.split(values.get('COMPOSE_PATH_SEPARATOR') || ':') : [nearestProject()]
+  }
+  const files = given.flatMap((file) => (existsSync(file) && !isFile(file) ? filesIn(file) : file))
+  const [first = ''] = files
+  const override = overrideOf(first)
+  if (override && !files.some((file) => resolve(file) === resolve(override))) {
+    notes.push({ path: [], message: `${override} was not read, as with "compose -f". Name it too if you want it.` })
+  }
+  readDotEnv(dirname(first))
+  return files
+}
+
+function projectName(reader: Reader, files: string[], dir: string, given?: string): string {
+  const { values } = reader
+  const names = files.flatMap((file) => reader.documentsOf(file)).map(({ value }) => str(dict(value).name))
+  const declared = interpolate(names.findLast(Boolean) ?? '', { get: (name) => values.get(name), missing() {} })
+  const wanted = given || values.get('COMPOSE_PROJECT_NAME') || declared || basename(dir)
+  const name = wanted
+    .toLowerCase()
+    .replace(/[^a-z0-9_-]/g, '')
+    .replace(/^[_-]+/, '')
+  // A name in another script leaves nothing, and two such projects must not become one stack.
+  const usable = name || `stack-${digest(wanted).slice(0, 6)}`
+  if (usable !== wanted.toLowerCase())
+    reader.notes.push({ path: ['name'], message: `"${wanted}" became ${usable}. Choose another name with --name.` })
+  return usable
+}
+
+export function readProject(options: ReadOptions): Project {
+  const reader = new Reader()
+  const { notes, used, values } = reader
+  const files = findFiles(reader, options)
+  const [first = ''] = files
+  const dir = dirname(resolve(first))
+  const name = projectName(reader, files, dir, options.name)
+  values.set('COMPOSE_PROJECT_NAME', name)
+  const { services, ...rest } = reader.read(files, dir)
+  const all = mapValues(dict(services), dict)
+  if (Object.keys(all).length === 0) throw new InputError(`${first}  has no services. Is it a Compose file?`)
+  const profiles = options.profiles.length > 0 ? options.profiles : commaList(values.get('COMPOSE_PROFILES'))
+  const active = settleImages(name, all, activeServices(all, profiles, notes), notes)
+  return { name, services: active, rest, variables: values, used, notes }
+}
