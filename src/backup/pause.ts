@@ -1,8 +1,8 @@
 // Stops services for a copy. Their starts are queued from the outset, so they come back whatever becomes of this process.
 import { setTimeout as sleep } from 'node:timers/promises'
-import { withOneOffs } from '../deploy/one-off.js'
-import { unitsOfServices } from '../deploy/units.js'
-import { type Starter, untilStarted } from '../deploy/waiting.js'
+import { withOneOffs } from '../deploy/run.js'
+import { unitsOfServices } from '../installed/units.js'
+import { type Starter, untilStarted } from '../deploy/apply/waiting.js'
 import { UserError } from '../errors.js'
 import { callersFirst, names } from '../quadlet/facts.js'
 

@@ -1,4 +1,4 @@
-import type { UpResult } from '../deploy/result.js'
+import type { UpResult } from '../deploy/report/result.js'
 import { warnOf } from './style.js'
 
 /** Tells what `up` did, or would do. */

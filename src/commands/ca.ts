@@ -1,5 +1,5 @@
 import { BaseCommand, fileFlag, scopeFlag } from '../cli/base.js'
-import { installedPlan } from '../discovery/installed-plans.js'
+import { installedPlan } from '../installed/plans.js'
 import { signerOf } from '../tls/paths.js'
 import { layoutOf } from '../stack/paths/layout.js'
 import { loadFrontName, loadStackName } from '../stack/load.js'

@@ -1,7 +1,7 @@
 import { BaseCommand } from '../cli/base.js'
 import { containerArgs, containerFlags, podmanFlags, splitAtDashes } from '../cli/in-container.js'
 import { stackNameIn } from '../cli/stack-name.js'
-import { execIn } from '../deploy/enter.js'
+import { execIn } from '../deploy/exec.js'
 import { layoutOf } from '../stack/paths/layout.js'
 
 export default class Exec extends BaseCommand {

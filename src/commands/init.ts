@@ -2,7 +2,7 @@ import { Args, Flags } from '@oclif/core'
 import { quote } from 'shlex'
 import { BaseCommand } from '../cli/base.js'
 import { scaffold, scaffoldName } from '../cli/scaffold.js'
-import { installedPlan } from '../discovery/installed-plans.js'
+import { installedPlan } from '../installed/plans.js'
 import { layoutOf } from '../stack/paths/layout.js'
 import { urlOf } from '../stack/plans/proxy.js'
 

@@ -3,8 +3,8 @@ import { BaseCommand, fileFlag } from '../cli/base.js'
 import { stackNameIn } from '../cli/stack-name.js'
 import { say } from '../cli/style.js'
 import { printUp } from '../cli/up.js'
-import type { UpResult } from '../deploy/result.js'
-import { rollback } from '../deploy/unattended.js'
+import type { UpResult } from '../deploy/report/result.js'
+import { rollback } from '../deploy/update.js'
 
 export default class Rollback extends BaseCommand {
   static override summary = 'Return to the version before the last update.'

@@ -2,7 +2,7 @@ import { BaseCommand } from '../cli/base.js'
 import { containerArgs, containerFlags, podmanFlags, splitAtDashes } from '../cli/in-container.js'
 import { stackNameIn } from '../cli/stack-name.js'
 import { say } from '../cli/style.js'
-import { runOneOff } from '../deploy/one-off.js'
+import { runOneOff } from '../deploy/run.js'
 import { layoutOf } from '../stack/paths/layout.js'
 
 export default class Run extends BaseCommand {

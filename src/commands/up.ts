@@ -3,9 +3,9 @@ import { BaseCommand, fileFlag } from '../cli/base.js'
 import { durationFlag } from '../cli/duration.js'
 import { say } from '../cli/style.js'
 import { printUp } from '../cli/up.js'
-import type { UpResult } from '../deploy/result.js'
+import type { UpResult } from '../deploy/report/result.js'
 import { up } from '../deploy/up.js'
-import { proxyImageOf } from '../discovery/installed-plans.js'
+import { proxyImageOf } from '../installed/plans.js'
 import { loadStack } from '../stack/load.js'
 
 export default class Up extends BaseCommand {

@@ -1,7 +1,7 @@
 import { BaseCommand, fileFlag, stackFlag } from '../cli/base.js'
 import { stackNameIn } from '../cli/stack-name.js'
 import { say } from '../cli/style.js'
-import { update, type UpdateResult } from '../deploy/unattended.js'
+import { update, type UpdateResult } from '../deploy/update.js'
 
 export default class Update extends BaseCommand {
   static override summary = 'Pull newer images for what is installed, and roll back any that fails.'

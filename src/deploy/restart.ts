@@ -1,11 +1,11 @@
-import { isStopped } from '../discovery/stopped.js'
+import { isStopped } from '../installed/service/stopped.js'
 import { UserError } from '../errors.js'
 import { layoutOf } from '../stack/paths/layout.js'
 import { requireSystemd, Systemd } from '../system/systemd/manager.js'
-import { unitsOfServices } from './units.js'
-import { disown } from './versions.js'
-import { lockStack } from './lock.js'
-import { failureReport, restartInTurn } from './start.js'
+import { unitsOfServices } from '../installed/units.js'
+import { disown } from '../installed/service/intent.js'
+import { lockStack } from '../installed/lock.js'
+import { failureReport, restartInTurn } from './apply/restart-order.js'
 
 export async function restart(
   stack: string,

@@ -1,16 +1,16 @@
 // Makes the machine match a stack. Every step can be done again, so a run that is killed is finished by the next.
 import { UserError } from '../errors.js'
 import type { Stack } from '../stack/model.js'
-import { checkMachine, checkProxyConfig } from './checks.js'
-import { fetchImages } from './images.js'
-import { keepPreviousVersion } from './keep.js'
-import { describeUpdate, diffOf, type UpResult } from './result.js'
-import { canRollBack, rollBack } from './rollback.js'
-import { prepareStorage, settleStorage } from './storage.js'
+import { checkMachine, checkProxyConfig } from './observe/checks.js'
+import { fetchImages } from './prepare/images.js'
+import { keepPreviousVersion } from './prepare/prune-guard.js'
+import { describeUpdate, diffOf, type UpResult } from './report/result.js'
+import { canRollBack, rollBack } from './apply/undo.js'
+import { prepareStorage, settleStorage } from './prepare/storage.js'
 import { endAllStops } from './stop.js'
-import { supplyTrust } from './supplies.js'
-import { type Replay, surveyMachine } from './survey.js'
-import { applyUpdate, finishUpdate, planUpdate } from './update.js'
+import { supplyTrust } from './prepare/mounts.js'
+import { type Replay, surveyMachine } from './observe/observe.js'
+import { applyUpdate, finishUpdate, planUpdate } from './apply/record.js'
 
 export interface UpOptions {
   dryRun: boolean

@@ -1,5 +1,5 @@
 // Whether what `up` installed is still as it left it.
-import { CONDITION_KEYS, conditionOf, unitOf } from '../discovery/condition.js'
+import { CONDITION_KEYS, conditionOf, unitOf } from '../installed/service/state.js'
 import { existsSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { split as words } from 'shlex'
@@ -13,7 +13,7 @@ import { listDirectory, readIfExists } from '../system/files.js'
 import { runningWithLabel } from '../system/podman/cli.js'
 import type { Systemd } from '../system/systemd/manager.js'
 import { type Finding, ok, orOk, problem, warning } from './finding.js'
-import { editedByHand, readState, runnableUnits } from './installation.js'
+import { editedByHand, readState, runnableUnits } from '../installed/installation.js'
 
 export interface Installed {
   layout: Layout

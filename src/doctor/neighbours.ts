@@ -1,6 +1,6 @@
 // How a stack stands to the other stacks of its account: its front, its guests, and those that it links to.
 import { formatListener, type Listener, overlap } from '../addresses.js'
-import { guestsOf, installedPlan, otherPlans } from '../discovery/installed-plans.js'
+import { guestsOf, installedPlan, otherPlans } from '../installed/plans.js'
 import { readReport } from '../discovery/stack/report.js'
 import { readGatewayPlan, stacksWithPlans } from '../gateway/plans.js'
 import type { Deployment } from '../quadlet/render.js'

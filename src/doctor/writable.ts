@@ -7,7 +7,7 @@ import { account } from '../system/account.js'
 import { chownCommand, isWritableBy } from '../system/podman/ownership.js'
 import type { Scope } from '../system/scope.js'
 import { type Finding, orOk, warning } from './finding.js'
-import type { Owners, Writer } from './owners.js'
+import type { Owners, Writer } from '../machine/owners.js'
 
 const CHECK = 'files'
 

@@ -1,5 +1,5 @@
 // One answer to a scrape. Plans are read each time, since guests come and go.
-import { guestsOf } from '../discovery/installed-plans.js'
+import { guestsOf } from '../installed/plans.js'
 import { readReport } from '../discovery/stack/report.js'
 import type { Plan } from '../stack/plans/proxy.js'
 import type { Report } from '../stack/plans/report.js'

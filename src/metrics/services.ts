@@ -1,5 +1,5 @@
 // How the services of some stacks are doing.
-import { CONDITION_KEYS, conditionOf, STATES, type Subject, unitsBehind } from '../discovery/condition.js'
+import { CONDITION_KEYS, conditionOf, STATES, type Subject, unitsBehind } from '../installed/service/state.js'
 import type { Layout } from '../stack/paths/layout.js'
 import { marksOf } from '../stack/paths/files.js'
 import { type Summary, summaryFile } from '../stack/plans/summary.js'

@@ -1,4 +1,4 @@
-import { asServed } from '../discovery/installed-plans.js'
+import { asServed } from '../installed/plans.js'
 import { notUp } from '../stack/errors.js'
 import type { Layout } from '../stack/paths/layout.js'
 import type { Plan } from '../stack/plans/proxy.js'

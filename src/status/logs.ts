@@ -1,4 +1,4 @@
-import { requireOwn } from '../discovery/installed-plans.js'
+import { requireOwn } from '../installed/plans.js'
 import { noSuchService } from '../stack/errors.js'
 import type { Layout } from '../stack/paths/layout.js'
 import { journal, type LogLine } from '../system/systemd/journal.js'

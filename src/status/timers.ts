@@ -1,5 +1,5 @@
 // The last result and the next time of what runs on a timer.
-import { lastRunOf } from '../discovery/condition.js'
+import { lastRunOf } from '../installed/service/state.js'
 import type { Layout } from '../stack/paths/layout.js'
 import { type Updates, updatesFile } from '../stack/paths/files.js'
 import { readIfExists } from '../system/files.js'

@@ -9,7 +9,7 @@ import { didYouMean } from '../suggest.js'
 import { readIfExists } from '../system/files.js'
 import { awaitLock } from '../system/lock.js'
 import type { Acme } from './acme.js'
-import { adviceFrom, dueTime, isAbout, type Suggestion } from './advice.js'
+import { adviceFrom, dueTime, isAbout, type Suggestion } from './renewal-window.js'
 import { CaError } from './ca-error.js'
 import { solverFor } from './challenges.js'
 import {
@@ -21,7 +21,7 @@ import {
   writeAdvice,
   wakeWatcher,
   writeFailures,
-} from './ledger.js'
+} from './orders.js'
 import { type Pair, parsePair } from './pair.js'
 import { issuedFile, makeTlsDir, writeSecret } from './paths.js'
 

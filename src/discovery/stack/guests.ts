@@ -3,7 +3,7 @@ import { configRenderer } from '../../proxy/config.js'
 import { withGuests } from '../../stack/plans/guests.js'
 import type { Plan } from '../../stack/plans/proxy.js'
 import { Attachments } from './attachments.js'
-import { guestsOf } from '../installed-plans.js'
+import { guestsOf } from '../../installed/plans.js'
 import { machineFacts, Nginx } from './nginx.js'
 
 /** A front's plan with its guests. One whose raw text nginx refuses is left out, so that it stops no other. */

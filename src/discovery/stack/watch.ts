@@ -9,7 +9,7 @@ import { notifyReady } from '../../system/systemd/manager.js'
 import { withSoundGuests } from './guests.js'
 import { Loop, reconcileOnce } from '../loop.js'
 import { sleeper } from './sleep.js'
-import { withoutStopped } from '../stopped.js'
+import { withoutStopped } from '../../installed/service/stopped.js'
 import { StackReconciler } from './reconciler.js'
 
 export function readPlan(file: string): Plan {

@@ -1,0 +1,77 @@
+// What units need before they can start: volumes and the directories that they mount.
+import { installedPlan } from '../../installed/plans.js'
+import type { Deployment } from '../../quadlet/render.js'
+import { foreign, foreignLinks } from '../../stack/graph.js'
+import { authorityFile, signerOf } from '../../tls/paths.js'
+import { trustFile } from '../../stack/plans/network.js'
+import { makeDirectory, readIfExists, writeIfChanged } from '../../system/files.js'
+import { existsSync, mkdirSync } from 'node:fs'
+import { posix } from 'node:path'
+import { messageOf, UserError } from '../../errors.js'
+import type { Service, Stack } from '../../stack/model.js'
+import { type Image, volumeExists } from '../../system/podman/cli.js'
+
+/** podman would make an empty one, and the service would start without its data. */
+export async function requireExternalVolumes({ externalVolumes, source }: Stack): Promise<void> {
+  for (const [key, name] of externalVolumes) {
+    const message = `is external, but podman has no volume "${name}". Check the name, or run: podman volume create ${name}`
+    if (!(await volumeExists(name))) throw source.error([{ path: ['volumes', key], message }])
+  }
+}
+
+/** Returns the directories that it made. */
+export function createMountSources({ services }: Stack, say: (text: string) => void): string[] {
+  const made: string[] = []
+  for (const { type, source } of services.flatMap((service) => service.volumes)) {
+    if (type !== 'bind' || !source || existsSync(source)) continue
+    try {
+      mkdirSync(source, { recursive: true })
+      made.push(source)
+      say(`Created the directory ${source}, which a volume names`)
+    } catch (error) {
+      throw new UserError(`${source} is named by a volume, but is missing and cannot be made: ${messageOf(error)}`)
+    }
+  }
+  return made
+}
+
+/** Compose keeps an image's own volumes over a restart. Quadlet deletes them with the container. */
+export function unnamedVolumeWarnings(services: Service[], images: Map<string, Image>): string[] {
+  return services.flatMap(({ name, image, volumes, tmpfs }) => {
+    const mounted = [...volumes, ...tmpfs].map(({ target }) => posix.resolve(target))
+    const unnamed = (images.get(image)?.volumes ?? []).filter((path) => !mounted.includes(posix.resolve('/', path)))
+    return unnamed.map(
+      (path) =>
+        `${name} loses what it keeps in ${path} each time it stops. ` +
+        `Add "${name}-${posix.basename(path)}:${path}" to its volumes, or list the path under tmpfs.`,
+    )
+  })
+}
+
+const ROOT_BUNDLES = [
+  '/etc/ssl/certs/ca-certificates.crt',
+  '/etc/pki/tls/certs/ca-bundle.crt',
+  '/etc/ssl/ca-bundle.pem',
+]
+
+/** The bundle with which services trust the stack's own CA, and go on trusting the public ones. */
+export async function supplyTrust({
+  stack,
+  deployment: { layout, network },
+}: {
+  stack: Stack
+  deployment: Deployment
+}): Promise<void> {
+  if (!network.trustsOwnCa) return
+  const [{ loadRoot }, { rootCertificates }] = await Promise.all([import('../../tls/authority.js'), import('node:tls')])
+  const roots = ROOT_BUNDLES.map(readIfExists).find(Boolean) ?? rootCertificates.join('\n')
+  const linked = stack.services
+    .flatMap(foreignLinks)
+    .flatMap(({ service }) => installedPlan(layout, foreign(service)?.stack) ?? [])
+  const others = linked.map((plan) => signerOf(plan.layout)).filter((other) => existsSync(authorityFile(other)))
+  const pairs = await Promise.all([signerOf(layout), ...others].map(loadRoot))
+  const cert = [...new Set(pairs.map(({ certificate }) => certificate.cert))].join('')
+  makeDirectory(layout.stateDir, 0o700)
+  makeDirectory(layout.proxyDir, 0o755)
+  writeIfChanged(trustFile(layout), `${roots.trimEnd()}\n${cert}`, { durable: true })
+}

@@ -1,0 +1,39 @@
+// What `up` does for a stack's data: before its services start, and after.
+import { sentence } from '../../doctor/finding.js'
+import { rememberOwners } from '../../machine/owners.js'
+import { checkStopTime, longestGrace } from '../../doctor/stop-time.js'
+import { checkWritable } from '../../doctor/writable.js'
+import { DEFAULT_GRACE } from '../../stack/schema/stack.js'
+import { storesOf } from '../../stack/storage.js'
+import { giveDirectory } from '../../system/podman/ownership.js'
+import { keepFromPrunes } from './prune-guard.js'
+import { createMountSources } from './mounts.js'
+import type { Survey } from '../observe/observe.js'
+
+/** Only a directory that is made here gets another owner. Resolves to warnings. */
+export async function prepareStorage(
+  { stack, layout, machine }: Survey,
+  say: (text: string) => void,
+): Promise<string[]> {
+  const { ownership } = machine
+  for (const path of createMountSources(stack, say)) {
+    const writers = ownership.writers.filter(({ service }) =>
+      storesOf(service).some(({ source, writable }) => writable && source === path),
+    )
+    const [first] = writers
+    if (first && !writers.some(({ mapped }) => mapped)) await giveDirectory(layout.scope, first.ids, path)
+  }
+  return (await checkWritable(layout.scope, ownership)).filter(({ status }) => status !== 'ok').map(sentence)
+}
+
+/** For an update that stays. Resolves to warnings. */
+export function settleStorage(survey: Survey): Promise<string[]> {
+  rememberOwners(survey.layout, survey.machine.ownership)
+  return keepFromPrunes(survey)
+}
+
+/** An ordinary stack with nothing to do is spared the question to systemd. */
+export async function stopTimeWarnings({ stack, layout }: Survey, hasWork: boolean): Promise<string[]> {
+  if (!hasWork && longestGrace(stack) <= DEFAULT_GRACE) return []
+  return (await checkStopTime(stack, layout.scope)).filter(({ status }) => status !== 'ok').map(sentence)
+}

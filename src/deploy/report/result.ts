@@ -1,0 +1,88 @@
+// What `up` tells its caller.
+import { joinedName } from '../../stack/graph.js'
+import { asServed } from '../../installed/plans.js'
+import { sentence } from '../../doctor/finding.js'
+import { checkNeighbours } from '../../doctor/neighbours.js'
+import { networkWarnings } from '../../doctor/network.js'
+import { controllerWarnings } from '../../doctor/cgroups.js'
+import { lingerWarning } from '../../doctor/preflight.js'
+import { names } from '../../quadlet/facts.js'
+import { formatDiff } from '../observe/fingerprints.js'
+import type { Fetched } from '../prepare/images.js'
+import { unusedVolumeWarnings } from '../prepare/prune-guard.js'
+import { stopTimeWarnings } from '../prepare/storage.js'
+import { unnamedVolumeWarnings } from '../prepare/mounts.js'
+import type { Survey } from '../observe/observe.js'
+import type { Update } from '../apply/record.js'
+import { routeUrls } from './urls.js'
+
+export interface UpResult {
+  stack: string
+  written: string[]
+  removed: string[]
+  pulled: string[]
+  built: string[]
+  started: string[]
+  restarted: string[]
+  stopped: string[]
+  /** New or changed, and waiting for their first connection. */
+  asleep: string[]
+  routes: { url: string; service: string }[]
+  /** The services that have a real network. */
+  networked: { service: string; network: string }[]
+  warnings: string[]
+  /** With `dryRun`, which leaves all of the above undone. */
+  diff?: string
+}
+
+const NO_LONGER_LOCAL =
+  "Clients no longer appear to come from a service's own loopback. If a service trusted them for that, as PostgreSQL and " +
+  'Redis do, give it a password, or set "local_clients: true" on it.'
+
+/** Version 0.1 gave services no addresses. */
+const hadLocalClients = ({ files }: Survey['before']) =>
+  files.length > 0 && !files.some(({ path }) => path.endsWith('/addresses.json'))
+
+async function warningsOf(survey: Survey, { changed, hasWork }: Update): Promise<string[]> {
+  const { stack, layout, deployment, before, machine } = survey
+  const { stackFile } = before.state
+  const moved = stackFile && stackFile !== stack.file
+  const renewed = stack.services.filter(({ name }) => changed.some((unit) => unit.owner === name))
+  return [
+    lingerWarning(layout) ?? [],
+    controllerWarnings(deployment),
+    moved ? `The stack "${stack.name}" last came from ${stackFile}. This file takes its place.` : [],
+    unnamedVolumeWarnings(renewed, machine.images),
+    hasWork ? unusedVolumeWarnings(survey) : [],
+    await stopTimeWarnings(survey, hasWork),
+    networkWarnings(deployment),
+    checkNeighbours(deployment)
+      .filter(({ status }) => status !== 'ok')
+      .map(sentence),
+    hadLocalClients(before) && stack.services.length > 0 ? NO_LONGER_LOCAL : [],
+  ].flat()
+}
+
+export async function describeUpdate(survey: Survey, update: Update, { pulled, built }: Fetched): Promise<UpResult> {
+  const { stack, deployment } = survey
+  const { changes, changed, touched, runs } = update
+  return {
+    stack: stack.name,
+    written: changes.filter((change) => change.after).map((change) => change.path),
+    removed: changes.filter((change) => !change.after).map((change) => change.path),
+    pulled,
+    built,
+    started: names(update.stopped),
+    restarted: deployment.units.map((unit) => unit.name).filter((name) => touched.includes(name) && runs(name)),
+    stopped: names(update.gone),
+    asleep: names(changed.filter((unit) => unit.container && unit.job !== 'timer' && !update.wanted.includes(unit))),
+    routes: routeUrls(asServed(deployment.plan)),
+    networked: stack.services.flatMap(({ name, network }) =>
+      network && !joinedName({ network }) ? { service: name, network } : [],
+    ),
+    warnings: await warningsOf(survey, update),
+  }
+}
+
+export const diffOf = async ({ changes }: Update): Promise<string> =>
+  (await Promise.all(changes.map(formatDiff))).join('')
