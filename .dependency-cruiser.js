@@ -2,7 +2,8 @@
 const LAYERS = [
   { commands: ['cli'], cli: [] },
   { backup: ['deploy'], deploy: ['doctor'], doctor: [], status: [], compose: [] },
-  { discovery: ['tls'], gateway: [], metrics: ['discovery'], tls: [] },
+  { discovery: ['tls'], gateway: [], metrics: [], tls: [] },
+  { machine: ['installed'], installed: [] },
   { quadlet: [], proxy: [], kubernetes: [] },
   { stack: [] },
   { system: [], template: [], input: [] },

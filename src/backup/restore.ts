@@ -18,7 +18,14 @@ import { loadStack } from '../stack/load.js'
 import { doneDir, marksOf } from '../stack/paths/files.js'
 import { imagesOf, type Service, type Stack } from '../stack/model.js'
 import { listDirectory, makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
-import { asContainersSee, createVolume, inspectImages, tagImage, tryPull, volumeDirectories } from '../system/podman/cli.js'
+import {
+  asContainersSee,
+  createVolume,
+  inspectImages,
+  tagImage,
+  tryPull,
+  volumeDirectories,
+} from '../system/podman/cli.js'
 import { output } from '../system/process/run.js'
 import { feed } from '../system/process/streams.js'
 import { requireSystemd } from '../system/systemd/manager.js'

@@ -2,7 +2,13 @@
 import type { Layout } from '../stack/paths/layout.js'
 import { REPLACED_LABEL } from '../stack/paths/names.js'
 import { asContainersSee, createVolume, removeVolume, volumeDirectories } from '../system/podman/cli.js'
-import { createEmptyPod, createInertContainer, podWithLabel, removeContainers, removePod } from '../system/podman/pods.js'
+import {
+  createEmptyPod,
+  createInertContainer,
+  podWithLabel,
+  removeContainers,
+  removePod,
+} from '../system/podman/pods.js'
 import { output } from '../system/process/run.js'
 
 /** A prune spares a pod that has never run, and what its containers use. */

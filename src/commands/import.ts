@@ -1,10 +1,10 @@
 import { Args, Flags } from '@oclif/core'
 import { BaseCommand } from '../cli/base.js'
 import { say } from '../cli/style.js'
-import { convert } from '../compose/convert/project.js'
+import { convert } from '../compose/import.js'
 import { surveyMachine } from '../compose/guess/machine.js'
 import { describeNote, printStack } from '../compose/write/print.js'
-import { liveProject } from '../compose/read/project.js'
+import { liveProject } from '../compose/project.js'
 import { readProject } from '../compose/read/files.js'
 import { writeBeside } from '../compose/write/files.js'
 

@@ -1,7 +1,7 @@
-import type { KnownImage } from './guess/images.js'
+import type { KnownImage } from './known-images.js'
 import type { Mapping } from './mappings.js'
-import type { Note } from './read/project.js'
-import type { Dict } from './read/values.js'
+import type { Note } from './project.js'
+import type { Dict } from './values.js'
 
 /** A service on its way from Compose to the stack. */
 export interface Draft {

@@ -1,5 +1,5 @@
 // An entry of Compose's "ports" or "expose".
-import { isDict, list, str } from './read/values.js'
+import { isDict, list, str } from './values.js'
 
 export interface Mapping {
   address: string

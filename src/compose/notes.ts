@@ -1,7 +1,7 @@
 // Notes are read only if they are few, so those that say the same become one, and the gravest come first.
 import type { Path } from '../input/yaml.js'
-import type { Note } from './read/project.js'
-import { unique } from './read/values.js'
+import type { Note } from './project.js'
+import { unique } from './values.js'
 
 const RANKS: Note['rank'][] = ['blocker', 'guess', undefined]
 

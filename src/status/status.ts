@@ -1,7 +1,14 @@
 import { readCalls } from '../gateway/call-record.js'
 import { existsSync } from 'node:fs'
 import { callFiles, GATEWAY_UNIT, gatewayPlanFile } from '../stack/plans/gateway.js'
-import { CONDITION_KEYS, conditionOf, type State, type Subject, unitOf, unitsBehind } from '../installed/service/state.js'
+import {
+  CONDITION_KEYS,
+  conditionOf,
+  type State,
+  type Subject,
+  unitOf,
+  unitsBehind,
+} from '../installed/service/state.js'
 import { readReport } from '../discovery/stack/report.js'
 import { asServed, guestsOf, installedPlan, servedBy } from '../installed/plans.js'
 import { type Layout, siblingOf } from '../stack/paths/layout.js'

@@ -45,7 +45,7 @@ afterAll(() =>
 )
 
 it('reads what the containers were given, and nothing that podman or the image adds', async () => {
-  const { compose } = await call('compose/running', 'runningProject([])')
+  const { compose } = await call('compose/live/containers', 'runningProject([])')
   expect(compose).toEqual({
     name: 'live',
     services: {
@@ -76,13 +76,13 @@ it('reads what the containers were given, and nothing that podman or the image a
 })
 
 it('takes only the containers that are named', async () => {
-  const { compose } = await call('compose/running', "runningProject(['cache'])")
+  const { compose } = await call('compose/live/containers', "runningProject(['cache'])")
   expect(Object.keys(compose.services)).toEqual(['cache'])
 })
 
 it("knows a local image's ports, and not an absent one's", async () => {
-  expect(await call('system/engine', "imagePorts('docker.io/library/redis')")).toEqual([6379])
-  expect(await call('system/engine', "imagePorts('localhost/absent')")).toBe(null)
+  expect(await call('system/podman/engine', "imagePorts('docker.io/library/redis')")).toEqual([6379])
+  expect(await call('system/podman/engine', "imagePorts('localhost/absent')")).toBe(null)
 })
 
 it('becomes a stack that serves the same page and data, with no edit', async () => {

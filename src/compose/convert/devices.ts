@@ -1,6 +1,6 @@
 // Devices and GPUs. podman takes a GPU as a device with a CDI name.
 import type { Draft } from '../draft.js'
-import { type Dict, dict, isDict, list, str, unique } from '../read/values.js'
+import { type Dict, dict, isDict, list, str, unique } from '../values.js'
 
 const MOST_GPUS = 64
 

@@ -2,12 +2,12 @@
 import { isIP } from 'node:net'
 import { formatEgress, MACHINE_NAMES, parseEgress } from '../../stack/schema/egress.js'
 import { classOf } from '../../stack/ranges.js'
-import { lineOf, namesOf, type Place, placesNamed } from '../guess/clues.js'
+import { lineOf, namesOf, type Place, placesNamed } from './clues.js'
 import type { Draft } from '../draft.js'
 import { hostList } from '../read/merge.js'
 import { declaredNetwork, fixedAddresses, holderOf, networksOf } from './networks.js'
-import type { Project } from '../read/project.js'
-import { dict, isTrue, list, str, unique } from '../read/values.js'
+import type { Project } from '../project.js'
+import { dict, isTrue, list, str, unique } from '../values.js'
 
 export type EgressMode = 'internet' | 'none'
 

@@ -3,8 +3,8 @@ import { existsSync } from 'node:fs'
 import { split } from 'shlex'
 import type { Draft } from '../draft.js'
 import { locate } from '../read/paths.js'
-import type { Project } from '../read/project.js'
-import { dict, isDict, isFalse, list, str } from '../read/values.js'
+import type { Project } from '../project.js'
+import { dict, isDict, isFalse, list, str } from '../values.js'
 import { looksSecret, readEnvFile } from '../read/variables.js'
 
 export const envFileOf = (draft: Draft): string => `./socket-gen.${draft.name}.env`

@@ -3,7 +3,7 @@ import { didYouMean } from '../../suggest.js'
 import { convertDevices } from './devices.js'
 import type { Draft } from '../draft.js'
 import { locate } from '../read/paths.js'
-import { compact, type Dict, dict, isDict, isTrue, list, mapValues, octal, str } from '../read/values.js'
+import { compact, type Dict, dict, isDict, isTrue, list, mapValues, octal, str } from '../values.js'
 import { readEnvFile } from '../read/variables.js'
 
 const SAME = `command entrypoint user userns_mode group_add working_dir hostname healthcheck tmpfs secrets stop_signal

@@ -1,12 +1,12 @@
 // The ports of this machine: those that were published stay, and the proxy and random ones take what is free.
 import { type Listener, overlap } from '../../addresses.js'
 import { lowestPort, whyNotBindable } from '../../system/kernel/proc.js'
-import { configuredPorts } from './clues.js'
+import { configuredPorts } from '../convert/clues.js'
 import type { Draft } from '../draft.js'
 import type { Machine } from './machine.js'
 import { mappingsIn } from '../mappings.js'
-import type { Note } from '../read/project.js'
-import { unique } from '../read/values.js'
+import type { Note } from '../project.js'
+import { unique } from '../values.js'
 
 const listenerOf = (address: string, port: number): Listener => ({
   port,

@@ -5,8 +5,8 @@ import type { Draft } from '../draft.js'
 import type { HostPorts } from './host-ports.js'
 import type { Machine } from './machine.js'
 import { mappingsIn } from '../mappings.js'
-import type { Note } from '../read/project.js'
-import { compact, type Dict, str } from '../read/values.js'
+import type { Note } from '../project.js'
+import { compact, type Dict, str } from '../values.js'
 
 function acmeEmail({ environment: env, from }: Draft): string | undefined {
   return (

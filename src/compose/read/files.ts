@@ -10,9 +10,9 @@ import { filesIn, isFile, nearestProject, overrideOf } from './find.js'
 import { interpolate, RequiredVariable, type Variables } from './interpolate.js'
 import { merge, normalise } from './merge.js'
 import { locate, rebase, rebaseService } from './paths.js'
-import type { Note, Project } from './project.js'
+import type { Note, Project } from '../project.js'
 import { activeServices, settleImages } from './select.js'
-import { type Dict, dict, isDict, list, mapValues, str } from './values.js'
+import { type Dict, dict, isDict, list, mapValues, str } from '../values.js'
 import { readEnvFile, type Values } from './variables.js'
 
 export interface ReadOptions {

@@ -2,7 +2,7 @@
 import { homedir } from 'node:os'
 import { relative, resolve } from 'node:path'
 import { isRemote } from '../../stack/load.js'
-import { type Dict, isDict, list, str } from './values.js'
+import { type Dict, isDict, list, str } from '../values.js'
 
 export const locate = (path: string): string => resolve(path.replace(/^~(?=\/|$)/, homedir))
 

@@ -1,10 +1,10 @@
 // Which of a project's services Compose would start, and where each one's image comes from.
 import { existsSync } from 'node:fs'
 import { isRemote } from '../../stack/load.js'
-import { qualify } from '../guess/images.js'
+import { qualify } from '../known-images.js'
 import { locate } from './paths.js'
-import { type Note, replicasOf } from './project.js'
-import { type Dict, dict, isFalse, list, mapValues, str } from './values.js'
+import { type Note, replicasOf } from '../project.js'
+import { type Dict, dict, isFalse, list, mapValues, str } from '../values.js'
 
 type Services = Record<string, Dict>
 

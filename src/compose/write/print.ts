@@ -1,6 +1,6 @@
 import { Document, isMap, isScalar, visit } from 'yaml'
-import type { Note } from '../read/project.js'
-import type { Dict } from '../read/values.js'
+import type { Note } from '../project.js'
+import type { Dict } from '../values.js'
 
 /** A note may quote the Compose file, which must not be able to end the comment or drive a terminal. */
 const oneLine = (text: string) => text.replace(/[\p{Cc}\u2028\u2029]+/gu, ' ')

@@ -1,7 +1,7 @@
 // One pass with no stack: hosts in; the output, the overrides' copies and the user's command out.
 import { existsSync, rmSync, writeFileSync } from 'node:fs'
 import { messageOf } from '../../errors.js'
-import { activatedAddresses } from '../../system/systemd/activation.js'
+import { activatedAddresses } from '../../system/process/activation.js'
 import { holds } from '../../system/files.js'
 import { type Log, warnOnce } from '../../system/log.js'
 import type { Template, TemplateData } from '../../template/data.js'

@@ -1,6 +1,6 @@
 // The header of the PROXY protocol, which tells a service who its client is.
 import ipaddr from 'ipaddr.js'
-import type { ProxyVersion } from '../../stack/plans/gateway.js'
+import type { ProxyVersion } from '../../stack/schema/network-fields.js'
 import type { Endpoint } from '../../system/kernel/sockets.js'
 
 const SIGNATURE = Buffer.from('\r\n\r\n\0\r\nQUIT\n')

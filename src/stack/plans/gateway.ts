@@ -2,6 +2,7 @@
 import { dirname, join } from 'node:path'
 import type { Listener } from '../../addresses.js'
 import type { EgressRule } from '../schema/egress.js'
+import type { ProxyVersion } from '../schema/network-fields.js'
 import type { Layout } from '../paths/layout.js'
 
 export const GATEWAY_UNIT = 'socket-gen-gateway.service'
@@ -72,9 +73,6 @@ export interface Callee {
   /** Who in other stacks may link to it, and the names of its routes. */
   shared?: { with: string[]; publicNames: string[] }
 }
-
-/** Of the PROXY protocol. */
-export type ProxyVersion = 'v1' | 'v2'
 
 /** gateway.json. The gateway reads the plans of every earlier release. */
 export interface GatewayPlan {

@@ -6,8 +6,10 @@ import { flag, matching, parsePort, scalar } from '../../input/fields.js'
 import { settings } from '../../input/validate.js'
 import { absolutePath, name, NAME } from './compose-fields.js'
 import { parseEgress } from './egress.js'
-import type { ProxyVersion } from '../plans/gateway.js'
 import { addressIn, classOf } from '../ranges.js'
+
+/** Of the PROXY protocol. */
+export type ProxyVersion = 'v1' | 'v2'
 
 export interface Link {
   /** STACK/SERVICE, if it is in another stack. */

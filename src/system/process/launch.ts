@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { constants } from 'node:os'
 import { codeOf, messageOf } from '../../errors.js'
-import { activatedFds } from '../systemd/activation.js'
+import { activatedFds } from './activation.js'
 
 type Exit = [status: number | null, signal: NodeJS.Signals | null]
 

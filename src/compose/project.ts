@@ -1,7 +1,7 @@
-import type { Path } from '../../input/yaml.js'
-import { normalise } from './merge.js'
+import type { Path } from '../input/yaml.js'
+import { normalise } from './read/merge.js'
 import { type Dict, dict, isDict, isTrue, mapValues } from './values.js'
-import type { Values } from './variables.js'
+import type { Values } from './read/variables.js'
 
 /** Something that was guessed, changed or left out, and the place in the stack file that it is about. */
 export interface Note {

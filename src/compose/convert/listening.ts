@@ -2,7 +2,7 @@
 import { configuredPorts, dockerfilePorts, exposedPorts } from './clues.js'
 import type { Draft } from '../draft.js'
 import { isWebPort } from './ports.js'
-import { list, unique } from '../read/values.js'
+import { list, unique } from '../values.js'
 
 export type ImagePorts = (image: string) => Promise<number[] | undefined>
 

@@ -4,8 +4,8 @@ import { join, resolve } from 'node:path'
 import type { Draft } from '../draft.js'
 import { mappingsIn } from '../mappings.js'
 import { locate } from '../read/paths.js'
-import { sourceOf } from '../convert/storage.js'
-import { dict, list, str, unique } from '../read/values.js'
+import { sourceOf } from './storage.js'
+import { dict, list, str, unique } from '../values.js'
 
 const CONFIG = /\.(conf|config|template|ya?ml|toml|ini|cfg|properties)$|Caddyfile$/
 

@@ -1,8 +1,8 @@
 // Every published port is kept, and one that looks like the web gets a route as well.
 import type { Draft } from '../draft.js'
 import { LONGEST_RANGE, type Mapping, parsePorts } from '../mappings.js'
-import { giveBridge, holderOf } from '../convert/networks.js'
-import { compact, list } from '../read/values.js'
+import { giveBridge, holderOf } from './networks.js'
+import { compact, list } from '../values.js'
 
 const WEB =
   /^(8[01]|2283|2368|300\d|3030|3100|400\d|4173|4200|4321|500[01]|517\d|5601|5678|7474|8\d{3}|900[01]|909[013]|9200|15672)$/
