@@ -16,6 +16,10 @@ export const scopeFlag = Flags.option({
   summary: 'Use the paths of a rootless stack or of a root one. By default, whichever you are.',
 })()
 
+/** It takes one value each time, so that the words after it stay arguments. */
+export const repeatedFlag = (help: { char?: 'e' | 'f'; summary: string; helpValue: string }) =>
+  Flags.string({ ...help, multiple: true, multipleNonGreedy: true })
+
 export abstract class BaseCommand extends Command {
   static override enableJsonFlag = true
 

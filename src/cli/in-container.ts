@@ -2,7 +2,7 @@
 import { Args, Flags } from '@oclif/core'
 import { isatty } from 'node:tty'
 import { InputError } from '../errors.js'
-import { fileFlag } from './base.js'
+import { repeatedFlag } from './base.js'
 
 export const containerArgs = (usual: string) => ({
   service: Args.string({ description: 'The service.', required: true, ignoreStdin: true }),
@@ -10,14 +10,11 @@ export const containerArgs = (usual: string) => ({
 })
 
 export const containerFlags = {
-  file: fileFlag,
   user: Flags.string({ char: 'u', summary: 'Run it as this user.', helpValue: 'USER' }),
-  env: Flags.string({
+  env: repeatedFlag({
     char: 'e',
     summary: 'Set a variable. With no value, it is taken from your shell.',
     helpValue: 'NAME=VALUE',
-    multiple: true,
-    multipleNonGreedy: true,
   }),
   workdir: Flags.string({ char: 'w', summary: 'Run it in this directory.', helpValue: 'DIR' }),
   'no-tty': Flags.boolean({

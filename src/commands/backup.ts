@@ -1,20 +1,16 @@
 import { Flags } from '@oclif/core'
 import { backup, type BackupResult } from '../backup/backup.js'
-import { BaseCommand, fileFlag, stackFlag } from '../cli/base.js'
-import { stackNameIn } from '../cli/stack-name.js'
+import { stackFlag } from '../cli/base.js'
+import { StackCommand } from '../cli/stack-command.js'
 import { say, warnOf } from '../cli/style.js'
 import { InputError } from '../errors.js'
 
-export default class Backup extends BaseCommand {
+export default class Backup extends StackCommand {
   static override summary = "Write the stack's data, files and certificates to one tar archive."
   static override description =
     'A service with "backup.command" keeps running. Any other is stopped while its volumes are copied, and its requests wait.'
-  static override examples = [
-    '<%= config.bin %> backup --out home.tar',
-    '<%= config.bin %> backup --out - | restic backup --stdin',
-  ]
+  static override examples = ['socket-gen backup --out home.tar', 'socket-gen backup --out - | restic backup --stdin']
   static override flags = {
-    file: fileFlag,
     stack: stackFlag,
     out: Flags.string({
       char: 'o',
@@ -29,11 +25,7 @@ export default class Backup extends BaseCommand {
     const { flags } = await this.parse(Backup)
     if (flags.out === '-' && this.jsonEnabled())
       throw new InputError('--json and "--out -" both need standard output. Use one.')
-    const result = await backup(flags.stack ?? (await stackNameIn(flags.file)), {
-      out: flags.out,
-      binds: flags.binds,
-      say,
-    })
+    const result = await backup(await this.stack(flags), { out: flags.out, binds: flags.binds, say })
     if (result.file !== '-') this.log(`Wrote ${result.file}`)
     for (const line of result.leftOut) say(`Left out ${line}.`)
     warnOf(result.warnings)

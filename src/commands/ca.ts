@@ -6,7 +6,7 @@ import { loadFrontName, loadStackName } from '../stack/load.js'
 
 export default class Ca extends BaseCommand {
   static override summary = 'Print the root certificate that clients need to trust "tls: internal".'
-  static override examples = ['<%= config.bin %> ca > root.crt']
+  static override examples = ['socket-gen ca > root.crt']
   static override flags = { file: fileFlag, scope: scopeFlag }
 
   async run(): Promise<{ certificate: string; expires: string }> {

@@ -9,7 +9,7 @@ export default class Doctor extends BaseCommand {
   static override summary = 'Check this machine and the stack, and say how to fix what is wrong.'
   static override description =
     'It changes nothing. With no stack file it checks only the machine. It exits with 1 if there is a problem, and with 0 if there are only warnings.'
-  static override examples = ['<%= config.bin %> doctor', '<%= config.bin %> doctor -f home.yml --json']
+  static override examples = ['socket-gen doctor', 'socket-gen doctor -f home.yml --json']
   static override flags = { file: fileFlag }
 
   async run(): Promise<Diagnosis> {

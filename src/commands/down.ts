@@ -1,16 +1,14 @@
-import { BaseCommand, fileFlag } from '../cli/base.js'
-import { stackNameIn } from '../cli/stack-name.js'
+import { StackCommand } from '../cli/stack-command.js'
 import { say, warnOf } from '../cli/style.js'
 import { down, type DownResult } from '../deploy/down.js'
 
-export default class Down extends BaseCommand {
+export default class Down extends StackCommand {
   static override summary = 'Stop a stack and remove its units, containers and sockets. Volumes are kept.'
-  static override examples = ['<%= config.bin %> down']
-  static override flags = { file: fileFlag }
+  static override examples = ['socket-gen down']
 
   async run(): Promise<DownResult> {
     const { flags } = await this.parse(Down)
-    const result = await down(await stackNameIn(flags.file), say)
+    const result = await down(await this.stack(flags), say)
     this.log(
       result.removed.length > 0
         ? `Removed ${result.stack}. Its volumes are kept.`

@@ -1,19 +1,16 @@
 import { Args, Flags } from '@oclif/core'
-import { BaseCommand, fileFlag } from '../cli/base.js'
 import { callLine, callsTable, newCalls, suggestionsAsYaml, unrecordedNote } from '../cli/calls.js'
-import { stackNameIn } from '../cli/stack-name.js'
+import { StackCommand } from '../cli/stack-command.js'
 import { say } from '../cli/style.js'
-import { layoutOf } from '../stack/paths/layout.js'
 import { type Calls, callsOf } from '../status/calls.js'
 
-export default class Egress extends BaseCommand {
+export default class Egress extends StackCommand {
   static override summary = 'Show what services have called, and what they were refused.'
   static override description =
     'To tighten a service, let it run with "egress: [internet]" for a while, and then use --suggest.'
-  static override examples = ['<%= config.bin %> egress', '<%= config.bin %> egress reader --suggest']
+  static override examples = ['socket-gen egress', 'socket-gen egress reader --suggest']
   static override args = { service: Args.string({ description: 'One service. Default: all.', ignoreStdin: true }) }
   static override flags = {
-    file: fileFlag,
     follow: Flags.boolean({
       summary: 'Keep showing new calls. With --json, each is one line.',
       exclusive: ['suggest'],
@@ -23,7 +20,7 @@ export default class Egress extends BaseCommand {
 
   async run(): Promise<Calls> {
     const { flags, args } = await this.parse(Egress)
-    const layout = layoutOf(await stackNameIn(flags.file))
+    const layout = await this.layout(flags)
     const result = callsOf(layout, args.service)
     this.log(flags.suggest ? suggestionsAsYaml(result.suggestions) : callsTable(result.calls))
     if (result.unrecorded.length > 0) say(unrecordedNote(result))

@@ -31,8 +31,8 @@ export default class Export extends BaseCommand {
   static override description =
     'Whatever has no equivalent is a comment in the output and a line on standard error. It needs neither podman nor a cluster.'
   static override examples = [
-    '<%= config.bin %> export --gateway infra/public > stack.yaml',
-    '<%= config.bin %> export --gateway infra/public --secrets --out k8s',
+    'socket-gen export --gateway infra/public > stack.yaml',
+    'socket-gen export --gateway infra/public --secrets --out k8s',
   ]
   static override flags = {
     file: fileFlag,

@@ -1,5 +1,5 @@
 import { Args, Flags } from '@oclif/core'
-import { BaseCommand } from '../cli/base.js'
+import { BaseCommand, repeatedFlag } from '../cli/base.js'
 import { say } from '../cli/style.js'
 import { convert } from '../compose/import.js'
 import { surveyMachine } from '../compose/guess/machine.js'
@@ -13,9 +13,9 @@ export default class Import extends BaseCommand {
   static override description =
     'Whatever was guessed or has no equivalent is a comment in the output and a line on standard error. Secrets go to env files of mode 0600 in the current directory, which is where the stack file belongs.'
   static override examples = [
-    '<%= config.bin %> import > socket-gen.yml',
-    '<%= config.bin %> import compose.yaml compose.prod.yaml --profile mail > socket-gen.yml',
-    '<%= config.bin %> import --running blog blog-db > socket-gen.yml',
+    'socket-gen import > socket-gen.yml',
+    'socket-gen import compose.yaml compose.prod.yaml --profile mail > socket-gen.yml',
+    'socket-gen import --running blog blog-db > socket-gen.yml',
   ]
   static override strict = false
   static override args = {
@@ -26,29 +26,13 @@ export default class Import extends BaseCommand {
     }),
   }
   static override flags = {
-    file: Flags.string({
-      char: 'f',
-      summary: 'A Compose file, as Compose itself takes it.',
-      helpValue: 'FILE',
-      multiple: true,
-      multipleNonGreedy: true,
-    }),
+    file: repeatedFlag({ char: 'f', summary: 'A Compose file, as Compose itself takes it.', helpValue: 'FILE' }),
     running: Flags.boolean({
       summary: 'Read live podman or Docker containers.',
       exclusive: ['file', 'profile', 'env-file'],
     }),
-    profile: Flags.string({
-      summary: 'Include the services of this profile.',
-      helpValue: 'NAME',
-      multiple: true,
-      multipleNonGreedy: true,
-    }),
-    'env-file': Flags.string({
-      summary: 'Take variables from this file, in place of .env.',
-      helpValue: 'FILE',
-      multiple: true,
-      multipleNonGreedy: true,
-    }),
+    profile: repeatedFlag({ summary: 'Include the services of this profile.', helpValue: 'NAME' }),
+    'env-file': repeatedFlag({ summary: 'Take variables from this file, in place of .env.', helpValue: 'FILE' }),
     name: Flags.string({ char: 'p', summary: "Compose's project name, if you gave it one.", helpValue: 'NAME' }),
     domain: Flags.string({ summary: 'Route web ports as SERVICE.DOMAIN.', helpValue: 'DOMAIN', default: 'localhost' }),
     proxy: Flags.string({

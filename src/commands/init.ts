@@ -9,7 +9,7 @@ import { urlOf } from '../stack/plans/proxy.js'
 export default class Init extends BaseCommand {
   static override summary = 'Write a commented stack that serves a page as it is.'
   static override description = 'It never overwrites a file.'
-  static override examples = ['<%= config.bin %> init', '<%= config.bin %> init home']
+  static override examples = ['socket-gen init', 'socket-gen init home']
   static override args = {
     dir: Args.string({ description: 'Where to write it. It also names the stack.', default: '.' }),
   }

@@ -1,23 +1,17 @@
 import { stripVTControlCharacters } from 'node:util'
 import { Args, Flags } from '@oclif/core'
-import { BaseCommand, fileFlag } from '../cli/base.js'
-import { stackNameIn } from '../cli/stack-name.js'
+import { StackCommand } from '../cli/stack-command.js'
 import { paint } from '../cli/style.js'
 import { printable } from '../printable.js'
-import { layoutOf } from '../stack/paths/layout.js'
 import { logsOf, readable } from '../status/logs.js'
 
-export default class Logs extends BaseCommand {
+export default class Logs extends StackCommand {
   static override enableJsonFlag = false
   static override summary = "Show services' logs, merged with those of their bridges."
-  static override examples = [
-    '<%= config.bin %> logs blog --follow',
-    '<%= config.bin %> logs proxy --since "1 hour ago"',
-  ]
+  static override examples = ['socket-gen logs blog --follow', 'socket-gen logs proxy --since "1 hour ago"']
   static override strict = false
   static override args = { service: Args.string({ description: 'One or more, or "proxy" or "watch". Default: all.' }) }
   static override flags = {
-    file: fileFlag,
     follow: Flags.boolean({ summary: 'Keep showing new lines.', default: false }),
     lines: Flags.integer({
       char: 'n',
@@ -32,7 +26,7 @@ export default class Logs extends BaseCommand {
 
   async run(): Promise<void> {
     const { flags, argv } = await this.parse(Logs)
-    const layout = layoutOf(await stackNameIn(flags.file))
+    const layout = await this.layout(flags)
     // --follow would otherwise go on with no reader.
     process.stdout.once('error', () => process.exit())
     for await (const line of logsOf(layout, argv as string[], flags)) {

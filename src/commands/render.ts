@@ -12,10 +12,7 @@ import { parsePodmanVersion } from '../system/podman/version.js'
 export default class Render extends BaseCommand {
   static override summary = 'Write every file that "up" would install, under one directory.'
   static override description = 'It needs neither podman nor systemd, and changes nothing else.'
-  static override examples = [
-    '<%= config.bin %> render --out units',
-    '<%= config.bin %> render --out units --podman-version 4.9',
-  ]
+  static override examples = ['socket-gen render --out units', 'socket-gen render --out units --podman-version 4.9']
   static override flags = {
     file: fileFlag,
     out: Flags.string({ char: 'o', required: true, summary: 'The directory to write to.', helpValue: 'DIR' }),

@@ -7,10 +7,7 @@ import { printable } from '../printable.js'
 export default class Restore extends BaseCommand {
   static override summary = 'Rebuild a stack from a backup, in the current directory.'
   static override description = 'It checks the whole archive before it changes anything. Run "up" afterwards.'
-  static override examples = [
-    '<%= config.bin %> restore ../home.tar',
-    'restic dump latest stdin | <%= config.bin %> restore -',
-  ]
+  static override examples = ['socket-gen restore ../home.tar', 'restic dump latest stdin | socket-gen restore -']
   static override args = {
     file: Args.string({ description: 'The archive, or "-" for a pipe.', required: true, ignoreStdin: true }),
   }

@@ -1,10 +1,9 @@
 import { Flags } from '@oclif/core'
-import { BaseCommand, fileFlag } from '../cli/base.js'
-import { stackNameIn } from '../cli/stack-name.js'
+import { StackCommand } from '../cli/stack-command.js'
 import { statusTable } from '../cli/status-table.js'
 import { asServed } from '../installed/plans.js'
 import { readReport } from '../discovery/stack/report.js'
-import { behind, type Layout, layoutOf } from '../stack/paths/layout.js'
+import { behind, type Layout } from '../stack/paths/layout.js'
 import { planOf } from '../stack/plans/proxy.js'
 import { type Edge, edgesOf, graphAsMermaid, graphAsText } from '../status/graph.js'
 import { describedIfUp } from '../status/installed.js'
@@ -25,15 +24,10 @@ async function graphOf(layout: Layout, file?: string): Promise<Edge[]> {
   )
 }
 
-export default class Status extends BaseCommand {
+export default class Status extends StackCommand {
   static override summary = 'Show each service and discovered host.'
-  static override examples = [
-    '<%= config.bin %> status',
-    '<%= config.bin %> status --graph',
-    '<%= config.bin %> status --graph --mermaid',
-  ]
+  static override examples = ['socket-gen status', 'socket-gen status --graph', 'socket-gen status --graph --mermaid']
   static override flags = {
-    file: fileFlag,
     graph: Flags.boolean({ summary: 'Show who can reach whom, and what can reach the outside.' }),
     check: Flags.boolean({
       summary: 'Exit with 1 if a service has failed, is unhealthy or is stopped, or the gateway is down.',
@@ -44,7 +38,7 @@ export default class Status extends BaseCommand {
 
   async run(): Promise<{ stack: string; rows?: Row[]; edges?: Edge[] }> {
     const { flags } = await this.parse(Status)
-    const layout = layoutOf(await stackNameIn(flags.file))
+    const layout = await this.layout(flags)
     if (flags.graph || flags.mermaid) {
       const edges = await graphOf(layout, flags.file)
       this.log(flags.mermaid ? graphAsMermaid(edges) : graphAsText(edges))

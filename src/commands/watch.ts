@@ -11,8 +11,8 @@ export default class Watch extends BaseCommand {
     'For a stack, "up" installs this as a unit. With --template it needs no stack, podman or systemd, ' +
     'and the word "watch" may be left out.'
   static override examples = [
-    '<%= config.bin %> watch --once',
-    '<%= config.bin %> --template builtin:nginx --output /etc/nginx/nginx.conf --command "nginx -s reload" /run/sockets',
+    'socket-gen watch --once',
+    'socket-gen --template builtin:nginx --output /etc/nginx/nginx.conf --command "nginx -s reload" /run/sockets',
   ]
   static override args = {
     path: Args.string({ description: 'With --template, the directories to watch. Default ".".' }),
