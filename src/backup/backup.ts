@@ -1,10 +1,10 @@
 import {
+  closeSync,
   createWriteStream,
   existsSync,
   fsyncSync,
   mkdirSync,
   openSync,
-  closeSync,
   readFileSync,
   realpathSync,
   renameSync,
@@ -15,23 +15,23 @@ import { basename, dirname, join, relative, resolve } from 'node:path'
 import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { awakeContainer } from '../deploy/exec.js'
+import { installedSecrets } from '../deploy/observe/secrets.js'
+import type { Tell } from '../deploy/progress.js'
+import { openStack, type Session } from '../deploy/session.js'
+import { InputError, messageOf } from '../errors.js'
 import { requireHistory, stackOf } from '../installed/history.js'
-import { lockStack } from '../installed/lock.js'
-import { installedSecrets } from '../deploy/prepare/secrets.js'
-import type { Starter } from '../deploy/apply/waiting.js'
+import { requireWholeData } from '../installed/operation.js'
 import { servedBy } from '../installed/plans.js'
 import { isStopped } from '../installed/service/stopped.js'
-import { requireWholeData } from '../deploy/restoring.js'
-import { InputError, messageOf } from '../errors.js'
+import { stored } from '../installed/stored.js'
 import { packageVersion } from '../package.js'
-import { type Layout, layoutOf } from '../stack/paths/layout.js'
-import { marksOf, ownersFile } from '../stack/paths/files.js'
 import type { Service, Stack } from '../stack/model.js'
+import { serviceFiles } from '../stack/paths/files.js'
+import type { Layout } from '../stack/paths/layout.js'
 import { holdsNoData } from '../stack/storage.js'
 import { listDirectory, listFiles } from '../system/files.js'
 import { inspectImages, volumeDirectories } from '../system/podman/cli.js'
 import { outputOf } from '../system/process/streams.js'
-import { requireSystemd, Systemd } from '../system/systemd/manager.js'
 import { pack } from '../system/tar.js'
 import { issuedFile } from '../tls/paths.js'
 import { ArchiveWriter, type Item } from './archive.js'
@@ -42,7 +42,7 @@ export interface BackupOptions {
   /** "-" is standard output. */
   out?: string
   binds?: boolean
-  say: (text: string) => void
+  tell: Tell
 }
 
 export interface BackupResult {
@@ -64,7 +64,7 @@ async function addFiles(archive: ArchiveWriter, stack: Stack, layout: Layout): P
   ])
   for (const [path, content] of files) await archive.add({ kind: 'file', ...placeOf(stack, path) }, [content])
 
-  const own = [...listFiles(layout.tlsDir).filter((path) => /\.(pem|key)$/.test(path)), ownersFile(layout)]
+  const own = [...listFiles(layout.tlsDir).filter((path) => /\.(pem|key)$/.test(path)), stored.owners.path(layout)]
   const state = new Map(own.map((path) => [path, path]))
   // A guest's are with its front.
   for (const name of stack.services.flatMap(({ routes }) => routes.flatMap(({ host }) => host)))
@@ -73,8 +73,8 @@ async function addFiles(archive: ArchiveWriter, stack: Stack, layout: Layout): P
     if (isFile(path)) await archive.add({ kind: 'state', name: relative(layout.stateDir, place) }, [readFileSync(path)])
 }
 
-async function addDump(archive: ArchiveWriter, { layout, say }: Starter, { name, backup }: Service): Promise<void> {
-  say(`Running the backup command of ${name}`)
+async function addDump(archive: ArchiveWriter, { layout, tell }: Session, { name, backup }: Service): Promise<void> {
+  tell({ type: 'dump', target: name })
   const argv = ['podman', 'exec', await awakeContainer(layout, name), ...(backup?.command ?? [])]
   await archive.add({ kind: 'dump', name }, outputOf(argv, `The backup command of ${name}`))
 }
@@ -103,19 +103,19 @@ async function chooseStores(stack: Stack, dumped: Service[], binds: boolean, out
 
 async function fill(
   archive: ArchiveWriter,
-  starter: Starter,
+  session: Session,
   stack: Stack,
   images: Record<string, string>,
   binds: boolean,
   out: string,
 ) {
-  const { layout } = starter
+  const { layout } = session
   await addFiles(archive, stack, layout)
   // One that is stopped cannot be asked, but its volumes are at rest.
   const dumped = stack.services.filter(
     ({ name, backup, replica }) => backup && replica === 1 && !isStopped(layout, `${stack.name}-${name}.service`),
   )
-  for (const service of dumped) await addDump(archive, starter, service)
+  for (const service of dumped) await addDump(archive, session, service)
   const { copied, leftOut } = await chooseStores(stack, dumped, binds, out)
   const warnings: string[] = []
   for (const group of inGroups([...copied.keys()])) {
@@ -132,7 +132,7 @@ async function fill(
     }
     warnings.push(
       ...(await whilePaused(
-        starter,
+        session,
         group.flatMap(({ writers }) => writers.map(({ name }) => name)),
         copy,
       )),
@@ -148,7 +148,7 @@ async function fill(
     images: Object.fromEntries(
       Object.entries(images).map(([name, id]) => [name, { id, digest: known.get(id)?.digest }]),
     ),
-    done: stack.services.flatMap(({ name }) => (existsSync(marksOf(layout, name).done(true)) ? name : [])),
+    done: stack.services.flatMap(({ name }) => (existsSync(serviceFiles(layout, name).done(true)) ? name : [])),
     leftOut,
   })
   return { leftOut, warnings }
@@ -192,10 +192,9 @@ function removeOld({ name, backup }: Stack): void {
 }
 
 /** Of what is installed, since that is what the data belongs to. */
-export async function backup(name: string, { out, binds, say }: BackupOptions): Promise<BackupResult> {
-  const layout = layoutOf(name)
-  await requireSystemd(layout)
-  lockStack(layout, say)
+export async function backup(name: string, { out, binds, tell }: BackupOptions): Promise<BackupResult> {
+  const session = await openStack(name, tell)
+  const { layout } = session
   requireWholeData(layout)
   const { current } = requireHistory(layout)
   const stack = stackOf(current)
@@ -208,13 +207,12 @@ export async function backup(name: string, { out, binds, say }: BackupOptions): 
     throw new InputError(`--out ${file} is not a file. Name one, or use "-" for a pipe.`)
 
   const archive = new ArchiveWriter()
-  const starter = { layout, systemd: new Systemd(layout.scope), say }
   const write = async (to: NodeJS.WritableStream) => {
     // tar-stream's own streams end whatever they are piped to.
     const source = Readable.from(archive.stream, { objectMode: false })
     const written = pipeline(source, to, { end: to !== process.stdout })
     const [result] = await Promise.all([
-      fill(archive, starter, stack, current.images, binds ?? stack.backup?.binds ?? false, file),
+      fill(archive, session, stack, current.images, binds ?? stack.backup?.binds ?? false, file),
       written,
     ])
     return result

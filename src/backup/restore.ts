@@ -4,19 +4,22 @@ import { buffer } from 'node:stream/consumers'
 import { pipeline } from 'node:stream/promises'
 import { down } from '../deploy/down.js'
 import { awakeContainer } from '../deploy/exec.js'
-import { removeRuntimeFiles } from '../deploy/apply/files.js'
-import { lockStack } from '../installed/lock.js'
-import { markStopped } from '../deploy/stop.js'
+import type { Tell } from '../deploy/progress.js'
+import { openStack } from '../deploy/session.js'
+import { removeRuntimeFiles } from '../deploy/steps/files.js'
 import { up } from '../deploy/up.js'
-import { RESTORED } from '../installed/service/intent.js'
-import { proxyImageOf } from '../installed/plans.js'
 import { digest } from '../digest.js'
-import { beginRestore, endRestore, leftoverWarnings } from '../deploy/restoring.js'
+import { sentence } from '../doctor/finding.js'
+import { checkReplaced } from '../doctor/leftovers.js'
 import { InputError, messageOf, UserError } from '../errors.js'
-import { type Layout, layoutOf } from '../stack/paths/layout.js'
+import { readOperation, writeOperation } from '../installed/operation.js'
+import { proxyImageOf } from '../installed/plans.js'
+import { RESTORED } from '../installed/service/intent.js'
+import { markStopped } from '../installed/service/stopped.js'
 import { loadStack } from '../stack/load.js'
-import { doneDir, marksOf } from '../stack/paths/files.js'
 import { imagesOf, type Service, type Stack } from '../stack/model.js'
+import { doneDir, serviceFiles } from '../stack/paths/files.js'
+import { type Layout, layoutOf } from '../stack/paths/layout.js'
 import { listDirectory, makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
 import {
   asContainersSee,
@@ -28,7 +31,6 @@ import {
 } from '../system/podman/cli.js'
 import { output } from '../system/process/run.js'
 import { feed } from '../system/process/streams.js'
-import { requireSystemd } from '../system/systemd/manager.js'
 import { unpack } from '../system/tar.js'
 import { authorityFile } from '../tls/paths.js'
 import { contentsOf, type Item, type Manifest, verifyArchive } from './archive.js'
@@ -50,7 +52,7 @@ interface Restore {
   layout: Layout
   /** The volumes that hold what has been replaced. */
   spares: string[]
-  say: (text: string) => void
+  tell: Tell
 }
 
 const STATE_FILE = /^(owners\.json|tls\/((acme|internal)\/)?[\w*.-]+\.(pem|key))$/
@@ -103,7 +105,7 @@ function replacesAuthority(restore: Restore): boolean {
 }
 
 async function makeRoom(restore: Restore, stack: Stack, force: boolean): Promise<void> {
-  const { dir, layout, say } = restore
+  const { dir, layout, tell } = restore
   const existing = await volumeDirectories()
   const volumes = volumesToFill(restore, stack).filter((name) => existing.has(name))
   const files = [
@@ -121,8 +123,8 @@ async function makeRoom(restore: Restore, stack: Stack, force: boolean): Promise
     throw new UserError(
       `Restoring would replace ${inTheWay.join(', ')}. Nothing has been changed. To replace them, add --force.`,
     )
-  if (isUp) await down(layout.name, say)
-  beginRestore(layout)
+  if (isUp) await down(layout.name, tell)
+  writeOperation(layout, { kind: 'restore' })
   const [image] = (await inspectImages(imagesOf(stack))).values()
   for (const name of volumes) restore.spares.push(await setAside(layout, name, image?.id))
 }
@@ -157,9 +159,9 @@ async function restoreBind(
 }
 
 async function restoreData(restore: Restore): Promise<void> {
-  const { file, dir, layout, say } = restore
+  const { file, dir, layout, tell } = restore
   for await (const [item, content] of contentsOf(file, itemsOf(restore, 'volume', 'bind'))) {
-    say(`Restoring ${item.name}`)
+    tell({ type: 'restore', target: item.name })
     if (item.kind === 'volume') await createVolume(item.name)
     if (item.kind === 'volume') await unpack(layout.scope, (await volumeDirectories()).get(item.name) ?? '', content)
     else await restoreBind(restore, item, content)
@@ -173,7 +175,7 @@ async function restoreData(restore: Restore): Promise<void> {
 }
 
 /** The data belongs with the images that wrote it, and their names may lead to newer ones by now. */
-async function restoreImages({ manifest, say }: Restore, stack: Stack): Promise<string[]> {
+async function restoreImages({ manifest, tell }: Restore, stack: Stack): Promise<string[]> {
   const warnings: string[] = []
   for (const [image, { id, digest: pinned }] of Object.entries(manifest.images).filter(([name]) =>
     imagesOf(stack).includes(name),
@@ -182,7 +184,7 @@ async function restoreImages({ manifest, say }: Restore, stack: Stack): Promise<
     if (here.get(image)?.id === id) continue
     const exact = pinned && !image.startsWith('localhost/') && `${image.replace(/(:[\w.-]+)?(@.*)?$/, '')}@${pinned}`
     // Other stacks may be using what has that name here.
-    if (here.size === 0 && exact) say(`Pulling ${exact}`)
+    if (here.size === 0 && exact) tell({ type: 'pull', target: exact })
     if (here.size === 0 && exact && (await tryPull(exact)) === undefined && (await tagImage(exact, image))) continue
     warnings.push(
       `The backup was made with ${exact || id.slice(0, 12)}, and ${image} is ${here.size > 0 ? 'another image' : 'missing'} here.`,
@@ -193,7 +195,7 @@ async function restoreImages({ manifest, say }: Restore, stack: Stack): Promise<
 
 /** Only the services that load a dump are started, so that no other finds them empty. Resolves to warnings. */
 async function loadDumps(restore: Restore, inside: Stack): Promise<string[]> {
-  const { file, dir, layout, say } = restore
+  const { file, dir, layout, tell } = restore
   const dumps = itemsOf(restore, 'dump')
   const left = new Set(dumps)
   const loading = dumps.filter(({ name }) => loaderOf(inside, name))
@@ -205,15 +207,9 @@ async function loadDumps(restore: Restore, inside: Stack): Promise<string[]> {
       layout,
       others.flatMap((stem) => ['service', 'socket', 'timer'].map((type) => `${stem}.${type}`)),
     )
-    await up(loadStack(join(dir, restore.manifest.stackFile), proxyImageOf), {
-      dryRun: false,
-      pull: false,
-      rollback: false,
-      keepStops: true,
-      say,
-    })
+    await up(loadStack(join(dir, restore.manifest.stackFile), proxyImageOf), { kind: 'restore', rollback: false, tell })
     for await (const [item, content] of contentsOf(file, loading)) {
-      say(`Loading the dump of ${item.name}`)
+      tell({ type: 'load-dump', target: item.name })
       const exec = ['podman', 'exec', '--interactive', await awakeContainer(layout, item.name)]
       await feed([...exec, ...(loaderOf(inside, item.name) ?? [])], `The restore command of ${item.name}`, content)
       left.delete(item)
@@ -232,22 +228,23 @@ async function loadDumps(restore: Restore, inside: Stack): Promise<string[]> {
     )
   }
   // From here on, what is missing is the user's to load.
-  endRestore(layout)
+  const { before } = readOperation(layout) ?? {}
+  writeOperation(layout, before && { kind: 'up', before })
   if (failure) throw new UserError([failure, ...advice].join('\n'))
   return advice
 }
 
 /** Resolves to warnings. */
 async function putBack(restore: Restore, stack: Stack): Promise<string[]> {
-  const { manifest, layout, say } = restore
+  const { manifest, layout, tell } = restore
   await restoreData(restore)
   rmSync(doneDir(layout), { recursive: true, force: true })
   for (const { name } of stack.services)
-    if (manifest.done.includes(name)) writeAtomically(marksOf(layout, name).done(true), RESTORED)
+    if (manifest.done.includes(name)) writeAtomically(serviceFiles(layout, name).done(true), RESTORED)
   const moved = manifest.items.flatMap(({ name, from }) =>
     from ? `${from} is restored as ${name}. Move it there, or change the stack file.` : [],
   )
-  for (const warning of moved) say(`Warning: ${warning}`)
+  for (const text of moved) tell({ type: 'warning', text })
   return [...(await restoreImages(restore, stack)), ...(await loadDumps(restore, stack))]
 }
 
@@ -256,19 +253,17 @@ async function restoreFrom(
   shown: string,
   dir: string,
   force: boolean,
-  say: Restore['say'],
+  tell: Tell,
 ): Promise<RestoreResult> {
   const manifest = await verifyArchive(file, shown)
-  const restore: Restore = { file, manifest, dir, layout: layoutOf(manifest.stack), spares: [], say }
+  const restore: Restore = { file, manifest, dir, layout: layoutOf(manifest.stack), spares: [], tell }
   const stack = await stackInside(restore)
-  const { layout } = restore
-  await requireSystemd(layout)
-  lockStack(layout, say)
+  await openStack(stack.name, tell)
   try {
     await makeRoom(restore, stack, force)
     const warnings = await putBack(restore, stack)
     for (const name of restore.spares) await discard(stack.name, name)
-    if (restore.spares.length > 0) warnings.push(...(await leftoverWarnings(stack.name)))
+    if (restore.spares.length > 0) warnings.push(...(await checkReplaced(stack.name)).map(sentence))
     return { stack: stack.name, restored: manifest.items, leftOut: manifest.leftOut, warnings }
   } catch (error) {
     if (restore.spares.length === 0) throw error
@@ -279,15 +274,15 @@ async function restoreFrom(
 }
 
 /** Into the current directory. "-" is standard input, which is kept on disk so that it can be checked first. */
-export async function restore(file: string, force: boolean, say: Restore['say']): Promise<RestoreResult> {
+export async function restore(file: string, force: boolean, tell: Tell): Promise<RestoreResult> {
   const dir = realpathSync('.')
   if (file !== '-' && !existsSync(file)) throw new InputError(`${file} does not exist.`)
-  if (file !== '-') return restoreFrom(resolve(file), file, dir, force, say)
+  if (file !== '-') return restoreFrom(resolve(file), file, dir, force, tell)
   const spool = join(dir, '.restore.tar~')
   try {
     rmSync(spool, { force: true })
     await pipeline(process.stdin, createWriteStream(spool, { flags: 'wx', mode: 0o600 }))
-    return await restoreFrom(spool, 'The archive', dir, force, say)
+    return await restoreFrom(spool, 'The archive', dir, force, tell)
   } finally {
     rmSync(spool, { force: true })
   }

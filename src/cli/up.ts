@@ -1,9 +1,11 @@
+import { printed } from '../deploy/plan/step.js'
 import type { UpResult } from '../deploy/report/result.js'
 import { warnOf } from './style.js'
 
 /** Tells what `up` did, or would do. */
 export function printUp(result: UpResult, dryRun: boolean, print: (line: string) => void): void {
   if (result.diff) print(result.diff)
+  if (dryRun) for (const [i, action] of result.steps.entries()) print(`${i + 1}. ${printed(action)}`)
   const steps = [
     [dryRun ? 'Would pull' : 'Pulled', result.pulled],
     [dryRun ? 'Would build' : 'Built', result.built],

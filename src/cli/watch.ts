@@ -43,9 +43,9 @@ async function withStack(flags: WatchFlags, paths: string[]): Promise<void> {
   if (stray) throw new InputError(`--${stray} needs --template FILE.`)
   if (paths.length > 0)
     throw new InputError(`"${paths[0]}" needs --template FILE. A stack lists its paths in discovery.paths.`)
-  const { readPlan, watchStack } = await import('../discovery/stack/watch.js')
+  const { watchStack } = await import('../discovery/stack/watch.js')
   const options = { once: flags.once !== undefined, sleep: flags.sleep !== undefined, delay: seconds(flags, 'delay') }
-  if (flags.plan) return watchStack(readPlan(flags.plan), options)
+  if (flags.plan) return watchStack((await import('../installed/plans.js')).readPlan(flags.plan), options)
   const [{ loadStack }, { planOf }, { behind, layoutOf }] = await Promise.all([
     import('../stack/load.js'),
     import('../stack/plans/proxy.js'),

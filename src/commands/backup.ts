@@ -1,6 +1,7 @@
 import { Flags } from '@oclif/core'
 import { backup, type BackupResult } from '../backup/backup.js'
 import { stackFlag } from '../cli/base.js'
+import { tell } from '../cli/progress.js'
 import { StackCommand } from '../cli/stack-command.js'
 import { say, warnOf } from '../cli/style.js'
 import { InputError } from '../errors.js'
@@ -25,7 +26,7 @@ export default class Backup extends StackCommand {
     const { flags } = await this.parse(Backup)
     if (flags.out === '-' && this.jsonEnabled())
       throw new InputError('--json and "--out -" both need standard output. Use one.')
-    const result = await backup(await this.stack(flags), { out: flags.out, binds: flags.binds, say })
+    const result = await backup(await this.stack(flags), { out: flags.out, binds: flags.binds, tell })
     if (result.file !== '-') this.log(`Wrote ${result.file}`)
     for (const line of result.leftOut) say(`Left out ${line}.`)
     warnOf(result.warnings)

@@ -1,5 +1,6 @@
+import { tell } from '../cli/progress.js'
 import { StackCommand } from '../cli/stack-command.js'
-import { say, warnOf } from '../cli/style.js'
+import { warnOf } from '../cli/style.js'
 import { down, type DownResult } from '../deploy/down.js'
 
 export default class Down extends StackCommand {
@@ -8,7 +9,7 @@ export default class Down extends StackCommand {
 
   async run(): Promise<DownResult> {
     const { flags } = await this.parse(Down)
-    const result = await down(await this.stack(flags), say)
+    const result = await down(await this.stack(flags), tell)
     this.log(
       result.removed.length > 0
         ? `Removed ${result.stack}. Its volumes are kept.`

@@ -1,12 +1,12 @@
-import { networkFacts } from '../doctor/network.js'
 import { Flags } from '@oclif/core'
 import { BaseCommand, fileFlag, scopeFlag } from '../cli/base.js'
 import { exportDeployment } from '../deploy/render.js'
 import { proxyImageOf } from '../installed/plans.js'
+import { networkFacts } from '../machine/network.js'
 import { selfCommand } from '../package.js'
 import { renderStack } from '../quadlet/render.js'
-import { layoutOf } from '../stack/paths/layout.js'
 import { loadStack } from '../stack/load.js'
+import { layoutOf } from '../stack/paths/layout.js'
 import { parsePodmanVersion } from '../system/podman/version.js'
 
 export default class Render extends BaseCommand {
@@ -26,7 +26,7 @@ export default class Render extends BaseCommand {
     const podman = parsePodmanVersion(flags['podman-version'])
     const layout = layoutOf(stack.name, flags.scope)
     // For whichever machine the files are meant, they are written as if it had ip and nft.
-    const facts = { ...networkFacts(layout), ip: true, nft: true }
+    const facts = { ...networkFacts(stack, layout), ip: true, nft: true }
     const deployment = renderStack(stack, { layout, podman, self: selfCommand(), facts })
     const files = exportDeployment(deployment, flags.out)
     for (const file of files) this.log(file)

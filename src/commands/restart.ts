@@ -1,6 +1,6 @@
 import { Args } from '@oclif/core'
+import { tell } from '../cli/progress.js'
 import { StackCommand } from '../cli/stack-command.js'
-import { say } from '../cli/style.js'
 import { restart } from '../deploy/restart.js'
 
 export default class Restart extends StackCommand {
@@ -14,7 +14,7 @@ export default class Restart extends StackCommand {
 
   async run(): Promise<{ restarted: string[] }> {
     const { flags, argv } = await this.parse(Restart)
-    const result = await restart(await this.stack(flags), argv as string[], say)
+    const result = await restart(await this.stack(flags), argv as string[], tell)
     this.log(result.restarted.length > 0 ? `Restarted ${result.restarted.join(', ')}` : 'Nothing is awake to restart.')
     return result
   }

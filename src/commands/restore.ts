@@ -1,6 +1,7 @@
 import { Args, Flags } from '@oclif/core'
 import { restore, type RestoreResult } from '../backup/restore.js'
 import { BaseCommand } from '../cli/base.js'
+import { tell } from '../cli/progress.js'
 import { say, warnOf } from '../cli/style.js'
 import { printable } from '../printable.js'
 
@@ -17,7 +18,7 @@ export default class Restore extends BaseCommand {
 
   async run(): Promise<RestoreResult> {
     const { flags, args } = await this.parse(Restore)
-    const result = await restore(args.file, flags.force, say)
+    const result = await restore(args.file, flags.force, tell)
     for (const line of result.leftOut) say(`The backup left out ${printable(line)}.`)
     warnOf(result.warnings)
     if (result.leftOut.length > 0) say('If a bind mount is among them, put its files back before you start the stack.')

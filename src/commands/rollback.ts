@@ -1,9 +1,10 @@
 import { Args } from '@oclif/core'
+import { tell } from '../cli/progress.js'
 import { StackCommand } from '../cli/stack-command.js'
 import { say } from '../cli/style.js'
 import { printUp } from '../cli/up.js'
 import type { UpResult } from '../deploy/report/result.js'
-import { rollback } from '../deploy/update.js'
+import { rollback } from '../deploy/rollback.js'
 
 export default class Rollback extends StackCommand {
   static override summary = 'Return to the version before the last update.'
@@ -16,7 +17,7 @@ export default class Rollback extends StackCommand {
 
   async run(): Promise<UpResult> {
     const { flags, args } = await this.parse(Rollback)
-    const result = await rollback(await this.stack(flags), args.service, say)
+    const result = await rollback(await this.stack(flags), args.service, tell)
     printUp(result, false, (line) => this.log(line))
     say('The stack file is as you left it, and the next "up" follows it again.')
     return result

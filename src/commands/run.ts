@@ -1,6 +1,6 @@
 import { containerArgs, containerFlags, podmanFlags, splitAtDashes } from '../cli/in-container.js'
+import { tell } from '../cli/progress.js'
 import { StackCommand } from '../cli/stack-command.js'
-import { say } from '../cli/style.js'
 import { runOneOff } from '../deploy/run.js'
 
 export default class Run extends StackCommand {
@@ -16,6 +16,6 @@ export default class Run extends StackCommand {
   async run(): Promise<void> {
     const [ours, command] = splitAtDashes(this.argv)
     const { flags, args } = await this.parse(Run, ours)
-    process.exitCode = await runOneOff(await this.layout(flags), args.service, command, podmanFlags(flags), say)
+    process.exitCode = await runOneOff(await this.layout(flags), args.service, command, podmanFlags(flags), tell)
   }
 }

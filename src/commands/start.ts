@@ -1,10 +1,10 @@
 import { Args } from '@oclif/core'
+import { tell } from '../cli/progress.js'
 import { StackCommand } from '../cli/stack-command.js'
-import { say } from '../cli/style.js'
-import { start } from '../deploy/stop.js'
+import { start, type StartResult } from '../deploy/start.js'
 
 export default class Start extends StackCommand {
-  static override summary = 'Start services that were stopped.'
+  static override summary = 'Start services that were stopped, have failed or have finished.'
   static override description =
     'One that sleeps is woken by its next connection, and a scheduled job waits for its time.'
   static override examples = ['socket-gen start blog', 'socket-gen start']
@@ -13,10 +13,17 @@ export default class Start extends StackCommand {
     service: Args.string({ description: 'One or more. Default: every service.', ignoreStdin: true }),
   }
 
-  async run(): Promise<{ started: string[] }> {
+  async run(): Promise<StartResult> {
     const { flags, argv } = await this.parse(Start)
-    const result = await start(await this.stack(flags), argv as string[], say)
-    this.log(result.started.length > 0 ? `Started ${result.started.join(', ')}` : 'The stack has no services.')
+    const result = await start(await this.stack(flags), argv as string[], tell)
+    if (result.started.length > 0) this.log(`Started ${result.started.join(', ')}`)
+    else if (result.left.length === 0) this.log('The stack has no services.')
+    for (const { service, state } of result.left)
+      this.log(
+        state === 'finished'
+          ? `${service} runs only once, and has. "restart ${service}" runs it again.`
+          : `${service} is ${state} already.`,
+      )
     return result
   }
 }

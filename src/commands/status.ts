@@ -1,12 +1,13 @@
 import { Flags } from '@oclif/core'
 import { StackCommand } from '../cli/stack-command.js'
 import { statusTable } from '../cli/status-table.js'
-import { asServed } from '../installed/plans.js'
-import { readReport } from '../discovery/stack/report.js'
+import { warnOf } from '../cli/style.js'
+import { unfinishedOperation } from '../installed/operation.js'
+import { asServed, describedIfUp } from '../installed/plans.js'
+import { readReport } from '../installed/stored.js'
 import { behind, type Layout } from '../stack/paths/layout.js'
 import { planOf } from '../stack/plans/proxy.js'
 import { type Edge, edgesOf, graphAsMermaid, graphAsText } from '../status/graph.js'
-import { describedIfUp } from '../status/installed.js'
 import { isWell, type Row, statusOf } from '../status/status.js'
 
 /** Of what is installed, or else of what the file would install. */
@@ -30,13 +31,14 @@ export default class Status extends StackCommand {
   static override flags = {
     graph: Flags.boolean({ summary: 'Show who can reach whom, and what can reach the outside.' }),
     check: Flags.boolean({
-      summary: 'Exit with 1 if a service has failed, is unhealthy or is stopped, or the gateway is down.',
+      summary:
+        'Exit with 1 if a service has failed, is unhealthy or is stopped, the gateway is down, or work was cut short.',
       exclusive: ['graph', 'mermaid'],
     }),
     mermaid: Flags.boolean({ summary: 'Show that graph as a Mermaid diagram.' }),
   }
 
-  async run(): Promise<{ stack: string; rows?: Row[]; edges?: Edge[] }> {
+  async run(): Promise<{ stack: string; rows?: Row[]; unfinished?: string; edges?: Edge[] }> {
     const { flags } = await this.parse(Status)
     const layout = await this.layout(flags)
     if (flags.graph || flags.mermaid) {
@@ -46,7 +48,9 @@ export default class Status extends StackCommand {
     }
     const rows = await statusOf(layout)
     this.log(statusTable(rows))
+    const unfinished = unfinishedOperation(layout)
+    if (unfinished) warnOf([`${unfinished.message} ${unfinished.fix}`])
     if (flags.check && !(await isWell(layout, rows))) process.exitCode = 1
-    return { stack: layout.name, rows }
+    return { stack: layout.name, rows, unfinished: unfinished?.kind }
   }
 }

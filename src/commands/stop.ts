@@ -1,6 +1,6 @@
 import { Args } from '@oclif/core'
+import { tell } from '../cli/progress.js'
 import { StackCommand } from '../cli/stack-command.js'
-import { say } from '../cli/style.js'
 import { stop } from '../deploy/stop.js'
 
 export default class Stop extends StackCommand {
@@ -15,7 +15,7 @@ export default class Stop extends StackCommand {
 
   async run(): Promise<{ stopped: string[] }> {
     const { flags, argv } = await this.parse(Stop)
-    const result = await stop(await this.stack(flags), argv as string[], say)
+    const result = await stop(await this.stack(flags), argv as string[], tell)
     this.log(result.stopped.length > 0 ? `Stopped ${result.stopped.join(', ')}` : 'The stack has no services.')
     return result
   }

@@ -1,7 +1,7 @@
 import { Flags } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
 import { durationFlag } from '../cli/duration.js'
-import { say } from '../cli/style.js'
+import { confirm, tell } from '../cli/progress.js'
 import { printUp } from '../cli/up.js'
 import type { UpResult } from '../deploy/report/result.js'
 import { up } from '../deploy/up.js'
@@ -20,8 +20,11 @@ export default class Up extends BaseCommand {
   ]
   static override flags = {
     file: fileFlag,
-    'dry-run': Flags.boolean({ summary: 'Show what would change, and change nothing.', default: false }),
+    'dry-run': Flags.boolean({ summary: 'Show the changes and the steps, and change nothing.', default: false }),
     pull: Flags.boolean({ summary: 'Look for newer images too.', default: false }),
+    yes: Flags.boolean({
+      summary: 'Do not ask before replacing a stack from another folder, or starting one under a new name.',
+    }),
     wait: Flags.string({
       summary:
         'How long to wait for services to start. Default 10m. A first start or a job that takes longer is left to go on.',
@@ -42,7 +45,8 @@ export default class Up extends BaseCommand {
       pull,
       rollback,
       patience: durationFlag('wait', flags.wait),
-      say,
+      confirm: flags.yes ? () => Promise.resolve(true) : confirm,
+      tell,
     })
     printUp(result, dryRun, (line) => this.log(line))
     return result

@@ -1,4 +1,5 @@
 import { stackFlag } from '../cli/base.js'
+import { tell } from '../cli/progress.js'
 import { StackCommand } from '../cli/stack-command.js'
 import { say } from '../cli/style.js'
 import { update, type UpdateResult } from '../deploy/update.js'
@@ -12,7 +13,7 @@ export default class Update extends StackCommand {
 
   async run(): Promise<UpdateResult> {
     const { flags } = await this.parse(Update)
-    const result = await update(await this.stack(flags), say)
+    const result = await update(await this.stack(flags), tell)
     this.log(result.updated.length > 0 ? `Updated ${result.updated.join(', ')}` : 'No image was updated.')
     for (const image of result.skipped) this.log(`The newest ${image} was rolled back earlier, so it is left out.`)
     for (const { image, why } of result.failed) say(`${image} failed. ${why}`)

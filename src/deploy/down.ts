@@ -1,29 +1,30 @@
-import { callersFirst, names } from '../quadlet/facts.js'
-import { callFiles, gatewayPlanFile } from '../stack/plans/gateway.js'
-import { installedPlan } from '../installed/plans.js'
-import { dependentsOf } from '../doctor/neighbours.js'
-import { leaveFronts, tellFront } from './apply/front.js'
-import { tellGateway } from './apply/gateway.js'
 import { existsSync, rmSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { installedDropIns, removeDropIn, unitOfDropIn } from '../discovery/stack/drop-ins.js'
-import { installedFiles, installedUnitFiles, readState, runnableUnits } from '../installed/installation.js'
+import { dependentsOf } from '../doctor/neighbours.js'
+import { installedFiles, installedUnitFiles, NOTHING_INSTALLED } from '../installed/installation.js'
+import { removeMarks } from '../installed/migration.js'
+import { endChange } from '../installed/operation.js'
+import { installedPlan } from '../installed/plans.js'
+import { stoppedUnits, unmarkStopped } from '../installed/service/stopped.js'
+import { stored } from '../installed/stored.js'
+import { unitsOf } from '../installed/units.js'
 import { fileChanges } from '../quadlet/planned.js'
-import { type Layout, layoutOf } from '../stack/paths/layout.js'
-import { resultsDir, startedDir, updatesFile, versionsFile } from '../stack/paths/files.js'
+import { recordsDir, versionsFile } from '../stack/paths/files.js'
+import type { Layout } from '../stack/paths/layout.js'
 import { STACK_LABEL } from '../stack/paths/names.js'
-import { stateFile } from '../stack/state.js'
+import { gatewayPlanFile } from '../stack/plans/gateway.js'
+import { callersFirst, names, type UnitFacts } from '../stack/plans/units.js'
 import { removeIfEmpty } from '../system/files.js'
 import { listSecrets, removeSecrets, removeWithLabel } from '../system/podman/cli.js'
-import { requireSystemd, Systemd } from '../system/systemd/manager.js'
-import { applyChanges, removeHalfWritten, removeRuntimeFiles, saveHandEdits } from './apply/files.js'
+import { Systemd } from '../system/systemd/manager.js'
+import { secretsOf } from './observe/secrets.js'
 import { stopKeeping } from './prepare/prune-guard.js'
-import { historyFile } from '../installed/history.js'
-import { stoppedUnits, unmarkStopped } from './stop.js'
-import { lockStack } from '../installed/lock.js'
-import { secretsOf } from './prepare/secrets.js'
-import { dropSnapshot } from '../installed/operation.js'
-import { unitsAmong } from '../installed/units.js'
+import type { Tell } from './progress.js'
+import { openStack } from './session.js'
+import { applyChanges, removeHalfWritten, removeRuntimeFiles, saveHandEdits } from './steps/files.js'
+import { leaveFronts, tellFront } from './steps/front.js'
+import { tellGateway } from './steps/gateway.js'
 
 export interface DownResult {
   stack: string
@@ -32,8 +33,7 @@ export interface DownResult {
   warnings: string[]
 }
 
-async function stopContainers(layout: Layout, systemd: Systemd): Promise<void> {
-  const units = unitsAmong(layout, installedUnitFiles(layout))
+async function stopContainers(systemd: Systemd, units: UnitFacts[]): Promise<void> {
   // The watcher would write its drop-ins again, and a socket would start its service again.
   await systemd.attempt('stop', names(units.filter(({ owner }) => owner === 'watch')))
   const front = units.filter(({ owner }) => owner === 'proxy')
@@ -55,13 +55,11 @@ async function stopTheRest(layout: Layout, systemd: Systemd, units: string[]): P
 }
 
 /** Works from what is installed, not from the stack file, which may have changed since. */
-export async function down(name: string, say: (text: string) => void): Promise<DownResult> {
-  const layout = layoutOf(name)
-  const systemd = new Systemd(layout.scope)
-  await requireSystemd(layout)
-  lockStack(layout, say)
-  const units = runnableUnits(installedUnitFiles(layout))
-  if (units.length > 0) say(`Stopping ${name}`)
+export async function down(name: string, tell: Tell): Promise<DownResult> {
+  const { layout, systemd } = await openStack(name, tell)
+  const state = stored.installed.read(layout) ?? NOTHING_INSTALLED
+  const units = unitsOf(layout, { state, files: installedUnitFiles(layout) })
+  if (units.length > 0) tell({ type: 'stop', target: name })
 
   const dependents = units.length > 0 || installedPlan(layout) ? dependentsOf(layout) : []
   const servedBy = installedPlan(layout)?.layout.front
@@ -70,33 +68,27 @@ export async function down(name: string, say: (text: string) => void): Promise<D
     rmSync(layout.planFile)
     await tellFront(systemd, servedBy)
   }
-  await stopContainers(layout, systemd)
+  await stopContainers(systemd, units)
   const dropIns = [...installedDropIns(layout).keys()]
-  const stopped = [...new Set([...units, ...dropIns.map(unitOfDropIn)])]
+  const stopped = [...new Set([...names(units), ...dropIns.map(unitOfDropIn)])]
   const [, secrets] = await Promise.all([stopTheRest(layout, systemd, stopped), stopKeeping(name).then(listSecrets)])
   await removeWithLabel(STACK_LABEL, name)
   await removeSecrets(secretsOf(name, secrets))
 
-  dropSnapshot(layout)
+  endChange(layout)
   unmarkStopped(layout, stoppedUnits(layout))
   removeHalfWritten(layout)
   const changes = fileChanges(installedFiles(layout), [])
-  const warnings = [...dependents, ...saveHandEdits(layout, readState(layout), changes)]
+  const warnings = [...dependents, ...saveHandEdits(layout, state, changes)]
   for (const file of dropIns) removeDropIn(layout, file)
   if (changes.length > 0) applyChanges(layout, changes)
   await systemd.reload()
-  for (const path of [
-    layout.filesDir,
-    layout.proxyDir,
-    stateFile(layout),
-    versionsFile(layout),
-    startedDir(layout),
-    resultsDir(layout),
-    updatesFile(layout),
-    historyFile(layout),
-    ...callFiles(layout),
-  ])
+  const records = [stored.installed, stored.updates, stored.history, stored.lastingCalls].map((file) =>
+    file.path(layout),
+  )
+  for (const path of [layout.filesDir, layout.proxyDir, versionsFile(layout), recordsDir(layout), ...records])
     rmSync(path, { recursive: true, force: true })
+  removeMarks(layout)
   removeIfEmpty(layout.stateDir)
   await leaveFronts(layout)
   if (existsSync(layout.runtimeDir)) await removeRuntimeFiles(layout, [layout.runtimeDir])

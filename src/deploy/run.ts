@@ -2,38 +2,31 @@
 import { randomBytes } from 'node:crypto'
 import { rmSync } from 'node:fs'
 import { homedir } from 'node:os'
-import { basename, dirname, join } from 'node:path'
+import { dirname, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { installedUnitFiles } from '../installed/installation.js'
 import { InputError, UserError } from '../errors.js'
+import { observeUnits } from '../installed/service/observe.js'
+import { unitsOfServices } from '../installed/units.js'
 import { commandWords, readSystemdEnvFile } from '../quadlet/text/serialise.js'
-import type { Startable } from '../quadlet/facts.js'
+import { oneOffsDir, serviceFiles } from '../stack/paths/files.js'
 import type { Layout } from '../stack/paths/layout.js'
-import { marksOf, oneOffsDir } from '../stack/paths/files.js'
+import type { UnitFacts } from '../stack/plans/units.js'
 import { account } from '../system/account.js'
 import { listDirectory, makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
-import { inForeground } from '../system/process/launch.js'
 import { awaitLock } from '../system/lock.js'
 import { generateService } from '../system/podman/cli.js'
+import { inForeground } from '../system/process/launch.js'
 import { type Release, requireSystemd, Systemd } from '../system/systemd/manager.js'
-import { unitsOfServices } from '../installed/units.js'
-
-type Say = (text: string) => void
+import type { Tell } from './progress.js'
 
 /** Stands where the flags end and the image begins. */
 const MARK = '--socket-gen-end-of-flags'
-
-/** What makes a container the service itself: its name, pid file, hook, ports and health check. */
-const SERVICE_ONLY =
-  /^(ContainerName|PublishPort|Notify|Health\w+)=|^PodmanArgs="?--(pidfile|health-cmd)=|^GlobalArgs="?--hooks-dir=/
 
 /** What quadlet adds so that systemd can supervise it. */
 const SUPERVISION = /^(-d|--replace|--(cidfile|sdnotify|cgroups)=.*)$/
 
 async function commandLineOf(layout: Layout, stem: string, text: string) {
-  const ownSocket = `${marksOf(layout, stem).dir}/run:`
-  const lines = text.split('\n').filter((line) => !SERVICE_ONLY.test(line) && !line.includes(ownSocket))
-  const service = await generateService(`${lines.join('\n')}\n[Container]\nPodmanArgs=${MARK}\n`, layout.scope)
+  const service = await generateService(`${text}\n[Container]\nPodmanArgs=${MARK}\n`, layout.scope)
   const { username, uid } = account()
   const name = `${layout.name}-${stem}`
   const specifiers = {
@@ -54,18 +47,21 @@ async function commandLineOf(layout: Layout, stem: string, text: string) {
 function hookFlags(layout: Layout, stem: string, dir: string): string[] {
   const hook = readIfExists(join(layout.filesDir, 'hooks', `${layout.name}-${stem}`, 'hook.json'))
   if (!hook) return []
-  const [theirs = '', ours] = [marksOf(layout, stem).pid, join(dir, 'pid')].map((path) => JSON.stringify(path))
+  const [theirs = '', ours] = [serviceFiles(layout, stem).pid, join(dir, 'pid')].map((path) => JSON.stringify(path))
   writeAtomically(join(dir, 'hook.json'), hook.split(theirs).join(ours))
   return [`--hooks-dir=${dir}`]
 }
 
 /** Waits for a scheduled job's run, and keeps the next from starting until this process ends. */
-async function takeTurn(layout: Layout, { name, stem }: Startable, say: Say): Promise<Release> {
+async function takeTurn(layout: Layout, unit: UnitFacts, tell: Tell): Promise<Release> {
   const systemd = new Systemd(layout.scope)
-  awaitLock(join(layout.runtimeDir, `${stem}+run.lock`), `running ${stem}`, say)
+  const { name, stem } = unit
+  awaitLock(join(layout.runtimeDir, `${stem}+run.lock`), `running ${stem}`, (holder, doing) =>
+    tell({ type: 'locked', doing, holder }),
+  )
   const release = await systemd.holdBack([name])
-  const runs = async () => /ing$/.test((await systemd.show([name], 'ActiveState')).get(name)?.ActiveState ?? '')
-  if (await runs()) say(`Waiting for the scheduled run of ${stem}`)
+  const runs = async () => !(await observeUnits(layout, [unit]))[0]?.atRest
+  if (await runs()) tell({ type: 'await-schedule', target: stem })
   while (await runs()) await sleep(1000)
   return release
 }
@@ -80,13 +76,11 @@ export async function runOneOff(
   service: string,
   command: string[],
   given: string[],
-  say: Say,
+  tell: Tell,
 ): Promise<number> {
   await requireSystemd(layout)
-  const [unit] = unitsOfServices(layout, [service]).sort((a, b) => a.replica - b.replica)
+  const [unit] = unitsOfServices(layout, [service])
   if (!unit?.container || unit.owner === 'proxy') throw new InputError(`${service} is not a service.`)
-  const { content = '' } =
-    installedUnitFiles(layout).find(({ path }) => basename(path) === `${layout.name}-${unit.stem}.container`) ?? {}
   const id = randomBytes(6).toString('hex')
   const [name, dir] = [`${layout.name}_run_${unit.stem}_${id}`, join(oneOffsDir(layout), `${unit.stem}+${id}`)]
 
@@ -96,10 +90,10 @@ export async function runOneOff(
   ]
   makeDirectory(layout.runtimeDir, 0o700)
   // With a command of its own it is no run of the job, and a shell should not hold the schedule up.
-  const endTurn = unit.job === 'timer' && command.length === 0 ? await takeTurn(layout, unit, say) : undefined
+  const endTurn = unit.job === 'timer' && command.length === 0 ? await takeTurn(layout, unit, tell) : undefined
   const needed = unit.after.filter((other) => other.endsWith('.service'))
   const [{ podman, flags, rest }, release] = await Promise.all([
-    commandLineOf(layout, unit.stem, content),
+    commandLineOf(layout, unit.stem, unit.oneOff ?? ''),
     new Systemd(layout.scope).standBy(needed, clearUp),
   ])
   makeDirectory(dir, 0o700)

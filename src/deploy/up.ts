@@ -1,50 +1,55 @@
-// Makes the machine match a stack. Every step can be done again, so a run that is killed is finished by the next.
+// Makes the machine match a stack: it observes, plans, and executes the plan.
 import { UserError } from '../errors.js'
 import type { Stack } from '../stack/model.js'
-import { checkMachine, checkProxyConfig } from './observe/checks.js'
+import { situationOf, wantedState } from './observe/situation.js'
+import { surveyMachine, type SurveyOptions } from './observe/survey.js'
+import { beginUpdate, finishUpdate } from './operation/record.js'
+import { canUndo, undo } from './operation/undo.js'
+import { planChange } from './plan/plan.js'
+import { checkMachine, checkProxyConfig } from './prepare/checks.js'
+import { doubtOf } from './prepare/identity.js'
 import { fetchImages } from './prepare/images.js'
-import { keepPreviousVersion } from './prepare/prune-guard.js'
-import { describeUpdate, diffOf, type UpResult } from './report/result.js'
-import { canRollBack, rollBack } from './apply/undo.js'
-import { prepareStorage, settleStorage } from './prepare/storage.js'
-import { endAllStops } from './stop.js'
 import { supplyTrust } from './prepare/mounts.js'
-import { type Replay, surveyMachine } from './observe/observe.js'
-import { applyUpdate, finishUpdate, planUpdate } from './apply/record.js'
+import { keepPreviousVersion } from './prepare/prune-guard.js'
+import { prepareStorage, settleStorage } from './prepare/storage.js'
+import { describeUpdate, diffOf, type UpResult } from './report/result.js'
+import { executePlan } from './steps/execute.js'
+import { failureReport } from './steps/start.js'
 
-export interface UpOptions {
-  dryRun: boolean
+export interface UpOptions extends SurveyOptions {
   /** Look for newer images, and not only missing ones. */
-  pull: boolean
+  pull?: boolean
+  /** Put the previous version back if the new one fails. */
   rollback: boolean
-  /** How long to wait for services to start, in milliseconds. */
-  patience?: number
-  replay?: Replay
-  /** Leave stopped what `stop` has stopped. */
-  keepStops?: boolean
-  /** Reports progress. */
-  say: (text: string) => void
+  /** Resolves to whether the user wants to go on. */
+  confirm?: (doubt: string) => Promise<boolean>
 }
 
 export async function up(stack: Stack, options: UpOptions): Promise<UpResult> {
-  const { dryRun, rollback, say } = options
   const survey = await surveyMachine(stack, options)
+  const doubt = doubtOf(survey)
+  if (doubt && options.dryRun) options.tell({ type: 'warning', text: doubt })
+  else if (doubt && !(await options.confirm?.(doubt)))
+    throw new UserError(`${doubt}\nNothing has been changed. To go on, add --yes.`)
   await checkMachine(survey)
   const fetched = await fetchImages(survey, options)
-  if (!dryRun && !options.keepStops) await endAllStops(survey)
-  const update = planUpdate(survey)
-  const result = await describeUpdate(survey, update, fetched)
-  if (dryRun) return { ...result, diff: await diffOf(update) }
+  const wanted = wantedState(survey)
+  const plan = planChange(situationOf(survey, wanted))
+  const result = await describeUpdate(survey, plan, fetched)
+  if (options.dryRun) return { ...result, diff: await diffOf(plan) }
 
-  await checkProxyConfig(survey, update)
-  const unwritable = await prepareStorage(survey, say)
+  await checkProxyConfig(survey, plan)
+  const unwritable = await prepareStorage(survey)
   await supplyTrust(survey)
-  const { failed, report, warnings } = await applyUpdate(survey, update)
-  if (rollback && canRollBack(survey, update, failed)) {
-    const outcome = await rollBack(survey, update)
+  const began = new Date()
+  const warnings = plan.stages.length > 0 ? await beginUpdate(survey, plan, wanted) : []
+  const failed = await executePlan({ ...survey, plan })
+  const report = await failureReport(survey.systemd, failed, began)
+  if (options.rollback && canUndo(survey, plan, failed)) {
+    const outcome = await undo(survey, plan)
     throw new UserError([report, ...unwritable, outcome, ...(await keepPreviousVersion(survey))].join('\n'))
   }
-  const problems = await finishUpdate(survey, update, failed)
+  const problems = await finishUpdate(survey, plan, wanted, failed)
   const storage = [...unwritable, ...(await settleStorage(survey))]
   if (failed.length + problems.length > 0) throw new UserError([report, ...problems, ...storage].join('\n').trim())
   return { ...result, warnings: [...result.warnings, ...warnings, ...storage] }

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
+import { delegated } from '../machine/cgroups.js'
 import type { Deployment } from '../quadlet/render.js'
-import { readIfExists } from '../system/files.js'
 import type { Scope } from '../system/scope.js'
 import { type Finding, ok, problem, sentence, warning } from './finding.js'
 
@@ -9,12 +9,6 @@ const CONTROLLERS = {
   cpu: /^CPU(Quota|Weight)$/,
   pids: /^TasksMax$/,
   io: /^IO(Weight|.+Max)$/,
-}
-
-export function delegated(scope: Scope): string[] {
-  const uid = process.getuid?.()
-  const group = scope === 'user' ? `/user.slice/user-${uid}.slice/user@${uid}.service` : ''
-  return (readIfExists(`/sys/fs/cgroup${group}/cgroup.controllers`) ?? '').trim().split(' ')
 }
 
 const fixFor = (controller: string) =>

@@ -1,35 +1,38 @@
 // Runs every check that can be run, and changes nothing.
-import { checkGateway, checkNetworkTools, checkSubnet } from './network.js'
 import { quote } from 'shlex'
-import { proxyImageOf } from '../installed/plans.js'
 import { explain } from '../errors.js'
+import { installedFiles, NOTHING_INSTALLED } from '../installed/installation.js'
+import { proxyImageOf } from '../installed/plans.js'
+import { stored } from '../installed/stored.js'
+import { unitsOf } from '../installed/units.js'
+import { machineFor } from '../machine/examine.js'
+import type { Owners } from '../machine/owners.js'
 import { type Deployment, renderStack } from '../quadlet/render.js'
-import { type Layout, layoutOf } from '../stack/paths/layout.js'
 import { defaultStackFile } from '../stack/find.js'
 import { loadStack, loadStackName } from '../stack/load.js'
 import { imagesOf, type Stack } from '../stack/model.js'
-import type { Version } from '../system/podman/version.js'
+import { type Layout, layoutOf } from '../stack/paths/layout.js'
+import { names } from '../stack/plans/units.js'
 import { inspectImages } from '../system/podman/cli.js'
+import type { Version } from '../system/podman/version.js'
 import { currentScope } from '../system/scope.js'
 import { Systemd } from '../system/systemd/manager.js'
 import { checkJournal, checkLinger, checkLogDriver, checkSubIds, checkSystemd, checkUserNamespace } from './account.js'
 import { checkControllers } from './cgroups.js'
 import { attempt, type Finding, ok, problem, warning } from './finding.js'
 import { checkFirewall } from './firewall.js'
-import { installedFiles, runnableUnits } from '../installed/installation.js'
 import { checkCurrent, checkHandEdits, checkIsolation, checkPrograms, checkUnits, type Installed } from './installed.js'
-import { checkKept } from './prune-guard.js'
+import { checkReplaced, checkStoredFiles } from './leftovers.js'
 import { checkListening } from './listening.js'
 import { checkInotify, checkPodman, checkQuadlet } from './machine.js'
-import type { Owners } from '../machine/owners.js'
 import { checkNeighbours } from './neighbours.js'
+import { checkGateway, checkNetworkTools, checkSubnet } from './network.js'
 import { checkLowPorts, checkNames, checkPorts } from './preflight.js'
 import { checkCommonPrograms, checkNeededPrograms } from './programs.js'
-import { checkReplaced, checkWholeData } from './restores.js'
+import { checkKept } from './prune-guard.js'
 import { checkSelinux } from './selinux.js'
 import { checkSocketPaths, hostDirectories, SOCKET_PATHS } from './sockets.js'
 import { checkStopTime } from './stop-time.js'
-import { machineFor } from '../machine/examine.js'
 import { checkWritable } from './writable.js'
 
 export interface Diagnosis {
@@ -82,10 +85,11 @@ function nameIfAny(file?: string): string | undefined {
 
 async function checkStack(layout: Layout, file: string | undefined, deployment: Deployment | undefined, live: boolean) {
   const command = (name: string) => `socket-gen ${name}${file === undefined ? '' : ` -f ${quote(file)}`}`
-  const installed: Installed = { layout, files: installedFiles(layout), command }
+  const setup = { files: installedFiles(layout), state: stored.installed.peek(layout) ?? NOTHING_INSTALLED }
+  const installed: Installed = { layout, ...setup, units: unitsOf(layout, setup), command }
   const isUp = installed.files.length > 0
   const systemd = new Systemd(layout.scope)
-  const sockets = runnableUnits(installed.files).filter((unit) => unit.endsWith('.socket'))
+  const sockets = names(installed.units).filter((unit) => unit.endsWith('.socket'))
   const openSockets = async () => sockets.filter(await systemd.activity(layout.name))
   const when = (condition: unknown, ...args: Parameters<typeof attempt>) =>
     condition ? attempt(...args) : Promise.resolve([])
@@ -104,10 +108,10 @@ async function checkStack(layout: Layout, file: string | undefined, deployment: 
     when(!isUp, 'installed', () => ok('installed', `The stack is not up. To start it: ${command('up')}`)),
     when(isUp, 'moved', () => checkPrograms(installed)),
     when(isUp, 'hand edits', () => checkHandEdits(installed)),
-    when(isUp && live, 'units', () => checkUnits(installed, systemd)),
+    when(isUp && live, 'units', () => checkUnits(installed)),
     when(isUp && live, 'gateway', () => checkGateway(layout, systemd, command('up'))),
     when(isUp && live, 'prune', () => checkKept(layout.name, command('up'))),
-    attempt('restore', () => checkWholeData(layout)),
+    attempt('stored files', () => checkStoredFiles(layout)),
     when(live, 'restore', () => checkReplaced(layout.name)),
     when(isUp && live, 'isolation', () => checkIsolation(installed)),
     when(!live, 'skipped', () =>

@@ -1,33 +1,33 @@
 // Whether what `up` installed is still as it left it.
-import { CONDITION_KEYS, conditionOf, unitOf } from '../installed/service/state.js'
 import { existsSync } from 'node:fs'
 import { basename, join } from 'node:path'
-import { split as words } from 'shlex'
+import type { Installation } from '../installed/formats.js'
+import { editedByHand } from '../installed/installation.js'
+import { observeUnits } from '../installed/service/observe.js'
 import { selfCommand } from '../package.js'
-import { STOPPED_DROP_IN } from '../stack/paths/files.js'
 import { fileChanges, type PlannedFile } from '../quadlet/planned.js'
 import type { Deployment } from '../quadlet/render.js'
+import { STOPPED_DROP_IN } from '../stack/paths/files.js'
 import type { Layout } from '../stack/paths/layout.js'
 import { STACK_LABEL, unitName } from '../stack/paths/names.js'
+import type { UnitFacts } from '../stack/plans/units.js'
 import { listDirectory, readIfExists } from '../system/files.js'
 import { runningWithLabel } from '../system/podman/cli.js'
-import type { Systemd } from '../system/systemd/manager.js'
 import { type Finding, ok, orOk, problem, warning } from './finding.js'
-import { editedByHand, readState, runnableUnits } from '../installed/installation.js'
 
 export interface Installed {
   layout: Layout
   files: PlannedFile[]
+  state: Installation
+  units: UnitFacts[]
   /** How the user runs a command on this stack. */
   command: (name: string) => string
 }
 
 /** Units name Node and socket-gen by their full paths, which a version manager or a reinstall changes. */
-export function checkPrograms({ layout, files, command }: Installed): Finding[] {
-  const watcher = files.find(({ path }) => basename(path) === `${layout.name}-watch.service`)
-  const line = /^ExecStart=(.*?) watch --plan /m.exec(watcher?.content ?? '')?.[1]
-  if (!line) return []
-  const used = words(line).map((word) => word.replace(/([%$])\1/g, '$1'))
+export function checkPrograms({ units, command }: Installed): Finding[] {
+  const used = units.find(({ programs }) => programs)?.programs
+  if (!used) return []
   const fix = `Run: ${command('up')}`
   const findings = selfCommand().flatMap((now, i) => {
     const [name, then = ''] = [i === 0 ? 'Node' : 'socket-gen', used[i]]
@@ -38,9 +38,8 @@ export function checkPrograms({ layout, files, command }: Installed): Finding[] 
   return orOk(findings, 'moved', 'Node and socket-gen are where the units expect them.')
 }
 
-export function checkHandEdits({ layout, command }: Installed): Finding[] {
+export function checkHandEdits({ layout, state, command }: Installed): Finding[] {
   const check = 'hand edits'
-  const state = readState(layout)
   const findings = Object.keys(state.files).flatMap((path) => {
     const content = readIfExists(path)
     if (content === undefined) return problem(check, `${path} has been deleted.`, `Run: ${command('up')}`)
@@ -64,8 +63,7 @@ export function checkHandEdits({ layout, command }: Installed): Finding[] {
   return orOk(findings, check, 'The units are as they were written.')
 }
 
-export function checkCurrent({ layout, files, command }: Installed, deployment: Deployment): Finding {
-  const state = readState(layout)
+export function checkCurrent({ state, files, command }: Installed, deployment: Deployment): Finding {
   const pending = fileChanges(files, deployment.files).filter(({ before }) => !before || !editedByHand(state, before))
   if (pending.length === 0) return ok('installed', 'The units match the stack file.')
   const names = pending.map(({ path }) => basename(path))
@@ -73,13 +71,8 @@ export function checkCurrent({ layout, files, command }: Installed, deployment: 
   return warning('installed', `"up" would change ${listed}.`, `Run: ${command('up')}`)
 }
 
-export async function checkUnits({ layout, files, command }: Installed, systemd: Systemd): Promise<Finding[]> {
-  const units = await systemd.show(runnableUnits(files), ...CONDITION_KEYS)
-  const findings = [...units].flatMap(([unit, facts]) => {
-    const name = unit.slice(layout.name.length + 1).replace(/\.service$/, '')
-    const subject = { layout, name, scheduled: units.has(`${layout.name}-${name}.timer`) }
-    // A socket or a timer is judged as a service would be.
-    const { state, crashLoop } = conditionOf(subject, new Map([...units, [unitOf(subject), facts]]))
+export async function checkUnits({ layout, units, command }: Installed): Promise<Finding[]> {
+  const findings = (await observeUnits(layout, units)).flatMap(({ unit, state, crashLoop }) => {
     const why = `See why with "${command('logs')}"`
     if (state === 'unhealthy') return problem('units', `${unit} is unhealthy.`, `${why}.`)
     if (state !== 'failed') return []
@@ -92,8 +85,7 @@ export async function checkUnits({ layout, files, command }: Installed, systemd:
 const FALLBACK_TUNNEL = /^(tunl|sit|gre|gretap|erspan|ip_vti|ip6_vti|ip6tnl|ip6gre)0$/
 
 /** Asks the kernel, and not podman, which knows only what it was told to do. */
-export async function checkIsolation({ layout, files, command }: Installed): Promise<Finding[]> {
-  const state = readState(layout)
+export async function checkIsolation({ layout, state, files, units, command }: Installed): Promise<Finding[]> {
   const isolated: string[] = []
   const containers = await runningWithLabel(STACK_LABEL, layout.name)
   containers.sort((a, b) => String(a.Names).localeCompare(String(b.Names)))
@@ -108,8 +100,8 @@ export async function checkIsolation({ layout, files, command }: Installed): Pro
       isolated.push(name)
       return []
     }
-    const unit = files.find(({ path }) => basename(path) === `${name}.container`)
-    const network = unit && !editedByHand(state, unit) && /^Network=(?!none$)(.+)$/m.exec(unit.content)?.[1]
+    const edited = files.some((file) => basename(file.path) === `${name}.container` && editedByHand(state, file))
+    const network = !edited && units.find((unit) => unit.name === `${name}.service`)?.network
     if (network) return ok('isolation', `${name} has the network "${network}", as the stack file asks.`)
     return problem(
       'isolation',

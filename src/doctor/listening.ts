@@ -1,17 +1,16 @@
 // With `wait: false` nothing else notices a wrong `port`, and requests only get 502.
-import { CATCH_PORT, DNS_PORT } from '../stack/plans/gateway.js'
-import type { Layout } from '../stack/paths/layout.js'
-import { marksOf } from '../stack/paths/files.js'
+import { runningPid } from '../installed/service/record.js'
 import type { Stack } from '../stack/model.js'
+import type { Layout } from '../stack/paths/layout.js'
 import { endpointsOf } from '../stack/paths/sockets.js'
-import { readIfExists } from '../system/files.js'
+import { CATCH_PORT, DNS_PORT } from '../stack/plans/gateway.js'
 import { listeningIn } from '../system/kernel/proc.js'
 import { type Finding, warning } from './finding.js'
 
 /** Less the gateway's own. Nothing if the service does not run. */
 export function openPorts(layout: Layout, service: string): number[] | undefined {
-  const pid = Number(readIfExists(marksOf(layout, service).pid))
-  if (!(pid > 0)) return undefined
+  const pid = runningPid(layout, service)
+  if (!pid) return undefined
   const ports = new Set(listeningIn(`/proc/${pid}/net`).map(({ port }) => port))
   return [...ports].filter((port) => port !== CATCH_PORT && port !== DNS_PORT).sort((a, b) => a - b)
 }

@@ -1,48 +1,17 @@
 // How a stack stands to the other stacks of its account: its front, its guests, and those that it links to.
 import { formatListener, type Listener, overlap } from '../addresses.js'
-import { guestsOf, installedPlan, otherPlans } from '../installed/plans.js'
-import { readReport } from '../discovery/stack/report.js'
-import { readGatewayPlan, stacksWithPlans } from '../gateway/plans.js'
+import { gatewayPlans, guestsOf, installedPlan, otherPlans } from '../installed/plans.js'
+import { readReport } from '../installed/stored.js'
 import type { Deployment } from '../quadlet/render.js'
-import type { GatewayPlan } from '../stack/plans/gateway.js'
-import { foreign, foreignLinks, isSharedWith } from '../stack/graph.js'
-import { namesOf, seenThrough } from '../stack/plans/guests.js'
+import { foreign, isSharedWith } from '../stack/graph.js'
 import { type Layout, siblingOf } from '../stack/paths/layout.js'
-import type { Stack } from '../stack/model.js'
-import type { NetworkFacts } from '../stack/plans/network.js'
+import type { GatewayPlan } from '../stack/plans/gateway.js'
+import { namesOf, seenThrough } from '../stack/plans/guests.js'
 import { listenersOf, type Plan } from '../stack/plans/proxy.js'
 import { HOST_SETTINGS } from '../stack/plans/route.js'
 import { type Finding, ok, problem, warning } from './finding.js'
 
 const CHECK = 'other stacks'
-
-/** `up` replaces a plan that cannot be read. */
-export function gatewayPlanOf(layout: Layout): GatewayPlan | undefined {
-  try {
-    return readGatewayPlan(layout)
-  } catch {
-    return undefined
-  }
-}
-
-const gatewayPlans = (any: Layout) => stacksWithPlans(any).flatMap((name) => gatewayPlanOf(siblingOf(any, name)) ?? [])
-
-export function neighbourFacts({ proxy, services }: Stack, layout: Layout): Partial<NetworkFacts> {
-  const linked = services.flatMap(foreignLinks).map(({ service }) => foreign(service)?.stack)
-  const plans = linked.length > 0 ? gatewayPlans(layout) : []
-  const reaching = new Set([layout.name])
-  for (const name of reaching) {
-    for (const { stack, callers } of plans)
-      if (callers.some(({ links }) => links.some(({ service }) => foreign(service)?.stack === name)))
-        reaching.add(stack)
-  }
-  const front = proxy.stack ? installedPlan(layout, proxy.stack) : undefined
-  const theirs = linked.flatMap((name) => installedPlan(layout, name)?.routes ?? [])
-  return {
-    calledBy: [...reaching],
-    internalElsewhere: front?.tlsMode === 'internal' || theirs.some(({ tls }) => tls === 'internal'),
-  }
-}
 
 /** Says which other stack has this port, if one does, and what to do. */
 export function whoHolds(layout: Layout, listener: Listener): string | undefined {

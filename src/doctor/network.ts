@@ -1,39 +1,18 @@
-// What the machine means for the services' addresses, and whether the gateway has what it needs.
+// Whether the services' subnet is free, and the gateway has what it needs.
 import { existsSync } from 'node:fs'
-import { dirname, join } from 'node:path'
-import { ownerOf, SHARED_HEADER } from '../quadlet/text/serialise.js'
+import { join } from 'node:path'
 import type { Deployment } from '../quadlet/render.js'
+import { ownerOf, SHARED_HEADER } from '../quadlet/text/serialise.js'
+import type { Layout } from '../stack/paths/layout.js'
 import { GATEWAY_UNIT, gatewayPlanFile } from '../stack/plans/gateway.js'
-import { type Layout, siblingOf } from '../stack/paths/layout.js'
-import type { NetworkFacts } from '../stack/plans/network.js'
-import { type Addresses, addressesFile, clashOf } from '../stack/plans/subnet.js'
-import { listDirectory, readIfExists } from '../system/files.js'
+import { clashOf } from '../stack/plans/subnet.js'
+import { readIfExists } from '../system/files.js'
+import { readRoutes } from '../system/kernel/routes.js'
 import { howToInstall } from '../system/process/packages.js'
 import { hasProgram } from '../system/process/programs.js'
-import { readRoutes } from '../system/kernel/routes.js'
 import type { Systemd } from '../system/systemd/manager.js'
 import { type Finding, ok, problem, sentence, warning } from './finding.js'
 import { PACKAGES } from './programs.js'
-
-/** A damaged file costs one restart, with addresses that are most likely the same. */
-function readAddresses(layout: Layout): Addresses | undefined {
-  try {
-    const addresses = JSON.parse(readIfExists(addressesFile(layout)) ?? '{}') as Addresses
-    return addresses.format === 1 ? addresses : undefined
-  } catch {
-    return undefined
-  }
-}
-
-export function networkFacts(layout: Layout): NetworkFacts {
-  const others = listDirectory(dirname(layout.stateDir)).filter((name) => name !== layout.name)
-  return {
-    kept: readAddresses(layout),
-    taken: [...readRoutes().routed, ...others.flatMap((name) => readAddresses(siblingOf(layout, name))?.subnet ?? [])],
-    ip: hasProgram('ip'),
-    nft: hasProgram('nft'),
-  }
-}
 
 const WITHOUT = {
   ip: 'services have no addresses, and take every client for a local one',

@@ -3,21 +3,22 @@ import { lstatSync } from 'node:fs'
 import { join } from 'node:path'
 import { formatListener, overlap, parseListener } from '../addresses.js'
 import { UserError } from '../errors.js'
+import { stored } from '../installed/stored.js'
 import type { PlannedFile } from '../quadlet/planned.js'
 import type { Deployment } from '../quadlet/render.js'
 import { ownerOf } from '../quadlet/text/serialise.js'
-import type { GatewayPlan } from '../stack/plans/gateway.js'
 import type { Layout } from '../stack/paths/layout.js'
 import { STACK_LABEL } from '../stack/paths/names.js'
+import type { GatewayPlan } from '../stack/plans/gateway.js'
 import { readIfExists } from '../system/files.js'
 import { lowestPort, whyNotBindable } from '../system/kernel/proc.js'
 import { containerLabels } from '../system/podman/cli.js'
-import { checkNeighbours, gatewayPlanOf, whoHolds } from './neighbours.js'
-import { gatewayImpostor } from './network.js'
-import { checkCommonPrograms, checkNeededPrograms } from './programs.js'
 import type { Systemd } from '../system/systemd/manager.js'
 import { checkLinger, checkSubIds } from './account.js'
 import { type Finding, ok, orOk, problem, sentence, split } from './finding.js'
+import { checkNeighbours, whoHolds } from './neighbours.js'
+import { gatewayImpostor } from './network.js'
+import { checkCommonPrograms, checkNeededPrograms } from './programs.js'
 
 function refuse(findings: Finding[], ...closing: string[]): void {
   const problems = findings.filter(({ status }) => status === 'problem')
@@ -101,7 +102,7 @@ export async function checkPorts(deployment: Deployment, systemd: Systemd, runni
   const sockets = await systemd.show(running, 'Listen')
   const held = portsAmong([
     ...[...sockets.values()].flatMap(({ Listen }) => Listen?.match(/^\S+(?= \(Stream\))/gm) ?? []),
-    ...publishedBy(gatewayPlanOf(deployment.layout)),
+    ...publishedBy(stored.gateway.peek(deployment.layout)),
   ])
   const allowed = wantedPorts(deployment).filter(({ port }) => port >= lowestPort())
   const findings = allowed.flatMap((listener) => {

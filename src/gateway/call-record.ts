@@ -1,8 +1,8 @@
 // What the services of one stack have called, and what they were refused.
 import { existsSync } from 'node:fs'
 import { dirname } from 'node:path'
+import { readCalls, stored } from '../installed/stored.js'
 import type { Call } from '../stack/plans/gateway.js'
-import { readIfExists, writeAtomically } from '../system/files.js'
 
 /** For each service, of calls made and of calls refused. Neither kind can push out the other, or another service's. */
 export const MOST_CALLS = 500
@@ -10,18 +10,6 @@ export const MOST_CALLS = 500
 const SAVE_MS = 250
 /** The copy is on a real disk, which may be an SD card. */
 const COPY_MS = 600_000
-
-export function readCalls(files: string[]): Call[] {
-  for (const file of files) {
-    try {
-      const { calls } = JSON.parse(readIfExists(file) ?? '{}') as { calls?: Call[] }
-      if (calls) return calls
-    } catch (error) {
-      if (!(error instanceof SyntaxError)) throw error
-    }
-  }
-  return []
-}
 
 type Sighting = Omit<Call, 'count' | 'first' | 'last'>
 type Entry = Sighting & { count: number; first: number; last: number }
@@ -62,7 +50,7 @@ export class CallRecord {
     try {
       // A stack whose directories are gone is down.
       for (const file of this.files.slice(0, copy ? 2 : 1).filter((path) => existsSync(dirname(path))))
-        writeAtomically(file, JSON.stringify({ format: 1, calls }), { mode: 0o600 })
+        stored.calls.write(file, { calls })
     } catch {
       // A full disk must not stop the calls themselves.
     }

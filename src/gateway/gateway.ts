@@ -2,16 +2,18 @@
 import { isIP } from 'node:net'
 import { formatListener } from '../addresses.js'
 import { messageOf } from '../errors.js'
-import { callFiles, type GatewayPlan } from '../stack/plans/gateway.js'
+import { stacksWithPlans } from '../installed/plans.js'
+import { callFiles, stored } from '../installed/stored.js'
 import { foreign } from '../stack/graph.js'
 import { type Layout, siblingOf } from '../stack/paths/layout.js'
+import type { GatewayPlan } from '../stack/plans/gateway.js'
 import { matchesName } from '../stack/plans/route.js'
+import { CallRecord } from './call-record.js'
 import { Outlet } from './caller.js'
 import type { Request } from './control.js'
-import { callersNow, completed, hasJoinedAs, readGatewayPlan, stacksWithPlans, widened } from './plans.js'
+import { callersNow, completed, hasJoinedAs, widened } from './plans.js'
 import { allows, sourceOf } from './policy.js'
 import { PublishedPort } from './published.js'
-import { CallRecord } from './call-record.js'
 import { type Context, ServedStack } from './stack.js'
 
 export class Gateway {
@@ -100,7 +102,7 @@ export class Gateway {
   /** A plan that cannot be read leaves the last good one in force, and the reason is returned. */
   private read({ stack: name, widen }: Request): string | undefined {
     try {
-      const [before, plan] = [this.plans.get(name), readGatewayPlan(siblingOf(this.layout, name))]
+      const [before, plan] = [this.plans.get(name), stored.gateway.read(siblingOf(this.layout, name))]
       if (plan) this.plans.set(name, widen && before ? widened(before, plan) : plan)
       else this.plans.delete(name)
       return undefined

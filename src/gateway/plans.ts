@@ -1,30 +1,11 @@
-// The plans that `up` has installed for the gateway.
-import { existsSync } from 'node:fs'
+// A stack's plan, as the gateway follows it just now.
 import { dirname, join } from 'node:path'
-import { UserError } from '../errors.js'
-import { type Caller, type GatewayPlan, gatewayPlanFile, joinedFile, publicPorts } from '../stack/plans/gateway.js'
+import { installedPlan } from '../installed/plans.js'
 import { foreign, isSharedWith } from '../stack/graph.js'
-import type { Plan } from '../stack/plans/proxy.js'
 import { oneOffsDir } from '../stack/paths/files.js'
-import { type Layout, siblingOf } from '../stack/paths/layout.js'
+import type { Layout } from '../stack/paths/layout.js'
+import { type Caller, type GatewayPlan, joinedFile, publicPorts } from '../stack/plans/gateway.js'
 import { listDirectory, readIfExists } from '../system/files.js'
-
-/** The names of the account's stacks that need the gateway. */
-export const stacksWithPlans = (any: Layout): string[] =>
-  listDirectory(dirname(any.stateDir)).filter((name) => existsSync(gatewayPlanFile(siblingOf(any, name))))
-
-export function readGatewayPlan(layout: Layout): GatewayPlan | undefined {
-  const file = gatewayPlanFile(layout)
-  const text = readIfExists(file)
-  if (text === undefined) return undefined
-  try {
-    const plan = JSON.parse(text) as GatewayPlan
-    if (plan.format === 1) return plan
-  } catch {
-    // A damaged one gets the same message.
-  }
-  throw new UserError(`${file} is damaged, or from a newer socket-gen. Run "socket-gen up" for that stack.`)
-}
 
 export function hasJoinedAs(caller: Caller): boolean {
   const [address, , catches] = (readIfExists(joinedFile(caller)) ?? '').trim().split(' ')
@@ -53,13 +34,8 @@ export function widened(before: GatewayPlan, after: GatewayPlan): GatewayPlan {
 }
 
 function portsOfFront(layout: Layout, front: string): Partial<GatewayPlan['proxy']> {
-  try {
-    const { http, https, httpsPort } = JSON.parse(readIfExists(siblingOf(layout, front).planFile) ?? '') as Plan
-    return publicPorts(http, https, httpsPort)
-  } catch {
-    // It is not up.
-    return {}
-  }
+  const plan = installedPlan(layout, front)
+  return plan ? publicPorts(plan.http, plan.https, plan.httpsPort) : {}
 }
 
 /** A plan with what other stacks decide, since they come and go in any order: the proxy's ports, and what they share. */

@@ -3,7 +3,7 @@ import { type Callee, type GatewayPlan, INNER_PORTS } from '../stack/plans/gatew
 import { foreign } from '../stack/graph.js'
 import { within } from '../stack/ranges.js'
 import type { Systemd } from '../system/systemd/manager.js'
-import { Service } from './target.js'
+import { Target } from './target.js'
 import type { Containers } from './containers/running.js'
 import type { LaneContext } from './tcp/lane.js'
 import type { Machine } from './surroundings.js'
@@ -25,8 +25,8 @@ const proxyOf = ({ proxy: { unit, pidFile } }: GatewayPlan): Callee => ({
 })
 
 export class ServedStack {
-  readonly services = new Map<string, Service>()
-  readonly proxy: Service
+  readonly services = new Map<string, Target>()
+  readonly proxy: Target
 
   constructor(
     public plan: GatewayPlan,
@@ -34,25 +34,25 @@ export class ServedStack {
     readonly context: Context,
     private readonly neighbours: Map<string, ServedStack>,
   ) {
-    this.proxy = new Service(proxyOf(plan), context.containers, context.systemd)
+    this.proxy = new Target(proxyOf(plan), context.containers, context.systemd)
     this.follow(plan)
   }
 
   follow(plan: GatewayPlan): void {
     this.plan = plan
-    this.proxy.plan = proxyOf(plan)
+    this.proxy.follow(proxyOf(plan))
     for (const name of this.services.keys()) if (!Object.hasOwn(plan.callees, name)) this.services.delete(name)
     for (const [name, callee] of Object.entries(plan.callees)) {
-      const service = this.services.get(name) ?? new Service(callee, this.context.containers, this.context.systemd)
+      const service = this.services.get(name) ?? new Target(callee, this.context.containers, this.context.systemd)
       const { doors = [] } = plan.callers.find((caller) => caller.name === name) ?? {}
-      service.plan = callee
+      service.follow(callee)
       service.doorPorts = doors.flatMap(({ address, port }) => (['127.0.0.1', '::1'].includes(address) ? port : []))
       this.services.set(name, service)
     }
   }
 
   /** Its own, or with STACK/SERVICE another stack's. */
-  serviceNamed(name: string): Service | undefined {
+  serviceNamed(name: string): Target | undefined {
     const other = foreign(name)
     return other ? this.neighbours.get(other.stack)?.services.get(other.service) : this.services.get(name)
   }

@@ -1,12 +1,16 @@
 // Connects to a service: wakes it, waits for it, keeps it awake, and gives its replicas turns.
 import { closeSync, constants, fstatSync, openSync } from 'node:fs'
+import { dirname } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { codeOf } from '../errors.js'
-import { type Callee, type Replica, unhealthyFile } from '../stack/plans/gateway.js'
+import { runsOnMarks } from '../installed/migration.js'
+import { readLiveRecord } from '../installed/service/record.js'
+import { type ServiceState, stateOf } from '../installed/service/state.js'
 import { SOCKET_PORT } from '../stack/graph.js'
+import type { Callee, Replica } from '../stack/plans/gateway.js'
 import { O_PATH } from '../system/files.js'
-import { listeningIn } from '../system/kernel/proc.js'
 import { leaveContainers } from '../system/kernel/netns.js'
+import { listeningIn } from '../system/kernel/proc.js'
 import { bind, openHostSocket, openSocket, type Place, setOptions } from '../system/kernel/sockets.js'
 import type { Systemd } from '../system/systemd/manager.js'
 import { type Containers, type Running, stampOf } from './containers/running.js'
@@ -41,25 +45,33 @@ async function toSocket(lane: Lane, path: string): Promise<number> {
   }
 }
 
-export class Service {
+export class Target {
   /** Ports of its loopback that lead on to its own `egress`, which is not open to its clients. */
   doorPorts: number[] = []
   private turn = 0
   private users = 0
   /** The lives for which the wake units are active. */
   private held = new WeakSet<Running>()
+  private readonly states = new Map<string, { stamp?: number; state: ServiceState }>()
   private sleepTimer?: NodeJS.Timeout
   private waking?: Promise<boolean>
   /** For each port, the one connection that keeps trying. The others wait for it. */
   private readonly pathfinders = new Map<number, Promise<unknown>>()
 
   constructor(
-    public plan: Callee,
+    private plan: Callee,
     private readonly containers: Containers,
     private readonly systemd: Systemd,
   ) {
     // The gateway before this one may have left it awake.
     this.use()()
+  }
+
+  /** A new `idle` counts from now, and the old one no more. */
+  follow(plan: Callee): void {
+    const changed = plan.idle !== this.plan.idle
+    this.plan = plan
+    if (changed) this.use()()
   }
 
   /** Keeps it awake until the returned function is called. */
@@ -115,8 +127,20 @@ export class Service {
     return this.plan.replicas.some((replica) => this.containers.find(replica))
   }
 
+  /** It is asked for each connection, so the record is read only when it has changed. */
+  private stateNow({ pidFile, readyFile }: Replica): ServiceState {
+    const dir = dirname(pidFile)
+    const stamp = runsOnMarks(dir) ? undefined : stampOf(readyFile)
+    const known = this.states.get(dir)
+    if (stamp !== undefined && stamp === known?.stamp) return known.state
+    const state = stateOf({}, {}, readLiveRecord(dir))
+    this.states.set(dir, { stamp, state })
+    return state
+  }
+
   private ready(replica: Replica): Running | undefined {
-    return stampOf(replica.readyFile) === undefined ? undefined : this.containers.find(replica)
+    const serves = replica.readyFile === replica.pidFile || this.stateNow(replica).serves
+    return serves ? this.containers.find(replica) : undefined
   }
 
   private async keepTrying(knock: Knock): Promise<number> {
@@ -148,7 +172,7 @@ export class Service {
     const { replicas } = this.plan
     const well =
       replicas.length > 1
-        ? replicas.filter((each) => stampOf(unhealthyFile(each)) === undefined && this.ready(each))
+        ? replicas.filter((each) => this.stateNow(each).state !== 'unhealthy' && this.ready(each))
         : []
     return well.length > 0 ? well : replicas
   }

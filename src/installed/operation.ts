@@ -1,39 +1,50 @@
-// The stack as it was before an update. It stays on disk until the update ends, so that the run after a killed one
-// knows that there is work left, and what to roll back to.
-import { rmSync } from 'node:fs'
-import { join } from 'node:path'
-import type { PlannedFile } from '../quadlet/planned.js'
+// The up, update, rollback or restore that has begun and not ended.
+import { existsSync, rmSync } from 'node:fs'
+import { UserError } from '../errors.js'
+import { lockFile, operationFile } from '../stack/paths/files.js'
 import type { Layout } from '../stack/paths/layout.js'
-import { updatingFile } from '../stack/paths/files.js'
-import type { State } from '../stack/state.js'
-import { readIfExists, writeAtomically } from '../system/files.js'
+import { makeDirectory } from '../system/files.js'
+import { holderOf } from '../system/lock.js'
+import type { Operation } from './formats.js'
+import { operationFromMarks, operationMarks } from './migration.js'
+import { stored } from './stored.js'
 
-export interface Snapshot {
-  state: State
-  files: PlannedFile[]
-  nginx?: string
-  /** The earlier content of each secret that the update replaces, in base64. */
-  secrets?: Record<string, string>
+export const readOperation = (layout: Layout): Operation | undefined =>
+  stored.operation.read(layout) ?? operationFromMarks(layout)
+
+/** With none, it has ended. */
+export function writeOperation(layout: Layout, operation?: Operation): void {
+  if (operation) {
+    makeDirectory(layout.stateDir, 0o700)
+    stored.operation.write(layout, operation)
+  } else stored.operation.remove(layout)
+  for (const mark of operationMarks(layout)) rmSync(mark, { force: true })
 }
 
-const snapshotFile = (layout: Layout) => join(layout.stateDir, 'unfinished.json')
+/** There is nothing to roll back to any more. A restore goes on, as the data does. */
+export function endChange(layout: Layout): void {
+  if (!('fault' in stored.operation.examine(layout)))
+    writeOperation(layout, readOperation(layout)?.kind === 'restore' ? { kind: 'restore' } : undefined)
+}
 
-export function readSnapshot(layout: Layout): Snapshot | undefined {
-  try {
-    const saved = JSON.parse(readIfExists(snapshotFile(layout)) ?? 'null') as Partial<Snapshot> | null
-    return saved?.state?.format === 1 && saved.files ? (saved as Snapshot) : undefined
-  } catch (error) {
-    if (error instanceof SyntaxError) return undefined
-    throw error
+/** Says what is left undone, and what to do. Any operation but a restore is in order for as long as its command runs. */
+export function unfinishedOperation(layout: Layout): (Operation & { message: string; fix: string }) | undefined {
+  const operation = readOperation(layout)
+  if (!operation || (operation.kind !== 'restore' && holderOf(lockFile(layout)))) return undefined
+  if (operation.kind !== 'restore') {
+    const fix = `Run "socket-gen ${operation.kind === 'update' ? 'update' : 'up'}" to finish it.`
+    return { ...operation, message: `The last "${operation.kind}" of "${layout.name}" did not finish.`, fix }
+  }
+  const file = [operationFile(layout), ...operationMarks(layout)].find((path) => existsSync(path))
+  return {
+    ...operation,
+    message: `A restore of "${layout.name}" did not finish, so some of its data may be missing.`,
+    fix: `Run "socket-gen restore --force" with the archive again. To go on with the data as it is, delete ${file}.`,
   }
 }
 
-export function saveSnapshot(layout: Layout, snapshot: Snapshot, byUpdate: boolean): void {
-  if (byUpdate) writeAtomically(updatingFile(layout), '', { durable: true })
-  else rmSync(updatingFile(layout), { force: true })
-  writeAtomically(snapshotFile(layout), JSON.stringify(snapshot), { mode: 0o600, durable: true })
-}
-
-export function dropSnapshot(layout: Layout): void {
-  for (const file of [snapshotFile(layout), updatingFile(layout)]) rmSync(file, { force: true })
+/** Apps would start afresh on what is missing, and a backup of that would push out a good one. */
+export function requireWholeData(layout: Layout): void {
+  const { kind, message, fix } = unfinishedOperation(layout) ?? {}
+  if (kind === 'restore') throw new UserError(`${message} ${fix}`)
 }

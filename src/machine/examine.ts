@@ -1,14 +1,13 @@
 // What a stack's units depend on, beside its file. `up` and `doctor` both learn it here, so they render the same units.
 import { selfCommand } from '../package.js'
 import type { Machine } from '../quadlet/planned.js'
-import { layoutOf } from '../stack/paths/layout.js'
 import type { Stack } from '../stack/model.js'
+import { layoutOf } from '../stack/paths/layout.js'
 import { hasAppArmorProfile } from '../system/kernel/apparmor.js'
-import type { Version } from '../system/podman/version.js'
 import type { Image } from '../system/podman/cli.js'
-import { delegated } from '../doctor/cgroups.js'
-import { neighbourFacts } from '../doctor/neighbours.js'
-import { networkFacts } from '../doctor/network.js'
+import type { Version } from '../system/podman/version.js'
+import { delegated } from './cgroups.js'
+import { networkFacts } from './network.js'
 import { decideOwners, type Owners } from './owners.js'
 
 export interface ExaminedMachine extends Machine {
@@ -27,7 +26,7 @@ export async function machineFor(
   const layout = layoutOf(stack.name)
   const ownership = await decideOwners(live ? stack : { ...stack, services: [] }, layout, images)
   const owners = new Map(ownership.writers.flatMap(({ service, ids, mapped }) => (mapped ? [[service.name, ids]] : [])))
-  const facts = { ...networkFacts(layout), ...neighbourFacts(stack, layout) }
+  const facts = networkFacts(stack, layout)
   const controllers = delegated(layout.scope)
   const crunConfined = layout.scope === 'system' && hasAppArmorProfile('crun')
   return { layout, podman, self: selfCommand(), facts, controllers, crunConfined, images, owners, ownership }

@@ -1,14 +1,13 @@
 // Decides in which services the container's user is you, so that it can write to your directories and its files are yours.
-import { existsSync, rmSync } from 'node:fs'
-import type { Layout } from '../stack/paths/layout.js'
-import { ownersFile } from '../stack/paths/files.js'
+import { existsSync } from 'node:fs'
+import type { OwnerMemory } from '../installed/formats.js'
+import { stored } from '../installed/stored.js'
 import type { Service, Stack } from '../stack/model.js'
-import { stateFile } from '../stack/state.js'
+import type { Layout } from '../stack/paths/layout.js'
 import { mapsItself, overlaps, type Store, storesOf } from '../stack/storage.js'
-import { readIfExists, writeIfChanged } from '../system/files.js'
+import type { Image } from '../system/podman/cli.js'
 import { idsIn, lookUpUser } from '../system/podman/image-users.js'
 import { holdsFilesOf, type Ids, volumePaths } from '../system/podman/ownership.js'
-import type { Image } from '../system/podman/cli.js'
 
 /** A service that writes to the machine's files as someone other than root. */
 export interface Writer {
@@ -22,44 +21,29 @@ export interface Writer {
   sharer?: string
 }
 
-/** What owners.json holds. */
-interface Memory {
-  /** By image id and user. Looking one up takes several podman calls. */
-  users: Record<string, Ids | undefined>
-  /** The stores that mapped services write to. Their files are yours, so going back would lock those services out. */
-  yours: string[]
-  /** The stores in which a search found nothing of a sub-uid. */
-  searched: string[]
-}
-
 export interface Owners {
   writers: Writer[]
-  memory: Memory
+  memory: OwnerMemory
 }
 
-function recall(layout: Layout): Memory {
-  let saved: Partial<Memory> = {}
-  try {
-    saved = { ...(JSON.parse(readIfExists(ownersFile(layout)) ?? '{}') as Memory) }
-  } catch (error) {
-    if (!(error instanceof SyntaxError)) throw error
-  }
+function recall(layout: Layout): OwnerMemory {
+  const saved = stored.owners.read(layout) ?? { users: {}, yours: [], searched: [] }
   // While a stack is down, its data may be replaced, as from a backup.
-  return { users: {}, yours: [], searched: [], ...saved, ...(existsSync(stateFile(layout)) ? {} : { searched: [] }) }
+  return existsSync(stored.installed.path(layout)) ? saved : { ...saved, searched: [] }
 }
 
 export function rememberOwners(layout: Layout, { writers, memory }: Owners): void {
-  if (writers.length === 0) rmSync(ownersFile(layout), { force: true })
-  else writeIfChanged(ownersFile(layout), `${JSON.stringify(memory, null, 2)}\n`, { mode: 0o600, durable: true })
+  if (writers.length === 0) stored.owners.remove(layout)
+  else stored.owners.write(layout, memory)
 }
 
 const searchKey = ({ uid, gid }: Ids, { source }: Store) => `${uid}:${gid} ${source}`
 
 const userOf = (service: Service, images: Map<string, Image>) => service.user ?? images.get(service.image)?.user ?? ''
 
-async function findWriters({ services }: Stack, images: Map<string, Image>, known: Memory) {
+async function findWriters({ services }: Stack, images: Map<string, Image>, known: OwnerMemory) {
   const writers: Writer[] = []
-  const users: Memory['users'] = {}
+  const users: OwnerMemory['users'] = {}
   const idsOf = async (service: Service) => {
     const [user, image] = [userOf(service, images), images.get(service.image)]
     if (/^(root|0|)(:|$)/.test(user)) return undefined
@@ -79,7 +63,7 @@ async function findWriters({ services }: Stack, images: Map<string, Image>, know
   return { writers, users }
 }
 
-async function searchStores(writers: Writer[], { searched }: Memory): Promise<void> {
+async function searchStores(writers: Writer[], { searched }: OwnerMemory): Promise<void> {
   let volumes: Map<string, string> | undefined
   const found = new Map(searched.map((key) => [key, false]))
   for (const { service, ids, foreign } of writers) {
@@ -98,7 +82,7 @@ const ownStores = ({ service, foreign }: Writer) =>
   storesOf(service).filter((store) => !foreign.some(({ source }) => source === store.source))
 
 /** Two services that see one user's files under different numbers cannot work on them together. */
-function choose({ services }: Stack, writers: Writer[], images: Map<string, Image>, { yours }: Memory): void {
+function choose({ services }: Stack, writers: Writer[], images: Map<string, Image>, { yours }: OwnerMemory): void {
   const isSettled = (writer: Writer) =>
     ownStores(writer).some(({ source, writable }) => writable && yours.includes(source))
   const isMapped = (service: Service) =>

@@ -1,10 +1,9 @@
 // The process behind `proxy.metrics`. Only its unit starts it.
 import { createServer } from 'node:http'
 import { messageOf, UserError } from '../errors.js'
-import { readText } from '../input/text.js'
-import type { Plan } from '../stack/plans/proxy.js'
-import { activatedFds } from '../system/process/activation.js'
+import { readPlan } from '../installed/plans.js'
 import { createLog, warnOnce } from '../system/log.js'
+import { activatedFds } from '../system/process/activation.js'
 import { followRequests } from './follow.js'
 import { CONTENT_TYPE } from './format.js'
 import { Requests } from './requests.js'
@@ -14,11 +13,10 @@ export function serveMetrics(planFile: string): void {
   const [fd] = activatedFds()
   if (fd === undefined)
     throw new UserError('Metrics are served by a unit. Set "proxy.metrics", and run "socket-gen up".')
-  const readPlan = () => JSON.parse(readText(planFile)) as Plan
   const log = createLog()
   const report = warnOnce(log)
   const requests = new Requests()
-  const readNew = followRequests(readPlan().layout, (line) => requests.count(line))
+  const readNew = followRequests(readPlan(planFile).layout, (line) => requests.count(line))
   const catchUp = () =>
     readNew().then(
       () => report([]),
@@ -30,7 +28,7 @@ export function serveMetrics(planFile: string): void {
   let answer: Promise<string> | undefined
   const current = () =>
     (answer ??= catchUp()
-      .then(() => scrape(readPlan(), requests))
+      .then(() => scrape(readPlan(planFile), requests))
       .finally(() => (answer = undefined)))
 
   createServer((request, response) => {

@@ -1,6 +1,6 @@
 // One answer to a scrape. Plans are read each time, since guests come and go.
 import { guestsOf } from '../installed/plans.js'
-import { readReport } from '../discovery/stack/report.js'
+import { readReport } from '../installed/stored.js'
 import type { Plan } from '../stack/plans/proxy.js'
 import type { Report } from '../stack/plans/report.js'
 import { type Family, format } from './format.js'

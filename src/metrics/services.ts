@@ -1,26 +1,17 @@
 // How the services of some stacks are doing.
-import { CONDITION_KEYS, conditionOf, STATES, type Subject, unitsBehind } from '../installed/service/state.js'
+import { observe, type Subject } from '../installed/service/observe.js'
+import { STATES } from '../installed/service/state.js'
+import { stored } from '../installed/stored.js'
 import type { Layout } from '../stack/paths/layout.js'
-import { marksOf } from '../stack/paths/files.js'
-import { type Summary, summaryFile } from '../stack/plans/summary.js'
-import { readIfExists } from '../system/files.js'
-import { Systemd } from '../system/systemd/manager.js'
 import type { Family } from './format.js'
 
-function servicesOf(layout: Layout): Subject[] {
-  const { services = [] } = JSON.parse(readIfExists(summaryFile(layout)) ?? '{}') as Partial<Summary>
-  return services.map(({ name, sleeps, scheduled }) => ({ layout, name, sleeps, scheduled }))
-}
+const servicesOf = (layout: Layout): Subject[] =>
+  stored.summary.peek(layout)?.services.map((service) => ({ ...service, layout })) ?? []
 
 export async function serviceFamilies(front: Layout, guests: Layout[]): Promise<Family[]> {
   const own = ['proxy', 'watch'].map((name): Subject => ({ layout: front, name }))
-  const all = [...own, ...[front, ...guests].flatMap(servicesOf)]
-  const units = await new Systemd(front.scope).show(unitsBehind(all), ...CONDITION_KEYS)
-  const services = all.map((each) => ({
-    ...each,
-    ...conditionOf(each, units),
-    labels: { stack: each.layout.name, service: each.name },
-  }))
+  const all = await observe([...own, ...[front, ...guests].flatMap(servicesOf)])
+  const services = all.map((each) => ({ ...each, labels: { stack: each.layout.name, service: each.name } }))
   return [
     {
       name: 'socket_gen_service_state',
@@ -42,10 +33,7 @@ export async function serviceFamilies(front: Layout, guests: Layout[]): Promise<
       help: 'Times that a service which sleeps has been started.',
       samples: services
         .filter(({ sleeps }) => sleeps)
-        .map(({ labels, layout, name }) => ({
-          labels,
-          value: Number(readIfExists(marksOf(layout, name).starts)) || 0,
-        })),
+        .map(({ labels, record }) => ({ labels, value: Number(record.starts ?? 0) })),
     },
   ]
 }

@@ -1,6 +1,7 @@
 import { join } from 'node:path'
 import type { Layout } from '../stack/paths/layout.js'
 import type { Network, NetworkFacts } from '../stack/plans/network.js'
+import type { UnitFacts } from '../stack/plans/units.js'
 import type { Version } from '../system/podman/version.js'
 import type { Directive, Unit } from './text/unit.js'
 
@@ -47,6 +48,8 @@ export interface PlannedUnit extends Unit {
   joins?: string
   /** Programs that it runs, and that not every machine has. */
   needs?: string[]
+  /** Those that do not follow from its directives. */
+  facts?: Partial<UnitFacts>
 }
 
 export const jsonFile = (path: string, value: object, mode = 0o644): PlannedFile => ({
@@ -56,15 +59,6 @@ export const jsonFile = (path: string, value: object, mode = 0o644): PlannedFile
 })
 
 export const PROXYD = '/usr/lib/systemd/systemd-socket-proxyd'
-
-export const scriptPath = (layout: Layout, name: string): string => join(layout.filesDir, 'scripts', `${name}.sh`)
-
-/** A command that runs one of templates/scripts. */
-export const script = (layout: Layout, name: string, ...args: (string | number)[]): string[] => [
-  '/bin/sh',
-  scriptPath(layout, name),
-  ...args.map(String),
-]
 
 export const startsAtBoot = ({ scope }: Layout): Directive[] => [
   ['WantedBy', scope === 'user' ? 'default.target' : 'multi-user.target'],

@@ -1,35 +1,38 @@
-import { GATEWAY_UNIT, gatewayPlanFile } from '../stack/plans/gateway.js'
-import { type Network, networkOf } from '../stack/plans/network.js'
-import { addressesFile } from '../stack/plans/subnet.js'
-import { summaryFile } from '../stack/plans/summary.js'
-import { when } from './text/unit.js'
-import { readdirSync } from 'node:fs'
-import { join } from 'node:path'
+import { join, relative } from 'node:path'
 import { fitsSocketPath, MAX_SOCKET_PATH } from '../addresses.js'
 import type { Problem } from '../input/yaml.js'
 import { packagePath, readTemplate } from '../package.js'
-import { behind, type Layout } from '../stack/paths/layout.js'
 import type { Stack } from '../stack/model.js'
+import { behind, type Layout } from '../stack/paths/layout.js'
 import { unitName } from '../stack/paths/names.js'
-import { type Plan, planOf } from '../stack/plans/proxy.js'
 import { endpointsOf, servicePaths } from '../stack/paths/sockets.js'
+import { GATEWAY_UNIT, gatewayPlanFile } from '../stack/plans/gateway.js'
+import { type Network, networkOf } from '../stack/plans/network.js'
+import { type Plan, planOf } from '../stack/plans/proxy.js'
+import { addressesFile } from '../stack/plans/subnet.js'
+import { summaryFile } from '../stack/plans/summary.js'
+import type { UnitFacts } from '../stack/plans/units.js'
+import { listFiles } from '../system/files.js'
+import { factsOf } from './facts.js'
+import { jsonFile, type Machine, type PlannedFile, type PlannedUnit, type Target } from './planned.js'
 import { tooNewMounts } from './service/container.js'
-import { withSlice } from './service/overrides.js'
-import { type PlannedFile, type PlannedUnit, jsonFile, type Machine, scriptPath, type Target } from './planned.js'
 import { lostVariables } from './service/environment.js'
-import { publishedPortsFile } from './service/lifecycle.js'
+import { withSlice } from './service/overrides.js'
+import { serviceUnits } from './service/units.js'
+import { stackSpec } from './specs.js'
 import { metricsUnits } from './stack/metrics.js'
 import { proxyUnits } from './stack/proxy.js'
 import { renewalUnits } from './stack/renewal.js'
-import { serialise } from './text/serialise.js'
-import { serviceUnits } from './service/units.js'
-import { summarise } from './summary.js'
-import { failureFile, taskUnits } from './timers.js'
 import { watcherUnits } from './stack/watcher.js'
+import { summarise } from './summary.js'
+import { serialise } from './text/serialise.js'
+import { when } from './text/unit.js'
+import { taskUnits } from './timers.js'
 
 export interface RenderedUnit extends PlannedUnit {
   name: string
   text: PlannedFile
+  facts: UnitFacts
 }
 
 /** Everything that `up` installs for a stack. */
@@ -68,14 +71,12 @@ function* clashes(stack: Stack, { layout, network }: Target, units: RenderedUnit
   }
 }
 
-const scripts = (layout: Layout): PlannedFile[] =>
-  readdirSync(packagePath('templates/scripts'))
-    .sort()
-    .map((file) => ({
-      path: scriptPath(layout, file.replace(/\.sh$/, '')),
-      content: readTemplate(`scripts/${file}`),
-      mode: 0o644,
-    }))
+function scripts({ filesDir }: Layout): PlannedFile[] {
+  const from = packagePath('templates')
+  return listFiles(join(from, 'scripts'))
+    .map((path) => relative(from, path))
+    .map((path) => ({ path: join(filesDir, path), content: readTemplate(path), mode: 0o644 }))
+}
 
 export function renderStack(stack: Stack, machine: Machine): Deployment {
   const { facts = { taken: [], ip: true, nft: true } } = machine
@@ -97,7 +98,7 @@ export function renderStack(stack: Stack, machine: Machine): Deployment {
   ]
   const units = withSlice(planned, stack.name, stack.resources).map((unit): RenderedUnit => {
     const text = { path: unitPath(layout, unit.file), content: serialise(unit, stack.name), mode: 0o644 }
-    return { ...unit, name: unitName(unit.file), text }
+    return { ...unit, name: unitName(unit.file), text, facts: factsOf(stack.name, unit) }
   })
   const problems = [
     ...clashes(stack, target, units),
@@ -112,10 +113,9 @@ export function renderStack(stack: Stack, machine: Machine): Deployment {
     units,
     files: [
       ...scripts(layout),
+      stackSpec(layout, stack),
       ...read.values(),
-      ...stack.services.flatMap((service) => publishedPortsFile(target, service)),
       ...when(layout.front, jsonFile(layout.planFile, plan, 0o600)),
-      ...failureFile(target, stack),
       jsonFile(summaryFile(layout), summarise(stack, units)),
       jsonFile(addressesFile(layout), network.addresses),
       ...when(network.needsGateway, jsonFile(gatewayPlanFile(layout), network.plan)),

@@ -1,8 +1,9 @@
 // What runs by itself: scheduled jobs, backups, updates, and the command for failures.
 import { dirname } from 'node:path'
-import { TASKS, updatingFile } from '../stack/paths/files.js'
 import type { Service, Stack } from '../stack/model.js'
-import { NO_START_LIMIT, type PlannedFile, type PlannedUnit, script, type Target } from './planned.js'
+import { operationFile, TASKS } from '../stack/paths/files.js'
+import { NO_START_LIMIT, type PlannedUnit, type Target } from './planned.js'
+import { failureStem, life, specFile } from './specs.js'
 import { type Directive, when } from './text/unit.js'
 
 /** systemd starts no unit that is still running, so runs never overlap. */
@@ -25,24 +26,12 @@ function timer({ layout }: Target, stem: string, owner: string, times: string[])
 export const scheduleUnits = (target: Target, { name, schedule }: Service): PlannedUnit[] =>
   schedule ? [timer(target, name, name, schedule)] : []
 
-/** Notes how a run ended, and reports a failure. With "once", only the first of several in a row. */
-export const afterRun = ({ layout }: Pick<Target, 'layout'>, name: string, ...mode: 'once'[]): Directive => [
-  'ExecStopPost',
-  script(layout, 'ran', name, `--${layout.scope}`, `${layout.name}-${name}.service`, ...mode),
-]
-
-/** For the stack's own units. A service's scripts do the same. */
-export const reportsCrashes = ({ layout }: Pick<Target, 'layout'>, name: string): Directive[] => [
-  ['ExecStartPost', ['touch', `${layout.runtimeDir}/${name}.steady`]],
-  ['ExecStopPost', script(layout, 'crashed', name, `${layout.runtimeDir}/${name}`)],
-  ['ExecStopPost', ['rm', '-f', `${layout.runtimeDir}/${name}.steady`]],
-]
-
 function task(target: Target, name: keyof typeof TASKS, times?: string[]): PlannedUnit[] {
   const { layout, self } = target
   const unit: PlannedUnit = {
     file: `${layout.name}-${TASKS[name]}.service`,
     owner: name,
+    reads: [specFile(layout, TASKS[name], { kind: 'timer' })],
     sections: {
       Unit: [['Description', `The ${name} of the stack ${layout.name}`], NO_START_LIMIT],
       Service: [
@@ -51,9 +40,8 @@ function task(target: Target, name: keyof typeof TASKS, times?: string[]): Plann
           'Environment',
           [`XDG_STATE_HOME=${dirname(dirname(layout.stateDir))}`],
         ]),
-        ['ExecStartPre', script(layout, 'first-podman')],
         ['ExecStart', [...self, name, '--stack', layout.name]],
-        afterRun(target, TASKS[name]),
+        ...life(layout, TASKS[name], 'starting', 'ended'),
         ['SyslogIdentifier', `${layout.name}-${TASKS[name]}`],
       ],
     },
@@ -72,18 +60,16 @@ function resumeUnit({ layout }: Target): PlannedUnit {
       Service: [
         ['Type', 'oneshot'],
         ['RemainAfterExit', true],
-        ['ExecStart', ['sh', '-c', '[ ! -e "$0" ] || exec "$@"', updatingFile(layout), ...start]],
+        ['ExecStart', ['sh', '-c', `! grep -qs '"kind":"update"' "$0" || exec "$@"`, operationFile(layout), ...start]],
       ],
       Install: [['WantedBy', 'default.target']],
     },
   }
 }
 
-const failureStem = ({ layout }: Target) => `${layout.name}-_failure@`
-
 function failureUnit(target: Target, { name, file, onFailure }: Stack): PlannedUnit[] {
   return when(onFailure, {
-    file: `${failureStem(target)}.service`,
+    file: `${failureStem(target.layout)}.service`,
     owner: 'watch',
     sections: {
       Unit: [
@@ -108,10 +94,3 @@ export const taskUnits = (target: Target, stack: Stack): PlannedUnit[] => [
   ...when(stack.autoUpdate, resumeUnit(target)),
   ...failureUnit(target, stack),
 ]
-
-/** The scripts look for this, so that no service restarts when `on_failure` comes or goes. */
-export function failureFile(target: Target, { onFailure }: Stack): PlannedFile[] {
-  const { filesDir, scope, runtimeDir } = target.layout
-  const content = `--${scope} ${failureStem(target)} ${runtimeDir}\n`
-  return when(onFailure, { path: `${filesDir}/on-failure`, content, mode: 0o644 })
-}

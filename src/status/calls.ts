@@ -1,13 +1,12 @@
 // What services have called and were refused, and the settings that would allow just that.
 import { isIP } from 'node:net'
-import { readGatewayPlan } from '../gateway/plans.js'
-import { readCalls } from '../gateway/call-record.js'
-import { formatEgress, parseEgress } from '../stack/schema/egress.js'
+import { described } from '../installed/plans.js'
+import { callFiles, readCalls, stored } from '../installed/stored.js'
 import { noSuchService } from '../stack/errors.js'
-import { type Call, callFiles } from '../stack/plans/gateway.js'
 import type { Layout } from '../stack/paths/layout.js'
+import type { Call } from '../stack/plans/gateway.js'
 import { within } from '../stack/ranges.js'
-import { described } from './installed.js'
+import { formatEgress, parseEgress } from '../stack/schema/egress.js'
 
 export interface Suggestion {
   service: string
@@ -61,7 +60,7 @@ export function callsOf(layout: Layout, wanted?: string): Calls {
   const calls = readCalls(callFiles(layout))
     .filter(({ service }) => shown.some(({ name }) => name === service))
     .sort((a, b) => a.service.localeCompare(b.service) || Number(b.refused) - Number(a.refused) || b.count - a.count)
-  const subnet = readGatewayPlan(layout)?.subnet
+  const subnet = stored.gateway.read(layout)?.subnet
   return {
     stack: layout.name,
     calls,

@@ -1,8 +1,8 @@
 // Who can open a connection to whom.
 import { formatListener } from '../addresses.js'
+import type { Described } from '../installed/plans.js'
 import { listenersOf } from '../stack/plans/proxy.js'
 import type { HostReport } from '../stack/plans/report.js'
-import type { Described } from './installed.js'
 
 export interface Edge {
   from: string

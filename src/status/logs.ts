@@ -1,8 +1,7 @@
-import { requireOwn } from '../installed/plans.js'
+import { described, requireOwn } from '../installed/plans.js'
 import { noSuchService } from '../stack/errors.js'
 import type { Layout } from '../stack/paths/layout.js'
 import { journal, type LogLine } from '../system/systemd/journal.js'
-import { described } from './installed.js'
 
 export interface LogOptions {
   lines: number

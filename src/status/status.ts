@@ -1,25 +1,18 @@
-import { readCalls } from '../gateway/call-record.js'
 import { existsSync } from 'node:fs'
-import { callFiles, GATEWAY_UNIT, gatewayPlanFile } from '../stack/plans/gateway.js'
-import {
-  CONDITION_KEYS,
-  conditionOf,
-  type State,
-  type Subject,
-  unitOf,
-  unitsBehind,
-} from '../installed/service/state.js'
-import { readReport } from '../discovery/stack/report.js'
-import { asServed, guestsOf, installedPlan, servedBy } from '../installed/plans.js'
+import { unfinishedOperation } from '../installed/operation.js'
+import { asServed, described, guestsOf, installedPlan, servedBy } from '../installed/plans.js'
+import { observe, type Observed, type Subject } from '../installed/service/observe.js'
+import type { State } from '../installed/service/state.js'
+import { callFiles, readCalls, readReport, stored } from '../installed/stored.js'
+import { TASKS } from '../stack/paths/files.js'
 import { type Layout, siblingOf } from '../stack/paths/layout.js'
+import { GATEWAY_UNIT, gatewayPlanFile } from '../stack/plans/gateway.js'
 import { type Plan, urlOf } from '../stack/plans/proxy.js'
 import type { HostReport, Report } from '../stack/plans/report.js'
 import { containerMemory } from '../system/podman/engine.js'
 import { requireSystemd, Systemd } from '../system/systemd/manager.js'
 import { readFailures } from '../tls/orders.js'
-import { TASKS } from '../stack/paths/files.js'
 import { type Timing, timingOf, updateNotes } from './timers.js'
-import { described, describedIfUp } from './installed.js'
 
 export interface Row extends Timing {
   name: string
@@ -40,6 +33,8 @@ export interface Row extends Timing {
   certificateExpires?: string
   notes: string[]
 }
+
+type Listed = Subject & { type: Row['type']; group: string; kind?: string; route?: Plan['routes'][number] }
 
 function addresses(plan: Plan, report: Report, routes: { names: string[]; path?: string }[]) {
   const named = routes.flatMap(({ names, path = '/' }) =>
@@ -70,21 +65,29 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
     names.flatMap((name) =>
       failures.has(name) ? `No certificate was issued for ${name}. See "socket-gen renew".` : [],
     )
-  const own = (name: string, kind: string) => ({ name, group: name, kind, scheduled: false })
-  const services = [
-    ...(plan.layout.front ? [] : [own('proxy', 'activated'), own('watch', '')]),
-    ...summary.services,
-  ].map((service) => ({ ...service, layout }))
-  const containers = services.map(({ name }) => `${layout.name}-${name}`)
+  const own = (name: string, kind: string) => ({ name, group: name, kind })
   const tasks = Object.entries(TASKS).filter(([, stem]) => `${layout.name}-${stem}.timer` in summary.owners)
-  const task = (name: string): Subject => ({ layout, name, scheduled: true })
-  const asked = unitsBehind([
-    ...services,
-    ...tasks.map(([, stem]) => task(stem)),
-    ...guests.flatMap((guest) => guest.routes.map(({ service }) => ({ layout: guest.layout, name: service }))),
-  ])
-  const [units, memory] = await Promise.all([
-    new Systemd(layout.scope).show(asked, ...CONDITION_KEYS, 'MemoryCurrent').catch(async (error: unknown) => {
+  const subjects: Listed[] = [
+    ...[...(plan.layout.front ? [] : [own('proxy', 'activated'), own('watch', '')]), ...summary.services].map(
+      (service) => ({ ...service, layout, type: 'service' as const }),
+    ),
+    ...tasks.map(([group, name]) => ({ layout, name, group, scheduled: true, type: 'task' as const })),
+    ...guests.flatMap(({ layout: theirs, routes }) => {
+      const { services = [] } = stored.summary.peek(theirs) ?? {}
+      const sleeps = (service: string) => services.find(({ name }) => name === service)?.sleeps
+      return routes.map((route) => ({
+        layout: theirs,
+        name: route.service,
+        group: route.service,
+        sleeps: sleeps(route.service),
+        route,
+        type: 'route' as const,
+      }))
+    }),
+  ]
+  const containers = subjects.flatMap(({ type, name }) => (type === 'service' ? `${layout.name}-${name}` : []))
+  const [observed, memory] = await Promise.all([
+    observe(subjects).catch(async (error: unknown) => {
       // That has a better message, but is one more process.
       await requireSystemd(layout)
       throw error
@@ -92,25 +95,19 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
     containerMemory(containers, layout.scope),
   ])
 
-  const timed = tasks.length > 0 || summary.services.some(({ scheduled }) => scheduled)
+  const timed = subjects.some(({ scheduled }) => scheduled)
   const next = timed ? await new Systemd(layout.scope).nextTimes(`${layout.name}-*`) : new Map<string, number>()
-  const onTimer = (row: Row, stem: string, more: string[] = []): Row => {
-    const { note, ...timing } = timingOf(layout, stem, next)
-    return { ...row, ...timing, notes: [note, ...more, ...row.notes] }
-  }
   const unserved = !installedPlan(front)
-  const serviceRow = (service: (typeof services)[number]): Row => {
-    const { name, group, kind } = service
-    const unit = units.get(unitOf(service)) ?? {}
+  const serviceRow = (service: Observed<Listed>): Row => {
+    const { name, group, kind, state, restarts, lastExit, crashLoop, facts } = service
     const routes = plan.routes.filter((route) => route.service === group)
-    const { state, restarts, lastExit, crashLoop } = conditionOf(service, units)
     return {
       name,
       type: 'service',
       state,
       ...addresses(plan, report, routes),
       socket: kind || undefined,
-      memory: memory?.get(`${layout.name}-${name}`) || Number(unit.MemoryCurrent) || undefined,
+      memory: memory?.get(`${layout.name}-${name}`) || Number(facts.MemoryCurrent) || undefined,
       restarts,
       lastExit,
       notes: [
@@ -134,46 +131,28 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
       (host.target.includes(':') ? `tcp ${host.target}` : host.target === 'socket' ? 'discovered' : host.target),
     notes: [...(host.warnings ?? []), ...acmeNotes(host.names)],
   })
-  const routeRows = ({ layout: theirs, routes }: Plan): Row[] =>
-    routes.map((route) => {
-      const { sleeps = false } =
-        describedIfUp(theirs)?.summary.services.find(({ name }) => name === route.service) ?? {}
-      const { state } = conditionOf({ layout: theirs, name: route.service, sleeps }, units)
+  const rowOf = (each: Observed<Listed>): Row => {
+    const { type, group: name, state, route } = each
+    if (route) {
       const notes = acmeNotes(route.names)
-      return {
-        name: route.service,
-        type: 'route',
-        stack: theirs.name,
-        state,
-        ...addresses(plan, report, [route]),
-        notes,
-      }
-    })
-  const hosts = plan.layout.front ? [] : report.hosts.toSorted((a, b) => (a.host < b.host ? -1 : 1))
-  const taskRow = ([name, stem]: [string, string]): Row => {
-    const { state } = conditionOf(task(stem), units)
-    return onTimer(
-      { name, type: 'task', state, urls: [], notes: [] },
-      stem,
-      name === 'update' ? updateNotes(layout) : [],
-    )
+      return { name, type, stack: each.layout.name, state, ...addresses(plan, report, [route]), notes }
+    }
+    const notes = type === 'task' && name === 'update' ? updateNotes(layout) : []
+    const row = type === 'task' ? { name, type, state, urls: [], notes } : serviceRow(each)
+    if (!each.scheduled) return row
+    const { note, ...timing } = timingOf(each, next)
+    return { ...row, ...timing, notes: [note, ...row.notes] }
   }
-  const rows = [
-    ...services.map((service) =>
-      service.scheduled ? onTimer(serviceRow(service), service.name) : serviceRow(service),
-    ),
-    ...tasks.map(taskRow),
-    ...hosts.map(hostRow),
-  ]
-  return guests.length > 0
-    ? [...rows.map((row) => ({ ...row, stack: layout.name })), ...guests.flatMap(routeRows)]
-    : rows
+  const hosts = plan.layout.front ? [] : report.hosts.toSorted((a, b) => (a.host < b.host ? -1 : 1))
+  const rows = [...observed.filter(({ route }) => !route).map(rowOf), ...hosts.map(hostRow)]
+  const theirs = observed.filter(({ route }) => route).map(rowOf)
+  return guests.length > 0 ? [...rows.map((row) => ({ ...row, stack: layout.name })), ...theirs] : rows
 }
 
 /** A discovered host is someone else's, and does not count. */
 export async function isWell(layout: Layout, rows: Row[]): Promise<boolean> {
   if (rows.some(({ type, state }) => /^(service|task)$/.test(type) && /^(failed|unhealthy|stopped)$/.test(state)))
     return false
-  if (!installedPlan(servedBy(layout))) return false
+  if (!installedPlan(servedBy(layout)) || unfinishedOperation(layout)) return false
   return !existsSync(gatewayPlanFile(layout)) || (await new Systemd(layout.scope).activity('socket-gen'))(GATEWAY_UNIT)
 }

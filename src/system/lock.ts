@@ -9,11 +9,13 @@ import {
   openSync,
   realpathSync,
   rmSync,
+  writeFileSync,
 } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { basename, dirname, join, resolve } from 'node:path'
 import { digest } from '../digest.js'
 import { UserError } from '../errors.js'
+import { readIfExists } from './files.js'
 
 /**
  * Takes a lock that lasts until this process ends, however it ends. Returns false if another process holds it.
@@ -45,11 +47,36 @@ export async function whileLocked<Result>(path: string, work: () => Promise<Resu
   }
 }
 
+export interface LockHolder {
+  pid: number
+  command: string
+  since: string
+}
+
+/** The process that has taken a lock with `awaitLock`, if it still runs. */
+export function holderOf(path: string): LockHolder | undefined {
+  const [pid, since = '', command = ''] = readIfExists(path)?.split('\n') ?? []
+  return pid && existsSync(`/proc/${pid}`) ? { pid: Number(pid), since, command } : undefined
+}
+
+const nameOfHolder = (holder?: LockHolder) =>
+  holder ? `"${holder.command}" (process ${holder.pid}, since ${holder.since})` : 'another socket-gen'
+
+export const waitingFor = (holder: LockHolder | undefined, doing: string): string =>
+  `Waiting for ${nameOfHolder(holder)}, which is ${doing}`
+
 /** Takes the lock once its holder, who is `doing` something, has finished. */
-export function awaitLock(path: string, doing: string, say: (text: string) => void): void {
-  if (tryLock(path)) return
-  say(`Waiting for another socket-gen that is ${doing}`)
-  if (!tryLock(path, 3600)) throw new UserError(`Another socket-gen has been ${doing} for an hour.`)
+export function awaitLock(
+  path: string,
+  doing: string,
+  onWait: (holder: LockHolder | undefined, doing: string) => void,
+): void {
+  if (!tryLock(path)) {
+    onWait(holderOf(path), doing)
+    if (!tryLock(path, 3600)) throw new UserError(`After an hour, ${nameOfHolder(holderOf(path))} is still ${doing}.`)
+  }
+  // Only the command's name, since its arguments may hold a password.
+  writeFileSync(path, `${process.pid}\n${new Date().toTimeString().slice(0, 8)}\nsocket-gen ${process.argv[2]}\n`)
 }
 
 /** Keeps two watchers off one output. Returns the lock's path, unless there is nowhere safe to keep one. */

@@ -2,6 +2,7 @@
 import { existsSync, readFileSync, statSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { messageOf } from '../errors.js'
+import { stored } from '../installed/stored.js'
 import { renewalService } from '../quadlet/stack/renewal.js'
 import { type Layout, siblingOf } from '../stack/paths/layout.js'
 import { listDirectory, makeDirectory } from '../system/files.js'
@@ -10,7 +11,7 @@ import { Systemd } from '../system/systemd/manager.js'
 import { readFailures, writeWanted } from './orders.js'
 import { PairCache } from './pair.js'
 import { PathWatcher } from './path-watcher.js'
-import { failuresFile, issuedDir, issuedFile, issuedName, makeTlsDir, writeSecret } from './paths.js'
+import { issuedDir, issuedFile, issuedName, makeTlsDir, writeSecret } from './paths.js'
 import type { Found, Source, Warn } from './source.js'
 
 const FIRST_REMINDER = 3000
@@ -55,7 +56,7 @@ export class AcmeCertificates implements Source {
     } catch (error) {
       warn(`"tls: acme" cannot ask for certificates: ${messageOf(error)}`)
     }
-    this.watcher?.follow(issuedDir(layout, 'acme'), /\.pem$/, [failuresFile(layout)])
+    this.watcher?.follow(issuedDir(layout, 'acme'), /\.pem$/, [stored.failures.path(layout)])
     const present = new Set(listDirectory(issuedDir(layout, 'acme')))
     const failures = readFailures(layout)
     const found: Found = new Map()

@@ -7,9 +7,6 @@ import { makeDirectory, writeAtomically } from '../system/files.js'
 
 export const authorityFile = ({ tlsDir }: Layout): string => join(tlsDir, 'ca.pem')
 export const accountFile = ({ tlsDir }: Layout): string => join(tlsDir, 'account.key')
-export const wantedFile = ({ tlsDir }: Layout): string => join(tlsDir, 'wanted.json')
-export const failuresFile = ({ tlsDir }: Layout): string => join(tlsDir, 'failures.json')
-export const adviceFile = ({ tlsDir }: Layout): string => join(tlsDir, 'advice.json')
 export const issuedDir = ({ tlsDir }: Layout, mode: 'acme' | 'internal'): string => join(tlsDir, mode)
 
 /** The longest host names do not fit in a file's name. */

@@ -4,26 +4,18 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { domainToASCII } from 'node:url'
 import { digest } from '../digest.js'
 import { InputError, messageOf } from '../errors.js'
+import type { Advice, Failure } from '../installed/formats.js'
 import type { Plan } from '../stack/plans/proxy.js'
 import { didYouMean } from '../suggest.js'
 import { readIfExists } from '../system/files.js'
-import { awaitLock } from '../system/lock.js'
+import { awaitLock, waitingFor } from '../system/lock.js'
 import type { Acme } from './acme.js'
-import { adviceFrom, dueTime, isAbout, type Suggestion } from './renewal-window.js'
 import { CaError } from './ca-error.js'
 import { solverFor } from './challenges.js'
-import {
-  type Advice,
-  type Failure,
-  readAdvice,
-  readFailures,
-  readWanted,
-  writeAdvice,
-  wakeWatcher,
-  writeFailures,
-} from './orders.js'
+import { readAdvice, readFailures, readWanted, wakeWatcher, writeAdvice, writeFailures } from './orders.js'
 import { type Pair, parsePair } from './pair.js'
 import { issuedFile, makeTlsDir, writeSecret } from './paths.js'
+import { adviceFrom, dueTime, isAbout, type Suggestion } from './renewal-window.js'
 
 export interface Outcome {
   name: string
@@ -188,6 +180,8 @@ export async function renew(plan: Plan, options: RenewOptions): Promise<Outcome[
   const names = options.names.map((name) => wantedAs(name, plan.usesAcme ? readWanted(plan.layout) : []))
   if (!plan.usesAcme) return []
   makeTlsDir(plan.layout)
-  awaitLock(join(plan.layout.tlsDir, 'renew.lock'), 'ordering certificates', options.say)
+  awaitLock(join(plan.layout.tlsDir, 'renew.lock'), 'ordering certificates', (holder, doing) =>
+    options.say(waitingFor(holder, doing)),
+  )
   return new Renewal(plan, { ...options, names }).run()
 }

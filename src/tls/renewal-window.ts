@@ -1,6 +1,6 @@
 // When to renew a certificate: within the window that its CA suggests (RFC 9773), or else by its lifetime.
 import { digest } from '../digest.js'
-import type { Advice } from './orders.js'
+import type { Advice } from '../installed/formats.js'
 import { type Pair, renewalTime } from './pair.js'
 
 const HOUR = 3_600_000

@@ -1,11 +1,9 @@
 // What this machine holds already, so that an imported stack keeps out of its way.
-import { dirname } from 'node:path'
 import type { Listener } from '../../addresses.js'
-import { type GatewayPlan, gatewayPlanFile } from '../../stack/plans/gateway.js'
-import { layoutOf, siblingOf } from '../../stack/paths/layout.js'
-import type { Plan } from '../../stack/plans/proxy.js'
-import { type State, stateFile } from '../../stack/state.js'
-import { listDirectory, readIfExists } from '../../system/files.js'
+import { allStacks } from '../../installed/plans.js'
+import { stored } from '../../installed/stored.js'
+import { layoutOf } from '../../stack/paths/layout.js'
+import { listenersOf } from '../../stack/plans/proxy.js'
 import { hardLimits, listeningIn } from '../../system/kernel/proc.js'
 
 export interface InstalledStack {
@@ -23,25 +21,13 @@ export interface Machine {
   limits: Record<string, number>
 }
 
-/** `up` reports a damaged plan. Here it only holds no port. */
-function readPlan<Shape>(file: string): Partial<Shape> {
-  try {
-    return { ...(JSON.parse(readIfExists(file) ?? '{}') as Partial<Shape>) }
-  } catch {
-    return {}
-  }
-}
-
 export function surveyMachine(): Machine {
-  const any = layoutOf('any')
-  const stacks = listDirectory(dirname(any.stateDir)).map((name) => {
-    const layout = siblingOf(any, name)
-    const plan = readPlan<Plan>(layout.planFile)
+  const stacks = allStacks(layoutOf('any')).map((layout) => {
+    const plan = stored.plan.peek(layout)
     // One that uses another's proxy has no such ports.
-    const { http = [], https = [] } = plan.layout?.front ? {} : plan
-    const { published = [] } = readPlan<GatewayPlan>(gatewayPlanFile(layout))
-    const { stackFile: file } = readPlan<State>(stateFile(layout))
-    return { name, file, listeners: [...http, ...https, ...published.map(({ listener }) => listener)] }
+    const own = plan && !plan.layout.front ? listenersOf(plan) : []
+    const published = stored.gateway.peek(layout)?.published.map(({ listener }) => listener) ?? []
+    return { name: layout.name, file: stored.installed.peek(layout)?.stackFile, listeners: [...own, ...published] }
   })
   return { stacks, listening: listeningIn(), limits: hardLimits() }
 }

@@ -1,10 +1,10 @@
-// The difference between what is installed and what should be.
+// A fingerprint is a digest of all that a unit is started with. A unit whose fingerprint changes is restarted.
 import { existsSync, readFileSync, statSync } from 'node:fs'
-import type { Service, Stack } from '../../stack/model.js'
 import { digest } from '../../digest.js'
-import type { FileChange, PlannedFile } from '../../quadlet/planned.js'
+import { withoutOrder } from '../../quadlet/facts.js'
 import type { Deployment } from '../../quadlet/render.js'
-import { dependenciesFirst, withoutOrder } from '../../quadlet/facts.js'
+import type { Service, Stack } from '../../stack/model.js'
+import { dependenciesFirst } from '../../stack/plans/units.js'
 
 /** A larger file is data, and is known by its size and time. */
 const LARGEST_CONFIG = 16 * 2 ** 20
@@ -39,7 +39,6 @@ const workOf = ({ command, entrypoint, environment, fileEnvironment, volumes, us
   volumes.map(({ source, target }) => [source, target]),
 ]
 
-/** Identifies all that a running unit was started with. */
 export function fingerprints(
   { name: stack, services }: Stack,
   { units }: Deployment,
@@ -54,7 +53,7 @@ export function fingerprints(
     const service = services.find(({ name }) => unit.file === `${stack}-${name}.container`)
     const once = service?.start === 'once' ? service : undefined
     const inputs = [
-      once ? workOf(once) : withoutOrder(unit.text.content),
+      once ? workOf(once) : withoutOrder(unit, stack),
       once ? [] : unit.reads?.map((file) => file.content),
       unit.image && images.get(unit.image),
       unit.secrets?.map((name) => secrets.get(name)),
@@ -65,15 +64,4 @@ export function fingerprints(
     known.set(unit.name, digest(JSON.stringify(inputs)))
   }
   return Object.fromEntries(known)
-}
-
-export async function formatDiff({ path, before, after }: FileChange): Promise<string> {
-  if (path.endsWith('.env')) return `${path} ${after ? 'changes' : 'goes'}; it may hold secrets, so it is not shown.\n`
-  const hidden = (text = '') =>
-    text.replace(/("htpasswd": )".*"/g, (line, key: string) => `${key}"hidden: ${digest(line).slice(0, 8)}"`)
-  if (path.endsWith('.sh')) return `${path} ${before && after ? 'is updated' : after ? 'is added' : 'goes'}.\n`
-  const { createTwoFilesPatch } = await import('diff')
-  const name = (file?: PlannedFile) => (file ? path : '/dev/null')
-  const patch = createTwoFilesPatch(name(before), name(after), hidden(before?.content), hidden(after?.content))
-  return patch.slice(patch.indexOf('--- '))
 }

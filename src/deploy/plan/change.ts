@@ -1,88 +1,94 @@
-// What it takes to get from one set of a stack's files to another.
+// Which units a change of a stack's files concerns, and why.
 import { basename } from 'node:path'
-import { isStopped } from '../../installed/service/stopped.js'
-import { type FileChange, fileChanges, type PlannedFile } from '../../quadlet/planned.js'
-import { names, type Startable, withoutOrder } from '../../quadlet/facts.js'
-import type { Layout } from '../../stack/paths/layout.js'
-import { frontIn } from '../apply/front.js'
-import type { Work } from '../apply/restart-order.js'
-import { unitsAmong } from '../../installed/units.js'
-import { isDone, type Versions } from '../../installed/service/intent.js'
+import { isDeepStrictEqual } from 'node:util'
+import type { FileChange } from '../../quadlet/planned.js'
+import { unitName } from '../../stack/paths/names.js'
+import { type Fingerprints, names, type UnitFacts } from '../../stack/plans/units.js'
+import { handovers, type Handovers } from './handovers.js'
 
-export interface Transition extends Work {
+/** All that planning needs to know of the machine. An update and its rollback each have one. */
+export interface Situation {
+  /** The units that are installed, and those that are to be. */
+  previous: UnitFacts[]
+  units: UnitFacts[]
   changes: FileChange[]
-  files: PlannedFile[]
-  gone: Startable[]
-  /** Those of `wanted` that were not running. */
-  stopped: Startable[]
-  /** They get what the givers had. */
-  takers: Startable[]
+  /** The fingerprint with which each was last started, and the one that it is to have. */
+  started: Fingerprints
+  versions: Fingerprints
+  /** The units that are active, and the jobs that are done. */
+  running: Set<string>
+  /** Those that `stop` has stopped: they stay so, or are let go. */
+  stopped?: string[]
+  resumed?: string[]
+  edited?: string[]
+  /** Sockets that need not be reopened, whatever their fingerprints. */
+  keptOpen?: string[]
+  /** The jobs that count as done, each with the reason. */
+  skipped?: Record<string, string>
+  newImages?: string[]
+  newSecrets?: string[]
+  /** The stack whose proxy has to hear of new routes. */
+  front?: string
+  /** Why there is work even if nothing differs. */
+  pending?: string
+  /** For how many milliseconds a changed unit is watched once it has started. */
+  settleTimes?: Record<string, number>
 }
 
-const needsRestart = ({ before, after }: FileChange) =>
-  before?.mode !== after?.mode || withoutOrder(before?.content ?? '') !== withoutOrder(after?.content ?? '')
-
-/** A bridge that hands its published ports to the gateway. systemd closes those at a reload, and keeps the rest open. */
-const onlyLosesPorts = ({ path, before, after }: FileChange) =>
-  /-bridge-\d+\.socket$/.test(path) &&
-  before?.content.replace(/^(ListenStream=[\d[].*|BindIPv6Only=both|FreeBind=true|NoDelay=true)\n/gm, '') ===
-    after?.content
-
-/** The containers that take over a volume, a device or a port from another, and those others. */
-function handovers(previous: Startable[], units: Startable[]): Pick<Transition, 'givers' | 'takers'> {
-  const has = (among: Startable[], { name }: Startable, thing: string) =>
-    among.some((unit) => unit.name === name && unit.exclusive.includes(thing))
-  const moved = (from: Startable[], to: Startable[]) =>
-    from.flatMap((unit) => unit.exclusive.flatMap((thing) => (has(to, unit, thing) ? [] : { unit, thing })))
-  const [given, taken] = [moved(previous, units), moved(units, previous)]
-  const among = (these: typeof given, those: typeof given) => [
-    ...new Set(these.filter(({ thing }) => those.some((other) => other.thing === thing)).map(({ unit }) => unit)),
-  ]
-  return { givers: among(given, taken), takers: among(taken, given) }
+export interface Change extends Situation, Handovers {
+  /** Restarted, if they run. */
+  changed: UnitFacts[]
+  /** They should run, and do not. */
+  down: UnitFacts[]
+  /** Started, whether or not they run. */
+  wanted: UnitFacts[]
+  /** Asleep, but started once to see that their new version works. */
+  onTrial: UnitFacts[]
+  gone: UnitFacts[]
+  causes: Map<string, string>
 }
 
-export function transition(
-  layout: Layout,
-  before: PlannedFile[],
-  files: PlannedFile[],
-  /** Whether a unit must be started anew even if its file stays as it is. */
-  isStale: (unit: string) => boolean,
-  isActive: (unit: string) => boolean,
-  versions: Versions,
-): Transition {
-  const changes = fileChanges(before, files)
-  const units = unitsAmong(layout, files)
-  const previous = unitsAmong(layout, before)
-  const done = new Set(names(previous.filter((unit) => isDone(layout, unit))))
-  const runs = (name: string) => isActive(name) || done.has(name)
-  const rewrites = changes.flatMap((change) => (change.after && needsRestart(change) ? change.after : []))
-  const rewritten = new Set(names(unitsAmong(layout, rewrites)))
-  const unported = new Set(changes.filter(onlyLosesPorts).map(({ path }) => basename(path)))
-  const free = units.filter(({ name }) => !isStopped(layout, name))
-  const changed = free.filter(({ name }) => (rewritten.has(name) || isStale(name)) && !unported.has(name))
-  const stopped = free.filter((unit) => unit.atBoot && !runs(unit.name))
-  // A service goes down with its socket.
-  const displaced = new Set([...changed, ...stopped].flatMap((unit) => unit.triggers ?? []))
-  const affected = new Set([...changed, ...stopped, ...free.filter(({ name }) => displaced.has(name))])
-  const existed = new Set(names(previous))
+function whyChanged({ name, stem, image = '', ports }: UnitFacts, old: UnitFacts | undefined, situation: Situation) {
+  const { started, versions, edited, keptOpen, newImages, changes } = situation
+  if (!old) return 'new'
+  if (edited?.includes(name)) return 'edited by hand'
+  if (keptOpen?.includes(name)) return undefined
+  if (started[name] === undefined) return 'its last start did not finish'
+  if (started[name] === versions[name] && isDeepStrictEqual(old.ports, ports)) return undefined
+  if (newImages?.includes(image)) return 'has a new image'
+  const isOwn = (file: string) => unitName(file) === name || file === stem || file === `${stem}.env`
+  return changes.some(({ path }) => isOwn(basename(path))) ? 'its settings changed' : 'what it uses has changed'
+}
+
+export function changeOf(situation: Situation): Change {
+  const { previous, units, running, stopped } = situation
+  const installed = new Map(previous.map((unit) => [unit.name, unit]))
+  const free = units.filter(({ name }) => !stopped?.includes(name))
+  const causes = new Map<string, string>()
+  const those = (why: (unit: UnitFacts) => string | false | undefined) =>
+    free.filter((unit) => {
+      const cause = why(unit)
+      if (cause && !causes.has(unit.name)) causes.set(unit.name, cause)
+      return cause
+    })
+  const changed = those((unit) => whyChanged(unit, installed.get(unit.name), situation))
+  const down = those(({ name, wantedBy }) => wantedBy && !running.has(name) && 'is not running')
+  const displaced = new Set([...changed, ...down].map((unit) => unit.triggers))
+  those(({ name }) => displaced.has(name) && 'its socket is reopened')
   const remains = new Set(names(units))
   return {
-    changes,
-    files,
+    ...situation,
+    ...handovers(previous, units),
     changed,
-    stopped,
-    first: previous.length === 0,
-    runs,
-    versions,
-    front: frontIn(
-      layout,
-      changes.map(({ after }) => after),
+    down,
+    wanted: free.filter(
+      ({ name, wantedBy, container }) => causes.has(name) && (wantedBy || (container && running.has(name))),
     ),
-    wanted: units.filter((unit) => affected.has(unit) && (unit.atBoot || (unit.container && runs(unit.name)))),
     onTrial: changed.filter(
-      (unit) => unit.container && !unit.job && !unit.atBoot && !runs(unit.name) && existed.has(unit.name),
+      ({ name, container, job, wantedBy }) =>
+        container && !job && !wantedBy && !running.has(name) && installed.has(name),
     ),
     gone: previous.filter(({ name }) => !remains.has(name)),
-    ...handovers(previous, units),
+    causes,
   }
 }

@@ -1,15 +1,11 @@
 // A job with `start: once` stays done over `down`, as the data does. If that data is deleted, it has to run again.
 import { existsSync, rmSync, statSync } from 'node:fs'
-import { join } from 'node:path'
-import type { Layout } from '../../stack/paths/layout.js'
-import { doneDir } from '../../stack/paths/files.js'
+import { stored } from '../../installed/stored.js'
 import type { Stack } from '../../stack/model.js'
+import { doneDir } from '../../stack/paths/files.js'
+import type { Layout } from '../../stack/paths/layout.js'
 import { isWritable } from '../../stack/storage.js'
-import { readIfExists, writeIfChanged } from '../../system/files.js'
 import { volumeBirths } from '../../system/podman/cli.js'
-
-/** No service's name starts with "+". */
-const dataFile = (layout: Layout) => join(doneDir(layout), '+data.json')
 
 /** When each volume and each mounted directory was made. One that is missing has no entry. */
 async function birthsOf({ services }: Stack): Promise<Map<string, string | undefined>> {
@@ -29,13 +25,12 @@ async function birthsOf({ services }: Stack): Promise<Map<string, string | undef
 export async function noteDataOfJobs({ stack, layout }: { stack: Stack; layout: Layout }): Promise<void> {
   if (!stack.services.some(({ start }) => start === 'once'))
     return rmSync(doneDir(layout), { recursive: true, force: true })
-  if (existsSync(doneDir(layout)))
-    writeIfChanged(dataFile(layout), JSON.stringify([...(await birthsOf(stack))]), { durable: true })
+  if (existsSync(doneDir(layout))) stored.jobData.write(layout, [...(await birthsOf(stack))])
 }
 
 /** Only if all of the data is new. One cache that was cleared is no reason to seed a database again. */
 export async function forgetJobsOfLostData({ stack, layout }: { stack: Stack; layout: Layout }): Promise<void> {
-  const noted = JSON.parse(readIfExists(dataFile(layout)) ?? '[]') as [string, string | null][]
+  const noted = stored.jobData.read(layout) ?? []
   if (noted.length === 0) return
   const now = await birthsOf(stack)
   if (noted.every(([source, birth]) => !birth || now.get(source) !== birth))

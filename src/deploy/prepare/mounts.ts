@@ -1,15 +1,16 @@
 // What units need before they can start: volumes and the directories that they mount.
-import { installedPlan } from '../../installed/plans.js'
-import type { Deployment } from '../../quadlet/render.js'
-import { foreign, foreignLinks } from '../../stack/graph.js'
-import { authorityFile, signerOf } from '../../tls/paths.js'
-import { trustFile } from '../../stack/plans/network.js'
-import { makeDirectory, readIfExists, writeIfChanged } from '../../system/files.js'
 import { existsSync, mkdirSync } from 'node:fs'
 import { posix } from 'node:path'
 import { messageOf, UserError } from '../../errors.js'
+import { installedPlan } from '../../installed/plans.js'
+import type { Deployment } from '../../quadlet/render.js'
+import { foreign, foreignLinks } from '../../stack/graph.js'
 import type { Service, Stack } from '../../stack/model.js'
+import { trustFile } from '../../stack/plans/network.js'
+import { makeDirectory, readIfExists, writeIfChanged } from '../../system/files.js'
 import { type Image, volumeExists } from '../../system/podman/cli.js'
+import { authorityFile, signerOf } from '../../tls/paths.js'
+import type { Tell } from '../progress.js'
 
 /** podman would make an empty one, and the service would start without its data. */
 export async function requireExternalVolumes({ externalVolumes, source }: Stack): Promise<void> {
@@ -20,14 +21,14 @@ export async function requireExternalVolumes({ externalVolumes, source }: Stack)
 }
 
 /** Returns the directories that it made. */
-export function createMountSources({ services }: Stack, say: (text: string) => void): string[] {
+export function createMountSources({ services }: Stack, tell: Tell): string[] {
   const made: string[] = []
   for (const { type, source } of services.flatMap((service) => service.volumes)) {
     if (type !== 'bind' || !source || existsSync(source)) continue
     try {
       mkdirSync(source, { recursive: true })
       made.push(source)
-      say(`Created the directory ${source}, which a volume names`)
+      tell({ type: 'make-directory', target: source })
     } catch (error) {
       throw new UserError(`${source} is named by a volume, but is missing and cannot be made: ${messageOf(error)}`)
     }

@@ -1,12 +1,13 @@
 // Maintains the pod that keeps a stack's images and volumes from being pruned.
 import { findKeepPod, type Holder, holdersOf, keepPodName } from '../../doctor/prune-guard.js'
 import { UserError } from '../../errors.js'
+import { earlierImages, stackIfValid } from '../../installed/history.js'
+import { stored } from '../../installed/stored.js'
 import { volumesOf } from '../../stack/model.js'
 import { KEEP_LABEL } from '../../stack/paths/names.js'
-import { createEmptyPod, createInertContainer, removeContainers, removePod } from '../../system/podman/pods.js'
-import { earlierImages, readHistory, stackIfValid } from '../../installed/history.js'
 import { inspectImages } from '../../system/podman/cli.js'
-import type { Survey } from '../observe/observe.js'
+import { createEmptyPod, createInertContainer, removeContainers, removePod } from '../../system/podman/pods.js'
+import type { Survey } from '../observe/survey.js'
 
 /** Resolves to the containers that the pod had before. */
 async function addHolders(stack: string, holders: Holder[]): Promise<string[]> {
@@ -35,7 +36,7 @@ async function orWarning(work: Promise<unknown>): Promise<string[]> {
 
 /** Holds what the stack uses, and only then lets go of the rest. Resolves to warnings. */
 export async function keepFromPrunes({ stack, layout, images, kept }: Survey): Promise<string[]> {
-  const holders = holdersOf(stack, [...images.values(), ...earlierImages(readHistory(layout))])
+  const holders = holdersOf(stack, [...images.values(), ...earlierImages(stored.history.read(layout))])
   const wanted = holders.map(({ name }) => name)
   if (kept.length === wanted.length && wanted.every((name) => kept.includes(name))) return []
   return orWarning(
@@ -45,7 +46,7 @@ export async function keepFromPrunes({ stack, layout, images, kept }: Survey): P
 
 /** A slip in a volume's name gives its service an empty one, and leaves the data to the next prune. */
 export function unusedVolumeWarnings({ stack, layout }: Survey): string[] {
-  const history = readHistory(layout)
+  const history = stored.history.read(layout)
   const before = history && stackIfValid(history.current)
   return (before ? volumesOf(before) : [])
     .filter((name) => !volumesOf(stack).includes(name))

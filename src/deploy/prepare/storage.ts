@@ -8,15 +8,12 @@ import { storesOf } from '../../stack/storage.js'
 import { giveDirectory } from '../../system/podman/ownership.js'
 import { keepFromPrunes } from './prune-guard.js'
 import { createMountSources } from './mounts.js'
-import type { Survey } from '../observe/observe.js'
+import type { Survey } from '../observe/survey.js'
 
 /** Only a directory that is made here gets another owner. Resolves to warnings. */
-export async function prepareStorage(
-  { stack, layout, machine }: Survey,
-  say: (text: string) => void,
-): Promise<string[]> {
+export async function prepareStorage({ stack, layout, machine, tell }: Survey): Promise<string[]> {
   const { ownership } = machine
-  for (const path of createMountSources(stack, say)) {
+  for (const path of createMountSources(stack, tell)) {
     const writers = ownership.writers.filter(({ service }) =>
       storesOf(service).some(({ source, writable }) => writable && source === path),
     )

@@ -1,19 +1,22 @@
 // What `up` tells its caller.
-import { joinedName } from '../../stack/graph.js'
-import { asServed } from '../../installed/plans.js'
+import { controllerWarnings } from '../../doctor/cgroups.js'
 import { sentence } from '../../doctor/finding.js'
 import { checkNeighbours } from '../../doctor/neighbours.js'
 import { networkWarnings } from '../../doctor/network.js'
-import { controllerWarnings } from '../../doctor/cgroups.js'
 import { lingerWarning } from '../../doctor/preflight.js'
-import { names } from '../../quadlet/facts.js'
-import { formatDiff } from '../observe/fingerprints.js'
+import { asServed } from '../../installed/plans.js'
+import { joinedName } from '../../stack/graph.js'
+import { names, servicesAmong } from '../../stack/plans/units.js'
+import type { Survey } from '../observe/survey.js'
+import type { Change } from '../plan/change.js'
+import { actionsOf, type UpdatePlan } from '../plan/plan.js'
+import type { Action } from '../plan/step.js'
+import { renameWarnings } from '../prepare/identity.js'
 import type { Fetched } from '../prepare/images.js'
+import { unnamedVolumeWarnings } from '../prepare/mounts.js'
 import { unusedVolumeWarnings } from '../prepare/prune-guard.js'
 import { stopTimeWarnings } from '../prepare/storage.js'
-import { unnamedVolumeWarnings } from '../prepare/mounts.js'
-import type { Survey } from '../observe/observe.js'
-import type { Update } from '../apply/record.js'
+import { formatDiff } from './diff.js'
 import { routeUrls } from './urls.js'
 
 export interface UpResult {
@@ -31,6 +34,8 @@ export interface UpResult {
   /** The services that have a real network. */
   networked: { service: string; network: string }[]
   warnings: string[]
+  /** What was done, in order, and why. */
+  steps: Action[]
   /** With `dryRun`, which leaves all of the above undone. */
   diff?: string
 }
@@ -43,8 +48,10 @@ const NO_LONGER_LOCAL =
 const hadLocalClients = ({ files }: Survey['before']) =>
   files.length > 0 && !files.some(({ path }) => path.endsWith('/addresses.json'))
 
-async function warningsOf(survey: Survey, { changed, hasWork }: Update): Promise<string[]> {
+async function warningsOf(survey: Survey, { changed, stages, stopped, units }: UpdatePlan): Promise<string[]> {
   const { stack, layout, deployment, before, machine } = survey
+  const hasWork = stages.length > 0
+  const resting = survey.kind === 'up' ? servicesAmong(units.filter(({ name }) => stopped?.includes(name))) : []
   const { stackFile } = before.state
   const moved = stackFile && stackFile !== stack.file
   const renewed = stack.services.filter(({ name }) => changed.some((unit) => unit.owner === name))
@@ -52,6 +59,11 @@ async function warningsOf(survey: Survey, { changed, hasWork }: Update): Promise
     lingerWarning(layout) ?? [],
     controllerWarnings(deployment),
     moved ? `The stack "${stack.name}" last came from ${stackFile}. This file takes its place.` : [],
+    resting.map(
+      (name) =>
+        `${name} stays stopped, since this "up" only takes over from an earlier socket-gen. The next one starts it.`,
+    ),
+    await renameWarnings(survey),
     unnamedVolumeWarnings(renewed, machine.images),
     hasWork ? unusedVolumeWarnings(survey) : [],
     await stopTimeWarnings(survey, hasWork),
@@ -63,26 +75,32 @@ async function warningsOf(survey: Survey, { changed, hasWork }: Update): Promise
   ].flat()
 }
 
-export async function describeUpdate(survey: Survey, update: Update, { pulled, built }: Fetched): Promise<UpResult> {
+export async function describeUpdate(
+  survey: Survey,
+  update: UpdatePlan,
+  { pulled, built }: Fetched,
+): Promise<UpResult> {
   const { stack, deployment } = survey
-  const { changes, changed, touched, runs } = update
+  const { changes, changed, running } = update
+  const touched = names([...changed, ...update.wanted])
   return {
     stack: stack.name,
     written: changes.filter((change) => change.after).map((change) => change.path),
     removed: changes.filter((change) => !change.after).map((change) => change.path),
     pulled,
     built,
-    started: names(update.stopped),
-    restarted: deployment.units.map((unit) => unit.name).filter((name) => touched.includes(name) && runs(name)),
+    started: names(update.down),
+    restarted: deployment.units.map((unit) => unit.name).filter((name) => touched.includes(name) && running.has(name)),
     stopped: names(update.gone),
     asleep: names(changed.filter((unit) => unit.container && unit.job !== 'timer' && !update.wanted.includes(unit))),
     routes: routeUrls(asServed(deployment.plan)),
     networked: stack.services.flatMap(({ name, network }) =>
       network && !joinedName({ network }) ? { service: name, network } : [],
     ),
+    steps: actionsOf(update),
     warnings: await warningsOf(survey, update),
   }
 }
 
-export const diffOf = async ({ changes }: Update): Promise<string> =>
+export const diffOf = async ({ changes }: Change): Promise<string> =>
   (await Promise.all(changes.map(formatDiff))).join('')

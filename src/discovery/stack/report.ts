@@ -1,9 +1,9 @@
-import type { Certificate } from '../../stack/plans/certificate.js'
+import { stored } from '../../installed/stored.js'
 import type { Layout } from '../../stack/paths/layout.js'
-import { type Report, reportFile } from '../../stack/plans/report.js'
-import { readIfExists, writeIfChanged } from '../../system/files.js'
-import type { Claim } from './claim.js'
+import type { Certificate } from '../../stack/plans/certificate.js'
+import type { Report } from '../../stack/plans/report.js'
 import type { Host } from '../scan/directory.js'
+import type { Claim } from './claim.js'
 
 export function writeReport(
   layout: Layout,
@@ -23,8 +23,5 @@ export function writeReport(
       [...certificates].map(([name, { expires, fallback }]) => [name, { expires: expires.toISOString(), fallback }]),
     ),
   }
-  writeIfChanged(reportFile(layout), JSON.stringify(report), { mode: 0o600 })
+  stored.report.write(layout, report)
 }
-
-export const readReport = (layout: Layout): Report =>
-  JSON.parse(readIfExists(reportFile(layout)) ?? '{"hosts":[],"certificates":{}}') as Report

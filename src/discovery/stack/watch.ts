@@ -1,22 +1,15 @@
 import { join } from 'node:path'
 import { InputError, UserError } from '../../errors.js'
-import { readText } from '../../input/text.js'
+import { withoutStopped } from '../../installed/service/stopped.js'
 import { discoveryRoots, type Plan } from '../../stack/plans/proxy.js'
 import { makeDirectory } from '../../system/files.js'
 import { tryLock } from '../../system/lock.js'
 import { createLog } from '../../system/log.js'
 import { notifyReady } from '../../system/systemd/manager.js'
-import { withSoundGuests } from './guests.js'
 import { Loop, reconcileOnce } from '../loop.js'
-import { sleeper } from './sleep.js'
-import { withoutStopped } from '../../installed/service/stopped.js'
+import { withSoundGuests } from './guests.js'
 import { StackReconciler } from './reconciler.js'
-
-export function readPlan(file: string): Plan {
-  const plan = JSON.parse(readText(file)) as Partial<Plan>
-  if (plan.format !== 1) throw new InputError(`${file} was written by a newer socket-gen. Run "socket-gen up" again.`)
-  return plan as Plan
-}
+import { sleeper } from './sleep.js'
 
 /** Resolves after the first pass. Unless `once` is set, the loop then keeps the process alive. */
 export async function watchStack(

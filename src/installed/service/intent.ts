@@ -1,44 +1,48 @@
-// Which version of each service is installed, which one runs, and which jobs have run.
+// What commands ask of a service: which version is installed, and whether a job is to run.
 import { existsSync, rmSync } from 'node:fs'
-import type { Startable } from '../../quadlet/facts.js'
+import { serviceFiles, versionsFile } from '../../stack/paths/files.js'
 import type { Layout } from '../../stack/paths/layout.js'
-import { marksOf, versionsFile } from '../../stack/paths/files.js'
+import type { Fingerprints, UnitFacts } from '../../stack/plans/units.js'
 import { makeDirectory, readIfExists, writeAtomically } from '../../system/files.js'
-
-/** Each unit's fingerprint, by its name. */
-export type Versions = Partial<Record<string, string>>
+import { readLiveRecord } from './record.js'
 
 /** While the units are being replaced, a container that starts could be of either version. */
 export const forgetVersions = (layout: Layout): void => rmSync(versionsFile(layout), { force: true })
 
-export function writeVersions(layout: Layout, units: Startable[], versions: Versions): void {
+export function writeVersions(layout: Layout, units: UnitFacts[], versions: Fingerprints): void {
   const lines = units.flatMap(({ container, name, stem }) =>
     container && versions[name] ? `${stem} ${versions[name]}\n` : [],
   )
   writeAtomically(versionsFile(layout), lines.join(''), { durable: true })
 }
 
+export const readVersions = (layout: Layout): Map<string, string> =>
+  new Map(
+    readIfExists(versionsFile(layout))
+      ?.split('\n')
+      .map((line) => line.split(' ') as [string, string]),
+  )
+
 const holds = (file: string, version?: string) => version !== undefined && readIfExists(file)?.trim() === version
 
-const doneFile = (layout: Layout, { stem, job }: Startable) => marksOf(layout, stem).done(job === 'once')
+const doneFile = (layout: Layout, { stem, job }: UnitFacts) => serviceFiles(layout, stem).done(job === 'once')
 
-export const isDone = (layout: Layout, unit: Startable): boolean =>
+export const isDone = (layout: Layout, unit: UnitFacts): boolean =>
   Boolean(unit.job) && existsSync(doneFile(layout, unit))
 
 /** Whether that version is running or starting already, or as a job has done its work. */
-export const hasVersion = (layout: Layout, unit: Startable, version?: string): boolean =>
-  unit.container &&
-  (holds(marksOf(layout, unit.stem).version, version) || (Boolean(unit.job) && holds(doneFile(layout, unit), version)))
-
-/** So that it is restarted, whatever its fingerprint. A job runs again. */
-export function disown(layout: Layout, unit: Startable): void {
-  if (!unit.container) return
-  for (const file of [marksOf(layout, unit.stem).version, doneFile(layout, unit)]) rmSync(file, { force: true })
+export function hasVersion(layout: Layout, unit: UnitFacts, version?: string): boolean {
+  if (!unit.container || version === undefined) return false
+  const record = readLiveRecord(serviceFiles(layout, unit.stem).dir)
+  const runs = record.version === version && (record.phase === 'starting' || record.phase === 'ready')
+  return runs || (Boolean(unit.job) && holds(doneFile(layout, unit), version))
 }
 
+export const runAgain = (layout: Layout, job: UnitFacts): void => rmSync(doneFile(layout, job), { force: true })
+
 /** Someone is watching, so a job that fails is not tried again by whatever needs it. */
-export function allowOneTry(layout: Layout, { stem }: Startable): void {
-  const { dir, held, oneTry } = marksOf(layout, stem)
+export function allowOneTry(layout: Layout, { stem }: UnitFacts): void {
+  const { dir, held, oneTry } = serviceFiles(layout, stem)
   makeDirectory(layout.runtimeDir, 0o700)
   makeDirectory(dir, 0o700)
   rmSync(held, { force: true })
@@ -46,12 +50,13 @@ export function allowOneTry(layout: Layout, { stem }: Startable): void {
 }
 
 /** In a rollback, the earlier job has had its run. */
-export function countAsDone(layout: Layout, unit: Startable, version: string): void {
-  rmSync(marksOf(layout, unit.stem).held, { force: true })
+export function countAsDone(layout: Layout, unit: UnitFacts, version?: string): void {
+  if (version === undefined) return
+  rmSync(serviceFiles(layout, unit.stem).held, { force: true })
   writeAtomically(doneFile(layout, unit), `${version}\n`, { durable: true })
 }
 
 /** `restore` leaves this in place of a fingerprint: the job's work is in the data, whatever its version here. */
 export const RESTORED = 'restored'
 
-export const wasRestored = (layout: Layout, unit: Startable): boolean => holds(doneFile(layout, unit), RESTORED)
+export const wasRestored = (layout: Layout, unit: UnitFacts): boolean => holds(doneFile(layout, unit), RESTORED)

@@ -1,11 +1,10 @@
 // A service with `idle` stops when no unit wants it. Its bridges do, and so do these.
 import type { Service } from '../../stack/model.js'
-import { awakeUnit } from '../../stack/plans/network.js'
 import { servicePaths } from '../../stack/paths/sockets.js'
-import { NO_START_LIMIT, type PlannedUnit, script, type Target } from '../planned.js'
-import { type Directive, when, wholeSeconds } from '../text/unit.js'
-
-const LONGEST_PAUSE_MS = 60_000
+import { awakeUnit } from '../../stack/plans/network.js'
+import { NO_START_LIMIT, type PlannedUnit, type Target } from '../planned.js'
+import { script } from '../specs.js'
+import { type Directive, when } from '../text/unit.js'
 
 export const busyUnit = ({ layout }: Target, service: Service): string =>
   `${servicePaths(layout, service).name}-busy.service`
@@ -27,7 +26,6 @@ export function awakeUnits(target: Target, service: Service): PlannedUnit[] {
       Service,
     },
   })
-  const pause = wholeSeconds(Math.min(idle, LONGEST_PAUSE_MS))
   return [
     ...when(
       Object.hasOwn(network.plan.callees, service.group),
@@ -40,7 +38,7 @@ export function awakeUnits(target: Target, service: Service): PlannedUnit[] {
     ...when(
       command.length,
       unit(busyUnit(target, service), 'while it works', [
-        ['ExecStart', script(layout, 'busy', name, `--${layout.scope}`, pause, ...command)],
+        ['ExecStart', script(layout, 'resident', 'busy', service.name, ...command)],
       ]),
     ),
   ]

@@ -1,13 +1,22 @@
 // A bridge is a socket of systemd's, and the systemd-socket-proxyd that carries its connections into a container.
 import { dirname } from 'node:path'
-import { connectionWait, publishesBySystemd, sleeps } from '../../stack/graph.js'
 import { formatListener } from '../../addresses.js'
+import { connectionWait, publishesBySystemd, sleeps } from '../../stack/graph.js'
 import type { Service } from '../../stack/model.js'
+import type { Layout } from '../../stack/paths/layout.js'
 import { type Endpoint, endpointOf, lentSocket, servicePaths } from '../../stack/paths/sockets.js'
-import { customSocket } from './overrides.js'
-import { NO_START_LIMIT, NO_TRIGGER_LIMIT, type PlannedUnit, PROXYD, script, type Target } from '../planned.js'
+import {
+  NO_START_LIMIT,
+  NO_TRIGGER_LIMIT,
+  type PlannedFile,
+  type PlannedUnit,
+  PROXYD,
+  type Target,
+} from '../planned.js'
 import { helperSandbox, unconfined } from '../sandboxing.js'
+import { script, specFile } from '../specs.js'
 import { type Directive, timespan, when, wholeSeconds } from '../text/unit.js'
+import { customSocket } from './overrides.js'
 
 export function socketUnit(owner: string, stem: string, about: string, settings: Directive[]): PlannedUnit {
   return {
@@ -48,16 +57,19 @@ export const INTERNET = ['AF_INET', 'AF_INET6', 'AF_NETLINK']
 
 /** The unit behind a socket that leads into a container. Its socket starts it again if it dies. */
 function carrier(
+  { layout }: Target,
   service: Service,
-  container: string,
+  endpoint: Endpoint,
   stem: string,
   about: string,
   settings: Directive[],
   { after = [], wakes = true }: { after?: string[]; wakes?: boolean } = {},
 ): PlannedUnit {
+  const container = `${servicePaths(layout, service).name}.service`
   return {
     file: `${stem}.service`,
     owner: service.name,
+    reads: [endpointSpec(layout, service, endpoint)],
     sections: {
       Unit: [
         ['Description', about],
@@ -68,7 +80,7 @@ function carrier(
           'Not BindsTo=: if the start fails, this still runs, to turn waiting connections away.',
         ],
         ['After', [`${stem}.socket`, container, ...after]],
-        // One that does not wake its service is stopped by `stopQuietBridges`.
+        // One that does not wake its service is stopped by life.sh.
         ['StopPropagatedFrom', wakes ? container : undefined],
         NO_START_LIMIT,
       ],
@@ -81,53 +93,60 @@ function carrier(
   }
 }
 
-function enter({ layout }: Target, service: Service, { port }: Endpoint, idle?: number): Directive[] {
-  const { pidFile, own } = servicePaths(layout, service)
-  return [
-    [
-      'ExecStart',
-      unconfined(
-        layout,
-        script(layout, 'bridge', pidFile, port ?? own, wholeSeconds(connectionWait(service)), ...proxyd(idle)),
-      ),
-    ],
-    ...(port === undefined ? proxydSettings([], '@mount') : proxydSettings(INTERNET)),
-  ]
-}
+/** The name of an endpoint's spec. */
+export const specName = ({ name }: Service, { port }: Endpoint): string => `${name}+${port ?? 'own'}`
 
 /** A bridge that can wake its service is always on offer. Anything else is only while the service runs. */
 export const offeredAlways = (service: Service, endpoint: Endpoint): boolean => endpoint.bridged && sleeps(service)
 
-export function offer({ layout }: Target, service: Service, endpoint: Endpoint): string[] {
-  const { pidFile } = servicePaths(layout, service)
-  return script(layout, 'offer', endpoint.socket, endpoint.direct, ...when(!offeredAlways(service, endpoint), pidFile))
-}
+export const endpointSpec = (layout: Layout, service: Service, endpoint: Endpoint): PlannedFile =>
+  specFile(layout, specName(service, endpoint), {
+    socket: endpoint.socket,
+    link: endpoint.direct,
+    standby: endpoint.standby,
+    always: offeredAlways(service, endpoint),
+    bridged: endpoint.bridged,
+    target: endpoint.port ?? servicePaths(layout, service).own,
+    patience: wholeSeconds(connectionWait(service)),
+    grace: wholeSeconds(service.stop_grace_period),
+  })
 
-/** Gives the callers that mount a service's socket a hard link to it, if `holder` is the one that makes that socket. */
-export function lend({ layout }: Target, service: Service, holder: 'bridge' | 'systemd' | 'container'): Directive[] {
+/** The spec of the hard link for callers that mount a service's socket, if `holder` is the one that makes that socket. */
+export function lentSpec(layout: Layout, service: Service, holder: 'bridge' | 'systemd' | 'container'): PlannedFile[] {
   const { bridged, socket } = endpointOf(layout, service, undefined)
-  const { pidFile, lentDir } = servicePaths(layout, service)
   const maker = bridged ? 'bridge' : service.socket === 'activated' ? 'systemd' : 'container'
-  return when<Directive>(
-    service.mounted && holder === maker,
-    ['ExecStartPost', ['install', '-d', '-m', '0755', lentDir]],
-    [
-      'ExecStartPost',
-      script(layout, 'offer', socket, lentSocket(layout, service), ...when(maker === 'container', pidFile)),
-    ],
-  )
+  if (!service.mounted || holder !== maker) return []
+  const link = lentSocket(layout, service)
+  return [specFile(layout, `${service.name}+lent`, { socket, link, always: maker !== 'container' })]
 }
 
-export const drain = ({ layout }: Target, service: Service, ...args: string[]): Directive => [
+/** A socket that offers itself to those callers. */
+export function lending(
+  layout: Layout,
+  service: Service,
+  holder: 'bridge' | 'systemd',
+  unit: PlannedUnit,
+): PlannedUnit {
+  const reads = lentSpec(layout, service, holder)
+  const Socket = (unit.sections.Socket ?? []).toSpliced(
+    -1,
+    0,
+    ['ExecStartPost', ['install', '-d', '-m', '0755', servicePaths(layout, service).lentDir]],
+    ['ExecStartPost', script(layout, 'route', 'offer', `${service.name}+lent`)],
+  )
+  return reads.length > 0 ? { ...unit, reads, sections: { ...unit.sections, Socket } } : unit
+}
+
+function enter({ layout }: Target, service: Service, endpoint: Endpoint, idle?: number): Directive[] {
+  return [
+    ['ExecStart', unconfined(layout, script(layout, 'carry', 'bridge', specName(service, endpoint), ...proxyd(idle)))],
+    ...(endpoint.port === undefined ? proxydSettings([], '@mount') : proxydSettings(INTERNET)),
+  ]
+}
+
+const drain = ({ layout }: Target, verb: string, spec: string): Directive => [
   'ExecStop',
-  script(
-    layout,
-    'drain',
-    layout.proxyPidFile,
-    servicePaths(layout, service).pidFile,
-    wholeSeconds(service.stop_grace_period),
-    ...args,
-  ),
+  script(layout, 'route', verb, spec),
   "Let the proxy's requests finish first.",
 ]
 
@@ -138,24 +157,20 @@ function mainBridge(target: Target, service: Service, endpoint: Endpoint): Plann
   const published = service.publish.filter(
     ({ port, udp }) => port === endpoint.port && !udp && publishesBySystemd(service),
   )
+  const offer = script(target.layout, 'route', 'offer', specName(service, endpoint))
   const socket = socketUnit(service.name, stem, about, [
     ...unixListener(endpoint.socket),
     ...published.map(({ listener }): Directive => ['ListenStream', formatListener(listener)]),
     ...when<Directive>(published.length, ['BindIPv6Only', 'both'], ['FreeBind', true], ['NoDelay', true]),
-    ...when<Directive>(
-      endpoint.routed,
-      ['ExecStartPost', offer(target, service, endpoint)],
-      ['ExecStopPost', ['rm', '-f', endpoint.direct]],
-    ),
-    ...when(endpoint.port === undefined, ...lend(target, service, 'bridge')),
+    ...when<Directive>(endpoint.routed, ['ExecStartPost', offer], ['ExecStopPost', ['rm', '-f', endpoint.direct]]),
   ])
   return [
-    customSocket(socket, service),
-    carrier(service, `${name}.service`, stem, about, [
+    customSocket(endpoint.port ? socket : lending(target.layout, service, 'bridge', socket), service),
+    carrier(target, service, endpoint, stem, about, [
       ...enter(target, service, endpoint, service.idle),
-      ...when<Directive>(endpoint.routed, drain(target, service, endpoint.socket, endpoint.direct), [
+      ...when<Directive>(endpoint.routed, drain(target, 'drain', specName(service, endpoint)), [
         offeredAlways(service, endpoint) ? 'ExecStopPost' : 'ExecStartPost',
-        offer(target, service, endpoint),
+        offer,
       ]),
     ]),
   ]
@@ -172,7 +187,7 @@ const openToFront = ({ layout: { front, routedDir } }: Target): Directive[] =>
 const STANDBY_IDLE_MS = 2000
 
 function standbyBridge(target: Target, service: Service, endpoint: Endpoint): PlannedUnit[] {
-  const { name, pidFile } = servicePaths(target.layout, service)
+  const { name } = servicePaths(target.layout, service)
   const stem = `${name}-standby${endpoint.suffix}`
   const socket = socketUnit(service.name, stem, `Holds requests until ${name} is ready`, [
     ...unixListener(endpoint.standby),
@@ -181,7 +196,7 @@ function standbyBridge(target: Target, service: Service, endpoint: Endpoint): Pl
   // Through the main bridge where there is one, since that has to see all traffic to know when there is none.
   const settings: Directive[] = endpoint.bridged
     ? [
-        ['ExecStartPre', script(target.layout, 'outlast', pidFile)],
+        ['ExecStartPre', script(target.layout, 'carry', 'outlast', specName(service, endpoint))],
         ['ExecStart', unconfined(target.layout, [...proxyd(STANDBY_IDLE_MS), endpoint.socket])],
         ...proxydSettings([]),
       ]
@@ -189,49 +204,44 @@ function standbyBridge(target: Target, service: Service, endpoint: Endpoint): Pl
   return [
     endpoint.bridged || service.socket === 'activated' ? socket : customSocket(socket, service),
     carrier(
+      target,
       service,
-      `${name}.service`,
+      endpoint,
       stem,
       `Hands held requests to ${name}`,
-      [...settings, drain(target, service, endpoint.standby)],
+      [...settings, drain(target, 'drain-standby', specName(service, endpoint))],
       // Or it would hand requests to the bridge that is being drained.
       { after: when(endpoint.bridged, `${name}-bridge${endpoint.suffix}.service`) },
     ),
   ]
 }
 
-const hasQuietBridge = (service: Service, endpoint: Endpoint): boolean =>
-  endpoint.routed && service.monitor_paths.length > 0 && service.replica === 1
+/** The stem of its units, if it has a quiet bridge. */
+export const quietStems = ({ layout }: Target, service: Service, endpoint: Endpoint): string[] =>
+  when(
+    endpoint.routed && service.monitor_paths.length > 0 && service.replica === 1,
+    `${servicePaths(layout, service).name}-quiet${endpoint.suffix}`,
+  )
 
-const quietStem = ({ layout }: Target, service: Service, endpoint: Endpoint): string =>
-  `${servicePaths(layout, service).name}-quiet${endpoint.suffix}`
-
-/** systemd would stop them first, and cut monitors off before the service is marked as asleep. So the service does it. */
-export function stopQuietBridges(target: Target, service: Service, endpoints: Endpoint[]): Directive[] {
-  const units = endpoints
-    .filter((endpoint) => hasQuietBridge(service, endpoint))
-    .map((endpoint) => `${quietStem(target, service, endpoint)}.service`)
-  return when<Directive>(units.length, [
-    'ExecStopPost',
-    ['-systemctl', `--${target.layout.scope}`, 'stop', '--no-block', '--', ...units],
-    'An update may have removed one, which is no failure.',
-  ])
-}
-
-function quietBridge(target: Target, service: Service, endpoint: Endpoint): PlannedUnit[] {
+function quietBridge(target: Target, service: Service, endpoint: Endpoint, stem: string): PlannedUnit[] {
   const { name } = servicePaths(target.layout, service)
-  const stem = quietStem(target, service, endpoint)
   const about = `Carries monitors' requests to ${name}, and lets it sleep`
   return [
     socketUnit(service.name, stem, about, [...unixListener(endpoint.quiet), ...openToFront(target)]),
-    carrier(service, `${name}.service`, stem, about, enter(target, service, endpoint, STANDBY_IDLE_MS), {
+    carrier(target, service, endpoint, stem, about, enter(target, service, endpoint, STANDBY_IDLE_MS), {
       wakes: false,
     }),
   ]
 }
 
-export const bridgeUnits = (target: Target, service: Service, endpoint: Endpoint): PlannedUnit[] => [
-  ...(endpoint.bridged ? mainBridge(target, service, endpoint) : []),
-  ...(endpoint.routed ? standbyBridge(target, service, endpoint) : []),
-  ...(hasQuietBridge(service, endpoint) ? quietBridge(target, service, endpoint) : []),
-]
+export function bridgeUnits(target: Target, service: Service, endpoint: Endpoint): PlannedUnit[] {
+  const { name } = servicePaths(target.layout, service)
+  const carries = { standby: `${name}-standby${endpoint.suffix}.service`, to: `${name}.service` }
+  return [
+    ...[
+      ...(endpoint.bridged ? mainBridge(target, service, endpoint) : []),
+      ...(endpoint.routed ? standbyBridge(target, service, endpoint) : []),
+    ].map((unit) => ({ ...unit, facts: { carries } })),
+    ...quietStems(target, service, endpoint).flatMap((stem) => quietBridge(target, service, endpoint, stem)),
+  ]
+}

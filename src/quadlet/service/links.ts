@@ -1,6 +1,5 @@
 // What a service's container needs in order to have its address and names, and to call through the gateway.
 import { join } from 'node:path'
-import { type Caller, CATCH_PORT, DNS_ADDRESS, GATEWAY_UNIT, gatewayPaths } from '../../stack/plans/gateway.js'
 import {
   foreign,
   foreignLinks,
@@ -12,14 +11,16 @@ import {
   prerequisitesOf,
 } from '../../stack/graph.js'
 import type { Service, Stack } from '../../stack/model.js'
-import { hasOwnNamespace, hostNameOf, ownNamesOf, trustFile } from '../../stack/plans/network.js'
-import { isAll } from '../../stack/ranges.js'
 import { servicePaths } from '../../stack/paths/sockets.js'
+import { type Caller, CATCH_PORT, DNS_ADDRESS, GATEWAY_UNIT, gatewayPaths } from '../../stack/plans/gateway.js'
+import { hasOwnNamespace, hostNameOf, ownNamesOf, trustFile } from '../../stack/plans/network.js'
 import { frontOf } from '../../stack/plans/subnet.js'
-import { mount } from './container.js'
-import { hook, type PlannedFile, script, type Target } from '../planned.js'
+import { isAll } from '../../stack/ranges.js'
+import { hook, type PlannedFile, type Target } from '../planned.js'
+import { script, type Variables } from '../specs.js'
 import { option } from '../text/keys.js'
 import { type Directive, when } from '../text/unit.js'
+import { mount } from './container.js'
 
 /** Each is a part of the service's own unit. */
 export interface Links {
@@ -28,7 +29,8 @@ export interface Links {
   needs: string[]
   Unit: Directive[]
   Container: Directive[]
-  Service: Directive[]
+  /** For its hook and its start. */
+  spec: Variables
 }
 
 /** What a service calls starts before it and stops after it, unless the two need each other. */
@@ -171,29 +173,13 @@ export function linksFor(target: Target, stack: Stack, service: Service): Links 
   const holder = networkHolder(stack.services, service)
   const hasDns = network.plan.callers.some((each) => each.name === holder.name && each.catches === 'all')
   const joins = address !== undefined || caller !== undefined
-  const joiner = hook(
-    layout,
-    name,
-    script(
-      layout,
-      'join',
-      ...[
-        name,
-        pidFile,
-        address ?? '-',
-        frontOf(network.plan.subnet),
-        holder.local_clients ? 'local' : 'remote',
-        catches,
-      ],
-      ...when<string | number>(caller, gatewayPaths(layout).bell, CATCH_PORT),
-    ),
-  )
+  const joiner = hook(layout, name, script(layout, 'hook', 'join', service.name, pidFile))
   const named = hasDns ? dns(target, service) : undefined
   const hosts = holder === service ? hostsOf(target, service) : []
   const borrowed = holder !== service && !holder.network ? borrowedHosts(target, service, holder) : undefined
   const lent = service.links.flatMap(({ service: other, mount: at }) =>
     stack.services.flatMap((each) =>
-      at && each.name === other ? { dir: servicePaths(layout, each).lentDir, at } : [],
+      at && each.name === other ? { other, dir: servicePaths(layout, each).lentDir, at } : [],
     ),
   )
   return {
@@ -222,9 +208,14 @@ export function linksFor(target: Target, stack: Stack, service: Service): Links 
       ...when(named && network.trustsOwnCa, ...trust(target, service)),
       ...lent.map(({ dir, at }) => mount(podman, { type: 'bind', source: dir, target: at, options: ['ro', 'z'] })),
     ],
-    Service: when<Directive>(lent.length, [
-      'ExecStartPre',
-      ['install', '-d', '-m', '0755', ...lent.map(({ dir }) => dir)],
-    ]),
+    spec: {
+      address: address ?? '-',
+      client_address: joins && frontOf(network.plan.subnet),
+      clients: holder.local_clients ? 'local' : 'remote',
+      catches,
+      bell: caller && gatewayPaths(layout).bell,
+      catch_port: CATCH_PORT,
+      borrows: lent.map(({ other }) => other),
+    },
   }
 }

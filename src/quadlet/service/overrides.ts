@@ -2,7 +2,8 @@
 import type { Directives } from '../../stack/schema/directives.js'
 import { translation } from '../../stack/schema/sandboxing.js'
 import type { Resources } from '../../stack/schema/stack.js'
-import { type PlannedUnit, script, type Target } from '../planned.js'
+import type { PlannedUnit, Target } from '../planned.js'
+import { script } from '../specs.js'
 import { givenKey, option } from '../text/keys.js'
 import { type Directive, type Section, when } from '../text/unit.js'
 
@@ -67,7 +68,7 @@ function placedLimits({ podman, controllers = [] }: Target, own: Resources = {},
   }
 }
 
-/** A profile is loaded once a boot, so a change to scripts/apparmor.sh needs a new name. */
+/** A profile is loaded once a boot, so a change to scripts/profile.sh needs a new name. */
 const APPARMOR_PROFILE = 'socket-gen-1'
 
 function appArmor({ layout, crunConfined }: Target, { quadlet }: Directives) {
@@ -78,7 +79,7 @@ function appArmor({ layout, crunConfined }: Target, { quadlet }: Directives) {
       [`--security-opt=apparmor=${APPARMOR_PROFILE}`],
       "Under podman's own profile, its processes could not signal each other.",
     ]),
-    Service: when<Directive>(needed, ['ExecStartPre', script(layout, 'apparmor', APPARMOR_PROFILE)]),
+    Service: when<Directive>(needed, ['ExecStartPre', script(layout, 'profile', 'load', APPARMOR_PROFILE)]),
   }
 }
 

@@ -4,19 +4,21 @@ import { isJob, joinedName, sleeps } from '../../stack/graph.js'
 import type { Service, Stack } from '../../stack/model.js'
 import { SERVICE_LABEL, STACK_LABEL } from '../../stack/paths/names.js'
 import { endpointsOf, servicePaths } from '../../stack/paths/sockets.js'
+import { holdsOf, oneOffOf } from '../facts.js'
+import { NO_START_LIMIT, type PlannedUnit, startsAtBoot, type Target } from '../planned.js'
+import { specFile } from '../specs.js'
+import { PODMAN_PIDS_LIMIT, quadletSection } from '../text/keys.js'
+import { isPlain } from '../text/serialise.js'
+import { type Directive, when } from '../text/unit.js'
+import { scheduleUnits } from '../timers.js'
 import { awakeUnits, busyUnit } from './awake.js'
-import { bridgeUnits, lend, socketUnit, unixListener } from './bridge.js'
+import { bridgeUnits, lending, socketUnit, unixListener } from './bridge.js'
 import { containerSettings, mount } from './container.js'
-import { confined, customContainer, customSocket } from './overrides.js'
-import { NO_START_LIMIT, type PlannedUnit, script, startsAtBoot, type Target } from '../planned.js'
 import { envFiles } from './environment.js'
 import { fileServerConfig } from './file-server.js'
-import { PODMAN_PIDS_LIMIT, quadletSection } from '../text/keys.js'
-import { gates, lifecycle } from './lifecycle.js'
+import { lifecycle } from './lifecycle.js'
 import { linksFor } from './links.js'
-import { isPlain } from '../text/serialise.js'
-import { scheduleUnits } from '../timers.js'
-import { type Directive, when } from '../text/unit.js'
+import { confined, customContainer, customSocket } from './overrides.js'
 
 /** What every container of a stack has in common. */
 export function isolated(
@@ -50,13 +52,19 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
   const socket = when(service.socket === 'activated', `${paths.name}.socket`)
   const sources = service.volumes.flatMap(({ type, source }) => (type === 'bind' && source ? [source] : []))
   const attached = isJob(stack.services, service) && !('LogOpt' in service.quadlet)
-  const prepare = script(layout, 'prepare', paths.dir, ...when(socketDir, paths.sharedDir))
+  const stages = lifecycle(target, stack, service)
+  const spec = specFile(layout, service.name, {
+    ...stages.spec,
+    ...links.spec,
+    socket_dir: socketDir && paths.sharedDir,
+  })
   return {
     file: `${paths.name}.container`,
     owner: service.name,
     image: service.image,
     secrets: service.secrets.map((secret) => secret.source),
-    reads: [...env.files, ...config.files, ...links.files],
+    reads: [...env.files, ...config.files, ...links.files, ...stages.files, spec],
+    facts: stages.facts,
     needs: [...links.needs, ...when(service.init, 'catatonit')],
     joins: joinedName(service) && `${stack.name}-${joinedName(service)}.service`,
     jobs: Object.entries(service.depends_on)
@@ -94,10 +102,7 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
       Service: [
         ['SuccessExitStatus', when(service.idle, '137', '143'), 'Being put to sleep by a signal is no failure.'],
         ...env.Service,
-        ...gates(target, stack, service),
-        ['ExecStartPre', prepare],
-        ...links.Service,
-        ...lifecycle(target, stack, service),
+        ...stages.Service,
       ],
       Install: sleeps(service) || service.schedule ? [] : startsAtBoot(layout),
     },
@@ -109,11 +114,24 @@ export function serviceUnits(target: Target, stack: Stack, service: Service): Pl
   const socket = socketUnit(service.name, paths.name, `The socket of ${paths.name}`, [
     ...unixListener(paths.own),
     ['FlushPending', true, 'After a crash, turn waiting requests away instead of leaving them to time out.'],
-    ...lend(target, service, 'systemd'),
   ])
+  const unit = customContainer(
+    target,
+    confined(target, containerUnit(target, stack, service), service, stack.resources),
+    service,
+  )
+  const facts = {
+    ...unit.facts,
+    owner: service.group,
+    filesOf: service.folder && /^(.*)-static\d*$/.exec(service.group)?.[1],
+    replica: service.replica,
+    holds: holdsOf(service, unit),
+    hasSecrets: service.secrets.length > 0,
+    oneOff: oneOffOf(unit, paths.sharedDir),
+  }
   return [
-    customContainer(target, confined(target, containerUnit(target, stack, service), service, stack.resources), service),
-    ...when(service.socket === 'activated', customSocket(socket, service)),
+    { ...unit, facts },
+    ...when(service.socket === 'activated', customSocket(lending(target.layout, service, 'systemd', socket), service)),
     ...endpointsOf(target.layout, service).flatMap((endpoint) => bridgeUnits(target, service, endpoint)),
     ...awakeUnits(target, service),
     ...scheduleUnits(target, service),

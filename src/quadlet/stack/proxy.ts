@@ -1,16 +1,16 @@
-import { guestsDir } from '../../stack/paths/layout.js'
 import { dirname } from 'node:path'
 import { formatListener, type Listener } from '../../addresses.js'
 import type { Stack } from '../../stack/model.js'
+import { guestsDir } from '../../stack/paths/layout.js'
 import { discoveryRoots, listenersOf, NOBODY, type Plan } from '../../stack/plans/proxy.js'
+import { hook, NO_START_LIMIT, type PlannedUnit, startsAtBoot, type Target } from '../planned.js'
 import { socketUnit } from '../service/bridge.js'
 import { LOW_PORTS, mount } from '../service/container.js'
 import { confined, customContainer, customSocket } from '../service/overrides.js'
-import { hook, NO_START_LIMIT, type PlannedUnit, script, startsAtBoot, type Target } from '../planned.js'
-import { option, quadletSection } from '../text/keys.js'
 import { isolated } from '../service/units.js'
-import { reportsCrashes } from '../timers.js'
-import { type Directive, timespan, when, wholeSeconds } from '../text/unit.js'
+import { life, script, specFile } from '../specs.js'
+import { option, quadletSection } from '../text/keys.js'
+import { type Directive, timespan, wholeSeconds } from '../text/unit.js'
 
 /** nginx takes over the descriptors that this variable lists. systemd numbers them from 3. */
 export const inheritedSockets = (count: number): Directive => [
@@ -55,8 +55,7 @@ export function nginxCommand(plan: Plan, args: string[]): string[] {
 export function proxyUnits(target: Target, plan: Plan, settings: Stack['proxy']): PlannedUnit[] {
   const { layout, podman } = target
   const name = `${layout.name}-proxy`
-  const mounts = `${layout.proxyPidFile}.mounts`
-  const mounter = hook(layout, name, script(layout, 'mount-sockets', name, mounts, ...socketDirs(plan)))
+  const mounter = hook(layout, name, script(layout, 'hook', 'mount', 'proxy', ...socketDirs(plan)))
   const readOnly = (path: string) => mount(podman, { type: 'bind', source: path, target: path, options: ['ro'] })
   // Most images close /root to other users, and with it whatever is mounted below.
   const covered = plan.discovery.paths.some((path) => path.startsWith('/root/')) ? ['/root'] : []
@@ -70,7 +69,7 @@ export function proxyUnits(target: Target, plan: Plan, settings: Stack['proxy'])
       file: `${name}.container`,
       owner: 'proxy',
       image: plan.image,
-      reads: [mounter.file],
+      reads: [mounter.file, specFile(layout, 'proxy', { kind: 'own' })],
       sections: {
         Unit: [
           ['Description', `The proxy of the stack ${layout.name}`],
@@ -109,10 +108,9 @@ export function proxyUnits(target: Target, plan: Plan, settings: Stack['proxy'])
           ['TimeoutStopSec', timespan(settings.stop_grace_period + 30_000)],
           ['ExecStartPre', ['install', '-d', '-m', '0700', layout.runtimeDir, dirname(guestsDir(layout))]],
           ['ExecStartPre', ['install', '-d', '-m', '0755', layout.routedDir, guestsDir(layout), layout.socketsDir]],
-          ...when<Directive>(layout.scope === 'user', ['ExecStartPre', script(layout, 'first-podman')]),
-          ['ExecStartPost', script(layout, 'check-mounts', layout.proxyPidFile, mounts)],
-          ...reportsCrashes(target, 'proxy'),
-          ['ExecStopPost', ['rm', '-f', layout.proxyPidFile, mounts]],
+          ['ExecStartPost', script(layout, 'hook', 'check-mounts', 'proxy')],
+          ...life(layout, 'proxy', 'starting', 'ready', 'ended'),
+          ['ExecStopPost', ['rm', '-f', layout.proxyPidFile, `${layout.proxyPidFile}.mounts`]],
         ],
         Install: startsAtBoot(layout),
       },

@@ -3,7 +3,7 @@ import type { Layout } from '../../stack/paths/layout.js'
 import type { Plan } from '../../stack/plans/proxy.js'
 import { NO_START_LIMIT, type PlannedUnit, type Target } from '../planned.js'
 import { helperSandbox } from '../sandboxing.js'
-import { afterRun } from '../timers.js'
+import { life, specFile } from '../specs.js'
 import { type Directive, when } from '../text/unit.js'
 
 export const renewalService = ({ name }: Layout): string => `${name}-renew.service`
@@ -26,6 +26,7 @@ export function renewalUnits({ layout, self }: Target, plan: Plan): PlannedUnit[
     {
       file: renewalService(layout),
       owner: 'renew',
+      reads: [specFile(layout, 'renew', { kind: 'own' })],
       sections: {
         Unit: [
           ['Description', `Orders the certificates of the stack ${layout.name}`],
@@ -35,7 +36,7 @@ export function renewalUnits({ layout, self }: Target, plan: Plan): PlannedUnit[
         Service: [
           ['Type', 'oneshot'],
           ['ExecStart', [...self, 'renew', '--plan', layout.planFile]],
-          afterRun({ layout }, 'renew', 'once'),
+          ...life(layout, 'renew', 'ended'),
           ['SyslogIdentifier', `${layout.name}-renew`],
           ['TimeoutStartSec', '2h'],
           // The resolver asks the kernel for its addresses over netlink.

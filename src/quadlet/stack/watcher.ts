@@ -2,24 +2,16 @@
 import { join } from 'node:path'
 import { fitsSocketPath } from '../../addresses.js'
 import { digest } from '../../digest.js'
-import type { Layout } from '../../stack/paths/layout.js'
 import { WATCHER_ASLEEP, watcherMarks } from '../../stack/paths/files.js'
+import type { Layout } from '../../stack/paths/layout.js'
 import { listenersOf, type Plan } from '../../stack/plans/proxy.js'
 import type { TcpTarget } from '../../stack/plans/route.js'
-import { INTERNET, proxyd, proxydSettings, proxydTarget, unixListener } from '../service/bridge.js'
-import {
-  jsonFile,
-  NO_START_LIMIT,
-  NO_TRIGGER_LIMIT,
-  type PlannedUnit,
-  script,
-  startsAtBoot,
-  type Target,
-} from '../planned.js'
-import { inheritedSockets, listenStream } from './proxy.js'
+import { jsonFile, NO_START_LIMIT, NO_TRIGGER_LIMIT, type PlannedUnit, startsAtBoot, type Target } from '../planned.js'
 import { helperSandbox, unconfined } from '../sandboxing.js'
-import { reportsCrashes } from '../timers.js'
+import { INTERNET, proxyd, proxydSettings, proxydTarget, unixListener } from '../service/bridge.js'
+import { life, script, specFile } from '../specs.js'
 import { type Directive, type Unit, when } from '../text/unit.js'
+import { inheritedSockets, listenStream } from './proxy.js'
 
 export function tcpSocket({ routedDir }: Layout, instance: string): string {
   const readable = join(routedDir, `tcp@${instance}.sock`)
@@ -70,7 +62,8 @@ export function watcherUnits({ layout, self }: Target, plan: Plan): PlannedUnit[
       owner: 'watch',
       // Its config is in the syntax of this image's nginx.
       image: plan.image,
-      reads: [jsonFile(layout.planFile, plan, 0o600)],
+      reads: [jsonFile(layout.planFile, plan, 0o600), specFile(layout, 'watch', { kind: 'own' })],
+      facts: { programs: self },
       sections: {
         Unit: [
           ['Description', `Keeps the proxy of the stack ${layout.name} in step with its sockets`],
@@ -81,14 +74,11 @@ export function watcherUnits({ layout, self }: Target, plan: Plan): PlannedUnit[
           ['Type', 'notify'],
           ['NotifyAccess', 'all'],
           // "+" lifts the sandbox. Its first pass may have podman test the config.
-          ...when<Directive>(layout.scope === 'user', [
-            'ExecStartPre',
-            script(layout, 'first-podman').with(0, '+/bin/sh'),
-          ]),
+          ['ExecStartPre', script(layout, 'life', 'starting', 'watch').with(0, '+/bin/sh')],
           ['ExecStart', [...self, 'watch', '--plan', layout.planFile, ...when(wakers.length, '--sleep')]],
           ['SyslogIdentifier', `${layout.name}-watch`],
           ['TimeoutStartSec', '10min', 'Its first pass may have thousands of certificates to issue.'],
-          ...reportsCrashes({ layout }, 'watch'),
+          ...life(layout, 'watch', 'ready', 'ended'),
           ['Restart', 'always'],
           ['RestartSec', '2s'],
           ...when<Directive>(

@@ -3,17 +3,15 @@ import { dirname, join, posix } from 'node:path'
 import { fitsSocketPath } from '../../addresses.js'
 import { digest } from '../../digest.js'
 import { ownPorts, publishesBySystemd, sleeps } from '../graph.js'
-import type { Layout } from './layout.js'
-import { marksOf } from './files.js'
 import type { Service } from '../model.js'
+import { serviceFiles } from './files.js'
+import type { Layout } from './layout.js'
 
 export interface ServicePaths {
   /** The container's name, and the stem of every unit's. */
   name: string
   dir: string
   pidFile: string
-  /** It exists while the service takes connections. The scripts know it by its place beside the pid file. */
-  readyFile: string
   /** Mounted in the callers that take its socket. */
   lentDir: string
   /** Mounted in a container that makes its own socket. */
@@ -37,13 +35,12 @@ function ownSocket({ privateDir }: Layout, { name, socket }: Service): string {
 }
 
 export function servicePaths(layout: Layout, service: Service): ServicePaths {
-  const { dir, pid, ready } = marksOf(layout, service.name)
+  const { dir, pid } = serviceFiles(layout, service.name)
   const own = ownSocket(layout, service)
   return {
     name: `${layout.name}-${service.name}`,
     dir,
     pidFile: pid,
-    readyFile: ready,
     lentDir: join(dir, 'lent'),
     sharedDir: service.socket?.startsWith('/') ? dirname(own) : join(dir, 'run'),
     own,

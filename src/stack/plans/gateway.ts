@@ -46,11 +46,8 @@ export interface Caller extends Container {
 /** A container's hook leaves this beside the pid file: its address or "-", how clients appear, and what is caught. */
 export const joinedFile = ({ pidFile }: { pidFile: string }): string => `${pidFile}.joined`
 
-/** It exists while the container fails its health check. */
-export const unhealthyFile = ({ pidFile }: Container): string => `${pidFile}.unhealthy`
-
 export interface Replica extends Container {
-  /** It exists while the service takes connections. */
+  /** Its record. For one that takes connections as soon as it runs, the pid file. */
   readyFile: string
   address?: string
   socket?: string
@@ -125,9 +122,3 @@ export interface Call {
   first: string
   last: string
 }
-
-/** The record of calls. The first file is current, and the second is an older copy that outlasts a reboot. */
-export const callFiles = ({ runtimeDir, stateDir }: Pick<Layout, 'runtimeDir' | 'stateDir'>): [string, string] => [
-  join(runtimeDir, 'calls.json'),
-  join(stateDir, 'calls.json'),
-]

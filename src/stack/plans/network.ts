@@ -1,7 +1,5 @@
 // Who has which address and may reach what: the stack's settings, turned into the gateway's plan.
 import { join } from 'node:path'
-import { MACHINE_NAMES, isLoopbackRule } from '../schema/egress.js'
-import { type Callee, type Caller, type GatewayPlan, publicPorts } from './gateway.js'
 import {
   connectionWait,
   foreignLinks,
@@ -15,9 +13,12 @@ import {
   publicRoutes,
   publishesBySystemd,
 } from '../graph.js'
-import type { Layout } from '../paths/layout.js'
 import type { Service, Stack } from '../model.js'
+import { serviceFiles } from '../paths/files.js'
+import type { Layout } from '../paths/layout.js'
 import { servicePaths } from '../paths/sockets.js'
+import { isLoopbackRule, MACHINE_NAMES } from '../schema/egress.js'
+import { type Callee, type Caller, type GatewayPlan, publicPorts } from './gateway.js'
 import { type Addresses, assignAddresses, machineOf } from './subnet.js'
 
 /** What the machine adds to the stack file. */
@@ -112,13 +113,13 @@ function calleeOf(stack: Stack, layout: Layout, first: Service, addressOf: Netwo
   const replicas = stack.services.filter(({ group }) => group === first.name)
   return {
     replicas: replicas.map((service) => {
-      const { name, pidFile, readyFile, own } = servicePaths(layout, service)
+      const { name, pidFile, own } = servicePaths(layout, service)
       const unit = `${name}.service`
       return {
         unit,
         pidFile,
         // A job is never ready, since it has ended by then.
-        readyFile: isJob(stack.services, service) ? pidFile : readyFile,
+        readyFile: isJob(stack.services, service) ? pidFile : serviceFiles(layout, service.name).record,
         address: addressOf(service),
         socket: service.socket && own,
         wakeUnit: service.idle ? awakeUnit(layout, service) : isJob(stack.services, service) ? undefined : unit,

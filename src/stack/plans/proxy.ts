@@ -1,16 +1,16 @@
 import { isIPv4 } from 'node:net'
-import type { GatewayPlan } from './gateway.js'
-import { foreignLinks, publicServices } from '../graph.js'
-import { without } from '../ranges.js'
 import type { Listener } from '../../addresses.js'
 import { digest } from '../../digest.js'
 import { packageVersion } from '../../package.js'
-import type { Layout } from '../paths/layout.js'
-import { marksOf } from '../paths/files.js'
+import { foreignLinks, publicServices } from '../graph.js'
 import type { Service, Stack } from '../model.js'
-import type { ProxyListener } from '../schema/network-fields.js'
-import { type Backend, coversPath, type Pages, type Route } from './route.js'
+import { serviceFiles } from '../paths/files.js'
+import type { Layout } from '../paths/layout.js'
 import { endpointOf, portOfRoute } from '../paths/sockets.js'
+import { without } from '../ranges.js'
+import type { ProxyListener } from '../schema/network-fields.js'
+import type { GatewayPlan } from './gateway.js'
+import { type Backend, coversPath, type Pages, type Route } from './route.js'
 
 /**
  * All that the watcher needs to know of a stack. `up` installs it as JSON, so that a half-edited stack file
@@ -94,7 +94,7 @@ export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layou
     const paths = service.monitor_paths.filter((each) => coversPath(path, each))
     const { quiet } = endpointOf(layout, service, portOfRoute(service, asked))
     const backend = { name: `${backendOf(service.name, asked)?.name}+quiet`, sockets: [quiet], standby: [] }
-    return paths.length > 0 ? { paths, awakeFile: marksOf(layout, service.name).awake, backend } : undefined
+    return paths.length > 0 ? { paths, awakeFile: serviceFiles(layout, service.name).awake, backend } : undefined
   }
 
   const firsts = services.filter((service) => service.name === service.group)

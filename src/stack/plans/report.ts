@@ -1,6 +1,4 @@
 // What the watcher made of each host, kept for `status`.
-import { join } from 'node:path'
-import type { Layout } from '../paths/layout.js'
 
 export interface HostReport {
   /** Its path from the watched directory. */
@@ -17,5 +15,3 @@ export interface Report {
   hosts: HostReport[]
   certificates: Record<string, { expires: string; fallback: boolean }>
 }
-
-export const reportFile = (layout: Layout) => join(layout.runtimeDir, 'report.json')

@@ -1,0 +1,33 @@
+// How a command that changes a stack begins.
+import { mkdirSync, rmSync } from 'node:fs'
+import { dirname } from 'node:path'
+import { lockFile } from '../stack/paths/files.js'
+import { type Layout, layoutOf } from '../stack/paths/layout.js'
+import { awaitLock } from '../system/lock.js'
+import { requireSystemd, Systemd } from '../system/systemd/manager.js'
+import type { Tell } from './progress.js'
+
+/** Where units are started, and who is waiting for them. */
+export interface Session {
+  layout: Layout
+  systemd: Systemd
+  tell: Tell
+  /** In milliseconds. By default ten minutes, or what a `start_timeout` allows if that is more. */
+  patience?: number
+}
+
+const held = new Set<string>()
+
+/** Such commands take turns, so what one finds stays true until its process ends. */
+export async function openStack(name: string, tell: Tell, { lock = true } = {}): Promise<Session> {
+  const layout = layoutOf(name)
+  await requireSystemd(layout)
+  const path = lockFile(layout)
+  if (lock && !held.has(path)) {
+    held.add(path)
+    mkdirSync(dirname(path), { recursive: true, mode: 0o700 })
+    awaitLock(path, `changing the stack "${name}"`, (holder, doing) => tell({ type: 'locked', doing, holder }))
+    process.once('exit', () => rmSync(path, { force: true }))
+  }
+  return { layout, systemd: new Systemd(layout.scope), tell }
+}

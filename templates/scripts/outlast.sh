@@ -1,3 +1,0 @@
-# outlast.sh PID_FILE
-. "${0%/*}/common.sh"
-outlast_killed "$1"
