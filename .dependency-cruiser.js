@@ -1,4 +1,4 @@
-// The layers of docs/architecture.md, from the top. Each folder lists those of its own layer that it may import.
+// The layers of docs/internals/architecture.md, from the top. Each folder lists those of its own layer that it may import.
 const LAYERS = [
   { commands: ['cli'], cli: [] },
   { backup: ['deploy', 'doctor'], deploy: ['doctor'], doctor: [], status: [], compose: [] },

@@ -1,4 +1,4 @@
-// Prints docs/reference.md, from the commands and the schemas as they are built.
+// Prints docs/reference/reference.md, from the commands and the schemas as they are built.
 import { readFileSync } from 'node:fs'
 import { z } from 'zod'
 import { hostSchema } from '../dist/stack/schema/host.js'
@@ -119,7 +119,7 @@ max_body_size: 10M`
 console.log(
   [
     '# Reference',
-    'Use this page to look up any command, flag or key. If you are writing your first stack, start with [Stacks](stacks.md). The page is generated from the code by `npm run reference`.',
+    'Use this page to look up any command, flag or key. If you are writing your first stack, start with [Stacks](../guides/stacks.md). The page is generated from the code by `npm run reference`.',
     '## Commands',
     'The exit status is 0 for success, 1 for a failure, and 2 for a mistake in a file or on the command line.',
     ...Object.keys(commands)
@@ -151,7 +151,7 @@ console.log(
     ),
     ...keys(
       '`host.yml`',
-      'A [discovered host](discovery.md) keeps its settings in this file, beside its socket. It takes every key of a route except `port`, and also the keys below, which work only in a directory that `discovery.trusted` lists.',
+      'A [discovered host](../guides/discovery.md) keeps its settings in this file, beside its socket. It takes every key of a route except `port`, and also the keys below, which work only in a directory that `discovery.trusted` lists.',
       HOST,
       hostOnly,
     ),

@@ -45,7 +45,7 @@ it('completes commands in bash', async () => {
 })
 
 it('has a reference that is up to date; "npm run reference" writes it', () => {
-  expect(readFileSync('docs/reference.md', 'utf8')).toBe(
+  expect(readFileSync('docs/reference/reference.md', 'utf8')).toBe(
     execFileSync(process.execPath, ['scripts/reference.js'], { encoding: 'utf8' }),
   )
 })

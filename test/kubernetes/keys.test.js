@@ -5,6 +5,7 @@ import { parse, stringify } from 'yaml'
 import { InputError } from '../../src/errors.js'
 import { loadStack } from '../../src/stack/load.js'
 import { jsonSchema } from '../../src/stack/schema/stack.js'
+import { exampleFiles, examples } from '../support/pages.js'
 import { sandbox } from '../support/sandbox.js'
 import { exported, exportOf } from './support.js'
 
@@ -93,13 +94,8 @@ it('carries every key of the stack file over, or gives it a note', () => {
   ).toEqual(IMPLIED)
 })
 
-const pages = ['README.md', ...readdirSync('docs').flatMap((page) => (page.endsWith('.md') ? `docs/${page}` : []))]
-const examples = pages.flatMap((page) =>
-  [...readFileSync(page, 'utf8').matchAll(/```yaml\n(name: .*?)```/gs)].map(([, text], i) => [page, i + 1, text]),
-)
-
 it.each(examples)('%s: example %i exports valid objects', (_, __, text) => {
-  expect(exported(text, { files: { 'api.env': 'A=b', 'eab.key': 'a2V5' } }).all('Namespace')).toHaveLength(1)
+  expect(exported(text, { files: exampleFiles }).all('Namespace')).toHaveLength(1)
 })
 
 it.each(readdirSync('test', { recursive: true }).filter((path) => /(^|\/)socket-gen\.ya?ml$/.test(path)))(
