@@ -11,13 +11,14 @@ export const selfSigned = (stem, names, subject = 'test') =>
   `openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=${subject} ` +
   `-addext 'subjectAltName=${names}' -keyout ${stem}.key -out ${stem}.crt 2>/dev/null`
 
-export async function startPebble() {
+/** `httpPort` is where it asks the proxy for a challenge's answer. */
+export async function startPebble({ httpPort = 8080 } = {}) {
   const pebble = {
     listenAddress: '127.0.0.1:14000',
     managementListenAddress: '127.0.0.1:15000',
     certificate: 'pebble.crt',
     privateKey: 'pebble.key',
-    httpPort: 8080,
+    httpPort,
     tlsPort: 8443,
   }
   await user.write(`${LAB}/pebble.json`, JSON.stringify({ pebble }))
