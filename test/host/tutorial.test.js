@@ -79,7 +79,8 @@ beforeAll(async () => {
 
 afterAll(async () => {
   await stack.remove()
-  await user.sh(`rm -f feeds.tar; podman rmi --ignore ${images.join(' ')}`)
+  // `down` keeps the certificate, and the next Pebble has another root.
+  await user.sh(`rm -rf feeds.tar .local/state/socket-gen/feeds; podman rmi --ignore ${images.join(' ')}`)
   await root.sh(`rm -f /etc/sysctl.d/50-socket-gen.conf; sysctl ${LOWEST_PORT}=${lowestPort}`)
   await stopPebble()
 })
