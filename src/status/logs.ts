@@ -27,7 +27,7 @@ export function logsOf(
     .filter(([, owner]) => wanted.length === 0 || wanted.includes(owner) || wanted.includes(groupOf(owner)))
     .map(([unit]) => unit)
   const flags = [`--lines=${lines}`, ...(follow ? ['--follow'] : []), ...(since ? [`--since=${since}`] : [])]
-  return journal(layout.scope, units, flags)
+  return journal(layout.scope, units, flags, 500)
 }
 
 /** The watcher writes JSON, which people would sooner read as a sentence. */

@@ -6,15 +6,13 @@ import { UserError } from '../../errors.js'
 import { account } from '../account.js'
 import { readIfExists } from '../files.js'
 import type { Scope } from '../scope.js'
+import { type Entry, wholeLines } from './long-lines.js'
 
 export interface LogLine {
   time: string
   unit: string
   message: string
 }
-
-/** A field is bytes if it is not plain text. */
-type Entry = Partial<Record<string, string | number[]>>
 
 // podman's own events and container ids bury what the service said.
 const NOISE = /^[\da-f]{64}$|^conmon \w+ <nwarn>: .*cgroup|^$/
@@ -45,19 +43,9 @@ export function journalBarrier(): { message: string; fix: string } | undefined {
   return { message: "Your logs are in the system's journal, which you may not read.", fix }
 }
 
-/** The units' lines, merged by time. `flags` are journalctl's. */
-export async function* journal(scope: Scope, units: string[], flags: string[]): AsyncGenerator<LogLine> {
-  const barrier = journalBarrier()
-  if (barrier) throw new UserError(`${barrier.message}\n${barrier.fix}`)
-  const [prefix, uid] = scope === 'user' ? ['USER_', process.getuid?.()] : ['', 0]
-  // Not --unit, which misses the last words of a process that is gone before the journal can look up its unit.
-  const fields = [`${prefix}UNIT`, `_SYSTEMD_${prefix}UNIT`, 'SYSLOG_IDENTIFIER']
-  const matches = fields.flatMap((field) => [
-    '+',
-    `_UID=${uid}`,
-    ...units.map((unit) => `${field}=${field === 'SYSLOG_IDENTIFIER' ? unit.replace(/\.service$/, '') : unit}`),
-  ])
-  const child = spawn('journalctl', [...flags, '--output=json', '--all', '--quiet', ...matches.slice(1)], {
+/** `lookBack` puts so many earlier entries first, since --lines or --since may start in the middle of a line. */
+async function* entries(matches: string[], flags: string[], lookBack = 0): AsyncGenerator<Entry> {
+  const child = spawn('journalctl', [...flags, '--output=json', '--all', '--quiet', ...matches], {
     stdio: ['ignore', 'pipe', 'pipe'],
   })
   let said = ''
@@ -68,16 +56,38 @@ export async function* journal(scope: Scope, units: string[], flags: string[]): 
   child.once('close', () => process.off('exit', end))
   for await (const line of createInterface({ input: child.stdout })) {
     const entry = JSON.parse(line) as Entry
-    const message = Buffer.from(entry.MESSAGE ?? '')
-      .toString()
-      .trimEnd()
-    if (entry.PODMAN_EVENT || NOISE.test(message)) continue
+    if (lookBack > 0) {
+      const earlier: Entry[] = []
+      const back = ['--reverse', `--after-cursor=${String(entry.__CURSOR)}`, `--lines=${lookBack}`]
+      for await (const each of entries(matches, back)) earlier.unshift({ ...each, earlier: 'true' })
+      yield* earlier
+      lookBack = 0
+    }
+    yield entry
+  }
+  const [status] = (await closed) as [number | null]
+  if (status && said) throw new UserError(`The journal cannot be read: ${said.trim()}`)
+}
+
+/** The units' lines, merged by time. `flags` are journalctl's, and `back` is the `lookBack` above. */
+export async function* journal(scope: Scope, units: string[], flags: string[], back = 0): AsyncGenerator<LogLine> {
+  const barrier = journalBarrier()
+  if (barrier) throw new UserError(`${barrier.message}\n${barrier.fix}`)
+  const [prefix, uid] = scope === 'user' ? ['USER_', process.getuid?.()] : ['', 0]
+  // Not --unit, which misses the last words of a process that is gone before the journal can look up its unit.
+  const fields = [`${prefix}UNIT`, `_SYSTEMD_${prefix}UNIT`, 'SYSLOG_IDENTIFIER']
+  const matches = fields.flatMap((field) => [
+    '+',
+    `_UID=${uid}`,
+    ...units.map((unit) => `${field}=${field === 'SYSLOG_IDENTIFIER' ? unit.replace(/\.service$/, '') : unit}`),
+  ])
+  for await (const [entry, bytes] of wholeLines(entries(matches.slice(1), flags, back))) {
+    const message = Buffer.from(bytes, 'latin1').toString().trimEnd()
+    if (entry.earlier || entry.PODMAN_EVENT || NOISE.test(message)) continue
     const named = fields.flatMap((field) => [String(entry[field]), `${String(entry[field])}.service`])
     const time = new Date(Number(entry.__REALTIME_TIMESTAMP) / 1000).toISOString()
     yield { time, unit: named.find((name) => units.includes(name)) ?? '', message }
   }
-  const [status] = (await closed) as [number | null]
-  if (status && said) throw new UserError(`The journal cannot be read: ${said.trim()}`)
 }
 
 export async function lastLines(scope: Scope, unit: string, since: Date): Promise<string> {
@@ -85,7 +95,7 @@ export async function lastLines(scope: Scope, unit: string, since: Date): Promis
   const lines = new Set<string>()
   try {
     for await (const { message } of journal(scope, [unit], ['--lines=500', `--since=@${since.getTime() / 1000}`]))
-      lines.add(message)
+      lines.add(message.slice(0, 8192))
   } catch (error) {
     if (!(error instanceof UserError)) throw error
     lines.add(error.message)
@@ -98,7 +108,7 @@ export async function latestLine(scope: Scope, unit: string, since: Date): Promi
   let last
   try {
     for await (const { message } of journal(scope, [unit], ['--lines=20', `--since=@${since.getTime() / 1000 - 1}`]))
-      if (!message.includes(unit)) last = message.split('\n').at(-1)
+      if (!message.includes(unit)) last = message.split('\n').at(-1)?.slice(0, 8192)
   } catch (error) {
     if (!(error instanceof UserError)) throw error
   }
