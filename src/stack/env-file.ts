@@ -12,6 +12,8 @@ export interface EnvEntry {
   quote: '"' | "'" | ''
   /** A name on its own, which takes its value from the shell. */
   bare?: boolean
+  /** Where its line starts in the text. */
+  at?: number
 }
 
 function closingQuote(text: string, open: number): number {
@@ -54,10 +56,10 @@ export function parseEnvFile(text: string, file: string, { asCompose = false } =
         const body = text.slice(start + 1, close)
         const value =
           quote === '"' ? body.replace(/\\(.)/gs, (all, c: string) => escapes[c] ?? all) : body.replaceAll("\\'", "'")
-        entries.push({ name, value, quote })
+        entries.push({ name, value, quote, at })
       } else {
         const [value = ''] = line.slice(head.trimEnd().length).split(/[ \t]#/)
-        entries.push({ name, value: value.trim(), quote: '' })
+        entries.push({ name, value: value.trim(), quote: '', at })
       }
     }
     at = end + 1

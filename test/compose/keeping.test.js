@@ -166,7 +166,7 @@ describe('slips', () => {
   it.each([
     ['${UNSET_HERE:?set a password}', {}, /compose.yaml:1.*command needs a value for UNSET_HERE \(set a password\)/s],
     ['${EMPTY:?}', { '.env': 'EMPTY=' }, /needs a value for EMPTY\. Set it/],
-    ['$A', { '.env': 'A=${UNSET_HERE?}' }, /\.env: A needs a value for UNSET_HERE/],
+    ['$A', { '.env': 'A=${UNSET_HERE?}' }, /\.env:1 {2}A needs a value for UNSET_HERE/],
   ])('stops at a required variable in %s', async (command, files, message) => {
     const text = JSON.stringify({ services: { app: { image: 'me/app', command } } })
     await expect(importOf({ 'compose.yaml': text, ...files })).rejects.toThrow(message)

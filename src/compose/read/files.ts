@@ -7,7 +7,7 @@ import type { Path } from '../../input/yaml.js'
 import { isRemote } from '../../stack/load.js'
 import { clear, type ComposeDocument, readDocuments } from './documents.js'
 import { filesIn, isFile, nearestProject, overrideOf } from './find.js'
-import { interpolate, RequiredVariable, type Variables } from './interpolate.js'
+import { type Fail, interpolate, type Variables } from './interpolate.js'
 import { merge, normalise } from './merge.js'
 import { locate, rebase, rebaseService } from './paths.js'
 import type { Note, Project } from '../project.js'
@@ -34,6 +34,13 @@ const isExtension = (key: string) => /^x-(?!podman)/.test(key)
 
 const within = (dir: string, path: unknown) => locate(rebase(str(path), dir))
 
+/** The trail of an `extends` or `include`, one step on. */
+function further(trail: string[], step: string, fail: Fail): string[] {
+  if (trail.includes(step)) throw fail('goes in a circle. Remove one step.')
+  if (trail.length >= 100) throw fail('is over 100 steps deep. Remove some.')
+  return [...trail, step]
+}
+
 class Reader {
   readonly notes: Note[] = []
   readonly used: Values = new Map()
@@ -42,6 +49,14 @@ class Reader {
   /** Variables that only the file being included has. */
   private local = new Set<string>()
   private readonly files = new Map<string, ComposeDocument[]>()
+  private readonly spent = { text: 0, copies: 0 }
+
+  /** Each `extends` or `include` can double the last. Even an empty one takes time, so it counts as 1 KB. */
+  private counted(copy: Dict, fail: Fail): Dict {
+    this.spent.copies += Math.max(JSON.stringify(copy).length, 1000)
+    if (this.spent.copies > 20_000_000) throw fail('takes the copied settings past 20 MB in all. Repeat them less.')
+    return copy
+  }
 
   /** Read once, since it may be a pipe. */
   documentsOf(file: string): ComposeDocument[] {
@@ -73,11 +88,8 @@ class Reader {
   }
 
   private fill(value: unknown, path: Path, fail: ComposeDocument['fail']): unknown {
-    try {
-      if (typeof value === 'string') return interpolate(value, this.variablesAt(path))
-    } catch (error) {
-      throw error instanceof RequiredVariable ? fail(path, error.message) : error
-    }
+    if (typeof value === 'string')
+      return interpolate(value, this.variablesAt(path), (why) => fail(path, why), this.spent)
     if (Array.isArray(value)) return value.map((item, i) => this.fill(item, [...path, i], fail))
     if (!isDict(value)) return value
     // Names that the user chose may start with "x-" too.
@@ -141,9 +153,9 @@ class Reader {
   private extended(from: Opened, name: string, known: Dict, trail: string[] = []): Dict {
     const { extends: parent, ...own } = from.services[name] ?? {}
     if (!parent) return own
-    const id = `${resolve(from.file)}:${name}`
-    if (trail.includes(id)) throw from.fail(['services', name, 'extends'], 'goes in a circle. Remove one step.')
-    return layOver(this.parentOf(from, name, known, [...trail, id]), from, name, own)
+    const fail: Fail = (why) => from.fail(['services', name, 'extends'], why)
+    const base = this.parentOf(from, name, known, further(trail, `${resolve(from.file)}:${name}`, fail))
+    return layOver(this.counted(base, fail), from, name, own)
   }
 
   private included({ dir, fail }: Opened, entry: unknown, trail: string[]): Dict {
@@ -160,17 +172,16 @@ class Reader {
     for (const name of added) this.values.delete(name)
     this.local = outer
     delete project.name
-    return project
+    return this.counted(project, (why) => fail(['include'], why))
   }
 
   read(files: string[], dir: string, trail: string[] = []): Dict {
     let merged: Dict = {}
     for (const source of files.flatMap((file) => this.documentsOf(file))) {
       const opened = this.open(source, dir)
-      const file = resolve(source.file)
-      if (trail.includes(file)) throw opened.fail(['include'], 'goes in a circle. Remove one step.')
+      const onward = further(trail, resolve(source.file), (why) => opened.fail(['include'], why))
       const { include, ...document } = opened.document
-      for (const entry of list(include)) merged = dict(merge(merged, this.included(opened, entry, [...trail, file])))
+      for (const entry of list(include)) merged = dict(merge(merged, this.included(opened, entry, onward)))
       document.services = mapValues(opened.services, (_, name) => this.extended(opened, name, dict(merged.services)))
       clear(merged, opened.cleared)
       merged = dict(merge(merged, document))
@@ -223,8 +234,9 @@ function findFiles(reader: Reader, options: ReadOptions): string[] {
 
 function projectName(reader: Reader, files: string[], dir: string, given?: string): string {
   const { values } = reader
-  const names = files.flatMap((file) => reader.documentsOf(file)).map(({ value }) => str(dict(value).name))
-  const declared = interpolate(names.findLast(Boolean) ?? '', { get: (name) => values.get(name), missing() {} })
+  const last = files.flatMap((file) => reader.documentsOf(file)).findLast(({ value }) => str(dict(value).name))
+  const variables = { get: (name: string) => values.get(name), missing() {} }
+  const declared = last && interpolate(str(dict(last.value).name), variables, (why) => last.fail(['name'], why))
   const wanted = given || values.get('COMPOSE_PROJECT_NAME') || declared || basename(dir)
   const name = wanted
     .toLowerCase()

@@ -1,15 +1,15 @@
-import { InputError } from '../../errors.js'
-
 export interface Variables {
   get(name: string): string | undefined
   /** Called for a variable that has neither a value nor a default. */
   missing(name: string): void
 }
 
-/** For `${VAR:?reason}`. It often guards a password, so an empty value will not do. Whoever catches it says where. */
-export class RequiredVariable extends InputError {}
+/** Makes an error that says where. */
+export type Fail = (why: string) => Error
 
 const DEEPEST = 50
+/** Thirty lines that each double the last would otherwise fill the memory. */
+const MOST_TEXT = 4_000_000
 
 function closingBrace(text: string, from: number): number {
   for (let i = from, depth = 1; i < text.length; i++) {
@@ -20,7 +20,7 @@ function closingBrace(text: string, from: number): number {
 }
 
 /** Compose's `$VAR`, `${VAR:-default}`, `${VAR:+other}`, `${VAR:?reason}` and `$$`. Any other `$` stays. */
-export function interpolate(text: string, variables: Variables, depth = 0): string {
+export function interpolate(text: string, variables: Variables, fail: Fail, spent = { text: 0 }, depth = 0): string {
   if (depth > DEEPEST) return text
   const start = /\$(?:\$|([A-Za-z_]\w*)|\{([A-Za-z_]\w*)(:?[-+?]|(?=\})))/g
   let result = ''
@@ -38,16 +38,16 @@ export function interpolate(text: string, variables: Variables, depth = 0): stri
       continue
     }
     const value = variables.get(name)
+    spent.text += value?.length ?? 0
+    if (spent.text > MOST_TEXT) throw fail(`uses ${name}, which takes variables past 4 MB in all. Repeat it less.`)
     const isSet = operator.startsWith(':') ? Boolean(value) : value !== undefined
-    const argument = () => interpolate(text.slice(from, end), variables, depth + 1)
+    const argument = () => interpolate(text.slice(from, end), variables, fail, spent, depth + 1)
     if (operator.endsWith('+')) result += isSet ? argument() : ''
     else if (isSet) result += value
     else if (operator.endsWith('-')) result += argument()
     else if (operator.endsWith('?')) {
       const reason = end > from ? ` (${text.slice(from, end)})` : ''
-      throw new RequiredVariable(
-        `needs a value for ${name}${reason}. Set it in .env or in your shell, and import again.`,
-      )
+      throw fail(`needs a value for ${name}${reason}. Set it in .env or in your shell, and import again.`)
     } else variables.missing(name)
   }
   return result + text.slice(at)

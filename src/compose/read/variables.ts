@@ -2,7 +2,7 @@ import { InputError } from '../../errors.js'
 import { isDeepStrictEqual } from 'node:util'
 import { readText } from '../../input/text.js'
 import { type EnvEntry, parseEnvFile } from '../../stack/env-file.js'
-import { interpolate, RequiredVariable, type Variables } from './interpolate.js'
+import { interpolate, type Variables } from './interpolate.js'
 
 export type Values = Map<string, string>
 
@@ -35,13 +35,12 @@ export function readEnvFile(file: string, outer: Variables, raw = false): { valu
   const text = readText(file)
   const values: Values = new Map()
   const variables = { ...outer, get: (name: string) => outer.get(name) ?? values.get(name) }
-  for (const { name, value, quote, bare } of raw ? rawEntries(text) : parseEnvFile(text, file, { asCompose: true })) {
-    try {
-      const final = bare ? outer.get(name) : quote === "'" ? value : interpolate(value, variables)
-      if (final !== undefined) values.set(name, final)
-    } catch (error) {
-      throw error instanceof RequiredVariable ? new InputError(`${file}: ${name} ${error.message}`) : error
-    }
+  const entries = raw ? rawEntries(text) : parseEnvFile(text, file, { asCompose: true })
+  const spent = { text: 0 }
+  for (const { name, value, quote, bare, at } of entries) {
+    const fail = (why: string) => new InputError(`${file}:${text.slice(0, at).split('\n').length}  ${name} ${why}`)
+    const final = bare ? outer.get(name) : quote === "'" ? value : interpolate(value, variables, fail, spent)
+    if (final !== undefined) values.set(name, final)
   }
   return { values, literal: isReadAlike(text, file, values) }
 }
