@@ -29,14 +29,17 @@ export async function main(given: string[]): Promise<void> {
     return (await import('../gateway/main.js')).runGateway(args[1])
   else if (args[0] === 'metrics' && args[1] === '--plan' && args[2])
     return import('../metrics/main.js').then(({ serveMetrics }) => serveMetrics(args[2] ?? '')).catch(report)
+  else if (args[0] === '__services') return console.log(...(await import('./completion.js')).serviceNames(args[1]))
   joinOwnSession()
   if (args[0] === 'exec' || args[0] === 'run') args = [args[0], ...withDashes(args.slice(1))]
-  const { execute, settings } = await import('@oclif/core')
+  const { Config, execute, settings } = await import('@oclif/core')
   // Or oclif would look for a TypeScript loader on every start.
   settings.enableAutoTranspile = false
   outliveStdout()
   const pjson = readPackageJson() as Interfaces.PJSON
   // Looking for a plugin takes time, and none has a part in our own commands.
   if (isOwnCommand(args[0])) pjson.oclif.plugins = []
-  await execute({ args, loadOptions: { root: packagePath(''), pjson } })
+  const loadOptions = { root: packagePath(''), pjson }
+  await execute({ args, loadOptions })
+  if (args[0] === 'autocomplete') (await import('./completion.js')).extendCompletion(await Config.load(loadOptions))
 }

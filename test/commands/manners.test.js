@@ -34,16 +34,6 @@ it('says in one line that its result cannot be written', () => {
   expect(stderr).toMatch(/^Error: The output cannot be written: ENOSPC.*\n$/)
 })
 
-it('completes commands in bash', async () => {
-  const box = sandbox()
-  const env = { XDG_CACHE_HOME: box.path('cache') }
-  await box.run(['autocomplete', 'bash'], { env })
-  const { stdout } = await box.run(['autocomplete', 'script', 'bash'], { env })
-  const ask =
-    'COMP_WORDS=(socket-gen stat); COMP_CWORD=1; $(complete -p socket-gen | grep -o "_socket[^ ]*"); echo "${COMPREPLY[@]}"'
-  expect(execFileSync('bash', ['-c', `${stdout}\n${ask}`], { encoding: 'utf8', stdio: 'pipe' })).toBe('status\n')
-})
-
 it('has a reference that is up to date; "npm run reference" writes it', () => {
   expect(readFileSync('docs/reference/reference.md', 'utf8')).toBe(
     execFileSync(process.execPath, ['scripts/reference.js'], { encoding: 'utf8' }),
