@@ -5,9 +5,9 @@ import { stored } from '../installed/stored.js'
 import type { Service, Stack } from '../stack/model.js'
 import type { Layout } from '../stack/paths/layout.js'
 import { mapsItself, overlaps, type Store, storesOf } from '../stack/storage.js'
-import type { Image } from '../system/podman/cli.js'
+import { type Image, volumeDirectories } from '../system/podman/cli.js'
 import { idsIn, lookUpUser } from '../system/podman/image-users.js'
-import { holdsFilesOf, type Ids, volumePaths } from '../system/podman/ownership.js'
+import { holdsFilesOf, type Ids } from '../system/podman/ownership.js'
 
 /** A service that writes to the machine's files as someone other than root. */
 export interface Writer {
@@ -70,7 +70,7 @@ async function searchStores(writers: Writer[], { searched }: OwnerMemory): Promi
     for (const store of storesOf(service)) {
       const key = searchKey(ids, store)
       if (found.get(key) === false) continue
-      const path = store.bind ? store.source : (volumes ??= await volumePaths()).get(store.source)
+      const path = store.bind ? store.source : (volumes ??= await volumeDirectories()).get(store.source)
       if (!path || (store.bind && !existsSync(path))) continue
       found.set(key, found.get(key) ?? (await holdsFilesOf(ids, path)))
       if (found.get(key)) foreign.push({ source: store.source, path })

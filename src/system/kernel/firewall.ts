@@ -1,6 +1,6 @@
 // Asks the machine's firewall which TCP ports it lets in. Rules are read only as far as their ports.
 import { readFileSync } from 'node:fs'
-import { run } from '../process/run.js'
+import { run, succeeds } from '../process/run.js'
 
 export interface Firewall {
   name: 'firewalld' | 'ufw' | 'nftables'
@@ -52,7 +52,7 @@ export function openInNftables(text: string): string[] {
     .map((port) => SERVICES[port] ?? port)
 }
 
-const isActive = async (unit: string) => (await run(['systemctl', '--system', 'is-active', unit])).status === 0
+const isActive = (unit: string) => succeeds(['systemctl', '--system', 'is-active', unit])
 
 async function outputOf(...argv: string[]): Promise<string | undefined> {
   const { status, stdout } = await run(argv, { timeout: 10_000 })

@@ -6,10 +6,15 @@ import type { Scope } from '../scope.js'
 import { UserError } from '../../errors.js'
 import { howToInstall } from '../process/packages.js'
 import { parsePodmanVersion, type Version } from './version.js'
-import { output, type Result, run } from '../process/run.js'
+import { output, type Result, run, succeeds } from '../process/run.js'
 
 // podman insists on a pipe for its input, and Node gives its children sockets.
 const PIPED = ['sh', '-c', 'cat | "$@"', 'sh']
+
+/** Resolves to its output, and throws if it fails. */
+export const podman = (...args: string[]): Promise<string> => output(['podman', ...args])
+
+const podmanJson = async <Answer>(...args: string[]) => JSON.parse(await podman(...args)) as Answer
 
 export async function podmanVersion(): Promise<Version> {
   const { status, stdout, stderr } = await run(['podman', '--version'])
@@ -20,7 +25,7 @@ export async function podmanVersion(): Promise<Version> {
 
 /** Where podman sends what containers print, unless it is told otherwise. */
 export const defaultLogDriver = async (): Promise<string> =>
-  (await output(['podman', 'info', '--format={{.Host.LogDriver}}'])).trim()
+  (await podman('info', '--format={{.Host.LogDriver}}')).trim()
 
 export function quadletGenerator(): string {
   const dirs = ['/usr/lib', '/usr/local/lib', '/lib', '/etc']
@@ -49,22 +54,22 @@ interface InspectedImage {
   Healthcheck?: { Test?: string[] | null }
 }
 
+const imageOf = ({ Id, Digest, User = '', Config, Healthcheck }: InspectedImage): Image => ({
+  id: Id,
+  digest: Digest,
+  user: User,
+  volumes: Object.keys(Config?.Volumes ?? {}),
+  healthcheck: (Healthcheck?.Test?.[0] ?? 'NONE') !== 'NONE',
+})
+
 /** Each image that is here, by the name that it was asked for. */
 export async function inspectImages(names: string[]): Promise<Map<string, Image>> {
   if (names.length === 0) return new Map()
   const { status, stdout } = await run(['podman', 'image', 'inspect', '--', ...names])
   const found = new Map<string, Image>()
   if (status === 0) {
-    for (const [i, { Id, Digest, User = '', Config, Healthcheck }] of (
-      JSON.parse(stdout) as InspectedImage[]
-    ).entries())
-      found.set(names[i] ?? '', {
-        id: Id,
-        digest: Digest,
-        user: User,
-        volumes: Object.keys(Config?.Volumes ?? {}),
-        healthcheck: (Healthcheck?.Test?.[0] ?? 'NONE') !== 'NONE',
-      })
+    for (const [i, image] of (JSON.parse(stdout) as InspectedImage[]).entries())
+      found.set(names[i] ?? '', imageOf(image))
   } else if (names.length > 1) {
     // The answer does not say which are missing.
     for (const name of names) for (const entry of await inspectImages([name])) found.set(...entry)
@@ -120,26 +125,22 @@ export type Labels = Partial<Record<string, string>>
 
 /** The labels of every container, running or not, by its name. */
 export async function containerLabels(): Promise<Map<string, Labels>> {
-  const listed = await output(['podman', 'ps', '--all', '--format=json'])
-  const containers = JSON.parse(listed) as { Names: string[]; Labels: Labels | null }[]
+  const containers = await podmanJson<{ Names: string[]; Labels: Labels | null }[]>('ps', '--all', '--format=json')
   return new Map(containers.map(({ Names, Labels }) => [Names[0] ?? '', Labels ?? {}]))
 }
 
-export async function runningWithLabel(label: string, value: string): Promise<{ Names: string[]; Pid: number }[]> {
-  const listed = await output(['podman', 'ps', '--format=json', `--filter=label=${label}=${value}`])
-  return JSON.parse(listed) as { Names: string[]; Pid: number }[]
-}
+export const runningWithLabel = (label: string, value: string): Promise<{ Names: string[]; Pid: number }[]> =>
+  podmanJson('ps', '--format=json', `--filter=label=${label}=${value}`)
 
 export async function removeWithLabel(label: string, value: string): Promise<void> {
-  await output(['podman', 'rm', '--force', '--volumes', `--filter=label=${label}=${value}`])
+  await podman('rm', '--force', '--volumes', `--filter=label=${label}=${value}`)
 }
 
 export const userNamespaceMap = (): Promise<Result> =>
   run(['podman', 'unshare', 'cat', '/proc/self/uid_map'], { timeout: 20_000 })
 
 /** Resolves to whether it worked. */
-export const removeInUserNamespace = async (paths: string[]): Promise<boolean> =>
-  (await run(['podman', 'unshare', 'rm', '-rf', '--', ...paths])).status === 0
+export const removeInUserNamespace = (paths: string[]) => succeeds(['podman', 'unshare', 'rm', '-rf', '--', ...paths])
 
 export interface Secret {
   id: string
@@ -147,9 +148,9 @@ export interface Secret {
 }
 
 export async function listSecrets(): Promise<Map<string, Secret>> {
-  const ids = (await output(['podman', 'secret', 'ls', '--quiet'])).split('\n').filter(Boolean)
+  const ids = (await podman('secret', 'ls', '--quiet')).split('\n').filter(Boolean)
   if (ids.length === 0) return new Map()
-  const inspected = await output(['podman', 'secret', 'inspect', ...ids])
+  const inspected = await podman('secret', 'inspect', ...ids)
   const secrets = JSON.parse(inspected) as { ID: string; Spec: { Name: string; Labels?: Labels | null } }[]
   return new Map(secrets.map(({ ID, Spec }) => [Spec.Name, { id: ID, labels: Spec.Labels ?? {} }]))
 }
@@ -161,34 +162,21 @@ export async function storeSecret(name: string, content: Buffer, labels: Record<
 }
 
 export async function removeSecrets(names: string[]): Promise<void> {
-  if (names.length > 0) await output(['podman', 'secret', 'rm', '--ignore', ...names])
+  if (names.length > 0) await podman('secret', 'rm', '--ignore', ...names)
 }
 
-export const volumeExists = async (name: string): Promise<boolean> =>
-  (await run(['podman', 'volume', 'exists', name])).status === 0
+export const volumeExists = (name: string): Promise<boolean> => succeeds(['podman', 'volume', 'exists', name])
 
 /** Resolves to whether the image is still there to be named. */
-export const tagImage = async (id: string, name: string): Promise<boolean> =>
-  (await run(['podman', 'tag', id, name])).status === 0
+export const tagImage = (id: string, name: string): Promise<boolean> => succeeds(['podman', 'tag', id, name])
 
 export async function readSecret(name: string): Promise<Buffer> {
-  const hex = await output([
-    'podman',
-    'secret',
-    'inspect',
-    '--showsecret',
-    '--format={{printf "%x" .SecretData}}',
-    name,
-  ])
+  const hex = await podman('secret', 'inspect', '--showsecret', '--format={{printf "%x" .SecretData}}', name)
   return Buffer.from(hex.trim(), 'hex')
 }
 
-const listVolumes = async () =>
-  JSON.parse(await output(['podman', 'volume', 'ls', '--format=json'])) as {
-    Name: string
-    CreatedAt: string
-    Mountpoint: string
-  }[]
+const listVolumes = () =>
+  podmanJson<{ Name: string; CreatedAt: string; Mountpoint: string }[]>('volume', 'ls', '--format=json')
 
 /** When each volume was made, by its name. */
 export async function volumeBirths(): Promise<Map<string, string>> {
@@ -218,9 +206,9 @@ export async function volumeDirectories(): Promise<Map<string, string>> {
   return new Map((await listVolumes()).map(({ Name, Mountpoint }) => [Name, Mountpoint]))
 }
 
-export const createVolume = (name: string): Promise<string> => output(['podman', 'volume', 'create', '--', name])
+export const createVolume = (name: string): Promise<string> => podman('volume', 'create', '--', name)
 
-export const removeVolume = (name: string): Promise<string> => output(['podman', 'volume', 'rm', '--', name])
+export const removeVolume = (name: string): Promise<string> => podman('volume', 'rm', '--', name)
 
 /** A command's prefix, with which it sees files' owners as containers do. */
 export const asContainersSee = (scope: Scope): string[] => (scope === 'user' ? ['podman', 'unshare'] : [])

@@ -57,9 +57,8 @@ function ifFound(error: unknown): undefined {
 export type ImageConfig = Partial<Docker.ContainerInspectInfo['Config']> & { StopSignal?: string }
 
 async function imageConfig(engine: Docker, image: string, timeout: number): Promise<ImageConfig> {
-  return (
-    (await get<{ Config?: ImageConfig }>(engine, `/images/${encodeURIComponent(image)}/json`, timeout)).Config ?? {}
-  )
+  const { Config } = await get<{ Config?: ImageConfig }>(engine, `/images/${encodeURIComponent(image)}/json`, timeout)
+  return Config ?? {}
 }
 
 const tcpPorts = (exposed?: object | null) =>

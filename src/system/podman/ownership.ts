@@ -1,26 +1,21 @@
 // The owners of files, as a container with podman's default mapping sees them: rootless, 0 is you.
-import { output, run } from '../process/run.js'
+import { run, succeeds } from '../process/run.js'
 import type { Scope } from '../scope.js'
+import { asContainersSee } from './cli.js'
 
 export interface Ids {
   uid: number
   gid: number
 }
 
-const asContainers = (scope: Scope, argv: string[]) => (scope === 'user' ? ['podman', 'unshare', ...argv] : argv)
+const asContainers = (scope: Scope, argv: string[]) => [...asContainersSee(scope), ...argv]
 
 export const chownCommand = (scope: Scope, { uid, gid }: Ids, paths: string[]): string[] =>
   asContainers(scope, ['chown', '-R', `${uid}:${gid}`, ...paths])
 
 /** Changes the directory alone, and nothing in it. Resolves to whether it worked. */
-export const giveDirectory = async (scope: Scope, { uid, gid }: Ids, path: string): Promise<boolean> =>
-  (await run(asContainers(scope, ['chown', '-h', `${uid}:${gid}`, path]))).status === 0
-
-/** Where each volume keeps its files, by its name. */
-export async function volumePaths(): Promise<Map<string, string>> {
-  const listed = await output(['podman', 'volume', 'ls', '--format=json'])
-  return new Map((JSON.parse(listed) as { Name: string; Mountpoint: string }[]).map((v) => [v.Name, v.Mountpoint]))
-}
+export const giveDirectory = (scope: Scope, { uid, gid }: Ids, path: string): Promise<boolean> =>
+  succeeds(asContainers(scope, ['chown', '-h', `${uid}:${gid}`, path]))
 
 /** A media library may hold millions of files, and whoever writes to a tree leaves traces near its top. */
 const SEARCH_DEPTH = '5'

@@ -84,6 +84,8 @@ export async function run(argv: readonly string[], options?: Options): Promise<R
   return { status: status ?? 128, stdout, stderr: stderr + (signal ? `Killed by ${signal}.` : '') }
 }
 
+export const succeeds = async (argv: readonly string[]): Promise<boolean> => (await run(argv)).status === 0
+
 /** Resolves to a program's output, and throws if it fails. */
 export async function output(argv: readonly string[], options?: Options): Promise<string> {
   const { status, stdout, stderr } = await run(argv, options)
