@@ -6,6 +6,7 @@ import tar from 'tar-stream'
 import { z } from 'zod'
 import { digest } from '../digest.js'
 import { InputError, messageOf } from '../errors.js'
+import { ifPossible } from '../system/if-possible.js'
 
 const PART = 16 * 2 ** 20
 const MANIFEST = 'manifest.json'
@@ -162,11 +163,9 @@ export async function verifyArchive(file: string, shown = file): Promise<Manifes
   })
   if (!text || !seal) throw refuse('has no manifest, so it is cut short, or no backup of socket-gen.')
   if (!seal.startsWith(digest(text))) throw refuse('has been altered: its manifest does not match its checksum.')
-  const value = (await Promise.resolve(text)
-    .then(JSON.parse)
-    .catch(() => ({}))) as { format?: unknown } | null
+  const value = ifPossible(() => JSON.parse(text) as { format?: unknown } | null)
   if (Number(value?.format) > 1) throw new InputError(`${shown} is from a newer socket-gen. Upgrade this one.`)
-  const { data, error } = manifest.safeParse(value)
+  const { data, error } = manifest.safeParse(value === undefined ? {} : value)
   if (!data) throw refuse(`has a manifest that cannot be used, at ${error.issues[0]?.path.join('.')}.`)
   for (const each of data.items)
     if (sums.get(stemOf(each)) !== each.sha256 || !sums.delete(stemOf(each)))

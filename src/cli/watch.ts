@@ -1,17 +1,14 @@
 import { keepHeapSmall } from '../discovery/heap.js'
 import { InputError } from '../errors.js'
+import { ifPossible } from '../system/if-possible.js'
 import { choice, parseWatchArgs, permissionBits, seconds, type WatchFlags, watchFlags } from './watch-flags.js'
 
 async function words(flags: WatchFlags, name: 'command' | 'launch'): Promise<string[] | undefined> {
   const line = flags[name]
   if (!line?.trim()) return undefined
   const { split } = await import('shlex')
-  let argv: string[]
-  try {
-    argv = split(line)
-  } catch {
-    throw new InputError(`--${name} has an unclosed quote or a final backslash: ${line}`)
-  }
+  const argv = ifPossible(() => split(line))
+  if (!argv) throw new InputError(`--${name} has an unclosed quote or a final backslash: ${line}`)
   const operator = argv.find((word) => /^(&&|\|\|?)$/.test(word))
   if (operator)
     process.stderr.write(`Warning: --${name} runs with no shell, so ${operator} is plain text. Use sh -c '…'.\n`)

@@ -3,6 +3,7 @@ import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { fitsSocketPath, MAX_SOCKET_PATH } from '../addresses.js'
 import type { Layout } from '../stack/paths/layout.js'
+import { ifPossible } from '../system/if-possible.js'
 import { type Finding, ok, warning } from './finding.js'
 
 export const SOCKET_PATHS = 'socket paths'
@@ -10,14 +11,8 @@ export const SOCKET_PATHS = 'socket paths'
 /** Room for a name such as service.example.com/http.sock. */
 const ROOM = 30
 
-function entries(dir: string) {
-  try {
-    return readdirSync(dir, { withFileTypes: true })
-  } catch {
-    // `status` says why a host is left out.
-    return []
-  }
-}
+/** None if it cannot be read: `status` says why a host is left out. */
+const entries = (dir: string) => ifPossible(() => readdirSync(dir, { withFileTypes: true })) ?? []
 
 export const hostDirectories = (roots: string[]): string[] =>
   roots.flatMap((root) => entries(root).flatMap((entry) => (entry.isDirectory() ? join(root, entry.name) : [])))

@@ -1,11 +1,8 @@
 import { userInfo } from 'node:os'
+import { ifPossible } from './if-possible.js'
 
 export function account(): { username: string; uid: number } {
-  try {
-    return userInfo()
-  } catch {
-    // It has no entry in passwd.
-    const uid = process.getuid?.() ?? 0
-    return { username: String(uid), uid }
-  }
+  const uid = process.getuid?.() ?? 0
+  // It may have no entry in passwd.
+  return ifPossible(() => userInfo()) ?? { username: String(uid), uid }
 }

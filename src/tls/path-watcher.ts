@@ -3,6 +3,7 @@ import { type FSWatcher, readlinkSync, watch } from 'node:fs'
 import { join } from 'node:path'
 import { codeOf, messageOf } from '../errors.js'
 import type { Log } from '../system/log.js'
+import { ifPossible } from '../system/if-possible.js'
 
 const MOST_LINKS = 40
 /** Long enough for a certificate and its key to be copied one after the other. */
@@ -12,6 +13,8 @@ interface Interest {
   names: Set<string>
   pattern?: RegExp
 }
+
+const targetOf = (path: string) => ifPossible(() => readlinkSync(path))
 
 /** Notices a change at any step on the way to some paths, which need not exist. It keeps no process alive. */
 export class PathWatcher {
@@ -73,13 +76,5 @@ export class PathWatcher {
       this.timer = undefined
       this.onChange()
     }, SETTLE).unref()
-  }
-}
-
-function targetOf(path: string): string | undefined {
-  try {
-    return readlinkSync(path)
-  } catch {
-    return undefined
   }
 }

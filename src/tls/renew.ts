@@ -8,6 +8,7 @@ import type { Advice, Failure } from '../installed/formats.js'
 import type { Plan } from '../stack/plans/proxy.js'
 import { didYouMean } from '../suggest.js'
 import { readIfExists } from '../system/files.js'
+import { ifPossible } from '../system/if-possible.js'
 import { awaitLock, waitingFor } from '../system/lock.js'
 import type { Acme } from './acme.js'
 import { CaError } from './ca-error.js'
@@ -101,12 +102,8 @@ class Renewal {
 
   private held(name: string): Pair | undefined {
     const file = issuedFile(this.plan.layout, 'acme', name)
-    try {
-      const pem = readIfExists(file)
-      return pem?.startsWith(this.heading) ? parsePair(pem, pem, file) : undefined
-    } catch {
-      return undefined
-    }
+    const pem = ifPossible(() => readIfExists(file))
+    return pem?.startsWith(this.heading) ? ifPossible(() => parsePair(pem, pem, file)) : undefined
   }
 
   /** A CA that gives no advice stops no renewal. */

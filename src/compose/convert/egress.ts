@@ -8,6 +8,7 @@ import { hostList } from '../read/merge.js'
 import { declaredNetwork, fixedAddresses, holderOf, networksOf } from './networks.js'
 import type { Project } from '../project.js'
 import { dict, isTrue, list, str, unique } from '../values.js'
+import { ifPossible } from '../../system/if-possible.js'
 
 export type EgressMode = 'internet' | 'none'
 
@@ -53,12 +54,8 @@ function renameDockerGateway(draft: Draft): void {
 
 function entryFor({ host, port }: Place): string[] {
   if (isIP(host) ? /^(loopback|link-local|unusable)$/.test(classOf(host)) : !/\.(?!localhost$)/.test(host)) return []
-  try {
-    return [formatEgress(parseEgress(formatEgress({ target: host, port })))]
-  } catch {
-    // It only looked like an address.
-    return []
-  }
+  // It may only look like an address.
+  return ifPossible(() => [formatEgress(parseEgress(formatEgress({ target: host, port })))]) ?? []
 }
 
 export function convertEgress(project: Project, drafts: Draft[], mode: EgressMode): void {

@@ -6,6 +6,7 @@ import { locate } from '../read/paths.js'
 import type { Project } from '../project.js'
 import { dict, isDict, isFalse, list, str } from '../values.js'
 import { looksSecret, readEnvFile } from '../read/variables.js'
+import { ifPossible } from '../../system/if-possible.js'
 
 export const envFileOf = (draft: Draft): string => `./socket-gen.${draft.name}.env`
 
@@ -62,13 +63,8 @@ const openQuote = (script: string) => /['"]/.exec(script.replace(/\\.|'[^']*'|"(
 
 const quoted = (word: string) => (/^[\w./:=@-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`)
 
-function wordsOf(command: unknown): string[] {
-  try {
-    return Array.isArray(command) ? command.map(str) : split(str(command))
-  } catch {
-    return []
-  }
-}
+const wordsOf = (command: unknown): string[] =>
+  Array.isArray(command) ? command.map(str) : (ifPossible(() => split(str(command))) ?? [])
 
 /** Where there is surely a shell, it can fetch a secret from the environment. */
 function hideInCommands(draft: Draft, variable: string, secret: string): void {

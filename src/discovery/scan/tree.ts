@@ -2,6 +2,7 @@
 // chokidar would take three times the memory and ten times as long at 10,000 directories, so this uses fs.watch.
 import { type FSWatcher, lstatSync, realpathSync, statSync } from 'node:fs'
 import { basename, dirname, normalize, resolve } from 'node:path'
+import { ifPossible } from '../../system/if-possible.js'
 import { Inotify } from './inotify.js'
 import { type Host, isAttachment, isGarbled, isHostFile, type Place, scanDirectory } from './directory.js'
 
@@ -28,13 +29,7 @@ interface Root {
   guards: FSWatcher[]
 }
 
-function isDirectory(path: string, stat = lstatSync): boolean {
-  try {
-    return stat(path).isDirectory()
-  } catch {
-    return false
-  }
-}
+const isDirectory = (path: string, stat = lstatSync) => ifPossible(() => stat(path).isDirectory()) ?? false
 
 const WRITE_MS = 100
 

@@ -2,6 +2,7 @@
 import { isIP } from 'node:net'
 import { parseHostPattern } from '../../addresses.js'
 import { canonical, classOf, isAll } from '../ranges.js'
+import { ifPossible } from '../../system/if-possible.js'
 
 export interface EgressRule {
   kind: 'internet' | 'lan' | 'name' | 'wildcard' | 'range'
@@ -30,15 +31,12 @@ function parseRange(text: string): string | undefined {
 function parseTarget(text: string): Omit<EgressRule, 'port'> | undefined {
   const range = parseRange(text)
   if (range) return { kind: 'range', target: range }
-  try {
-    const name = parseHostPattern(text)
-    if (name === 'internet' || name === 'lan') return { kind: name, target: name }
-    if (name === 'localhost') return { kind: 'range', target: '127.0.0.1' }
-    // A mistyped address would otherwise pass for a name.
-    return /(^|\.)\d+$/.test(name) ? undefined : { kind: name.startsWith('*') ? 'wildcard' : 'name', target: name }
-  } catch {
-    return undefined
-  }
+  const name = ifPossible(() => parseHostPattern(text))
+  if (name === undefined) return undefined
+  if (name === 'internet' || name === 'lan') return { kind: name, target: name }
+  if (name === 'localhost') return { kind: 'range', target: '127.0.0.1' }
+  // A mistyped address would otherwise pass for a name.
+  return /(^|\.)\d+$/.test(name) ? undefined : { kind: name.startsWith('*') ? 'wildcard' : 'name', target: name }
 }
 
 export function parseEgress(value: string): EgressRule {

@@ -1,6 +1,7 @@
 // Asks the machine's firewall which TCP ports it lets in. Rules are read only as far as their ports.
 import { readFileSync } from 'node:fs'
 import { run, succeeds } from '../process/run.js'
+import { ifPossible } from '../if-possible.js'
 
 export interface Firewall {
   name: 'firewalld' | 'ufw' | 'nftables'
@@ -12,13 +13,7 @@ const EVERY_PORT = ['1-65535']
 /** nft's config files may name these. */
 const SERVICES: Record<string, string> = { http: '80', https: '443', ssh: '22' }
 
-function peek(file: string): string | undefined {
-  try {
-    return readFileSync(file, 'utf8')
-  } catch {
-    return undefined
-  }
-}
+const peek = (file: string) => ifPossible(() => readFileSync(file, 'utf8'))
 
 const captures = (text: string, pattern: RegExp) => [...text.matchAll(pattern)].map(([, found = '']) => found)
 

@@ -2,6 +2,7 @@
 import { constants, fstatSync, readFileSync } from 'node:fs'
 import { type AddressInfo, Socket } from 'node:net'
 import { InputError } from '../../errors.js'
+import { ifPossible } from '../if-possible.js'
 
 const FIRST_FD = 3
 
@@ -11,11 +12,8 @@ export function activatedFds(): number[] {
   if (!/^\d{1,4}$/.test(count)) throw new InputError(`LISTEN_FDS must be a number of sockets, not "${count}".`)
   const fds = Array.from({ length: Number(count) }, (_, i) => FIRST_FD + i)
   for (const fd of fds) {
-    try {
-      if (fstatSync(fd).isSocket()) continue
-    } catch {
-      // A closed one gets the same message.
-    }
+    // A closed one gets the same message.
+    if (ifPossible(() => fstatSync(fd))?.isSocket()) continue
     throw new InputError(`LISTEN_FDS is ${count}, but descriptor ${fd} is not a socket. Unset it, or pass the sockets.`)
   }
   return fds
@@ -26,12 +24,8 @@ const kept: Socket[] = []
 
 function wrap(fd: number): Socket {
   const flags = parseInt(/^flags:\s*(\d+)/m.exec(readFileSync(`/proc/self/fdinfo/${fd}`, 'utf8'))?.[1] ?? '0', 8)
-  let socket: Socket
-  try {
-    socket = new Socket({ fd, readable: false, writable: false }).unref()
-  } catch {
-    throw new InputError(`The activated descriptor ${fd} is not a stream socket. Use ListenStream=.`)
-  }
+  const socket = ifPossible(() => new Socket({ fd, readable: false, writable: false }).unref())
+  if (!socket) throw new InputError(`The activated descriptor ${fd} is not a stream socket. Use ListenStream=.`)
   // Node has just made it non-blocking, and a launched program would inherit that.
   const { _handle: handle } = socket as unknown as { _handle: { setBlocking(on: boolean): void } }
   if (!(flags & constants.O_NONBLOCK)) handle.setBlocking(true)
