@@ -7,6 +7,7 @@ import type { Service, Stack } from '../stack/model.js'
 import { endpointOf } from '../stack/paths/sockets.js'
 import { readIfExists } from '../system/files.js'
 import { howToInstall } from '../system/process/packages.js'
+import { settingIn } from '../system/settings-file.js'
 import { type Finding, ok, orOk, warning } from './finding.js'
 
 const CHECK = 'SELinux'
@@ -15,7 +16,7 @@ const CHECK = 'SELinux'
 const SYSTEM_PATH = /^\/(etc|usr|dev|proc|sys|run|boot|var\/(run|log))(\/|$)|^\/(home(\/[^/]+)?|root|var|tmp)?$/
 
 function checkPolicy(): Finding[] {
-  const policy = /^SELINUXTYPE=(\S+)/m.exec(readIfExists('/etc/selinux/config') ?? '')?.[1] ?? 'targeted'
+  const policy = settingIn(readIfExists('/etc/selinux/config'), 'SELINUXTYPE') || 'targeted'
   const files = ['/usr/share/containers/selinux/contexts', `/etc/selinux/${policy}/contexts/lxc_contexts`]
   if (files.some(existsSync)) return []
   return [

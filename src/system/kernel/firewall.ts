@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { run, succeeds } from '../process/run.js'
 import { ifPossible } from '../if-possible.js'
+import { settingIn } from '../settings-file.js'
 
 export interface Firewall {
   name: 'firewalld' | 'ufw' | 'nftables'
@@ -62,8 +63,9 @@ const reading = (name: Firewall['name'], text: string | undefined, parse: (text:
 export async function activeFirewall(): Promise<Firewall | undefined> {
   if (await isActive('firewalld.service'))
     return reading('firewalld', await outputOf('firewall-cmd', '--list-all'), openInFirewalld)
-  if (/^ENABLED=yes/m.test(peek('/etc/ufw/ufw.conf') ?? '')) {
-    if (/^DEFAULT_INPUT_POLICY="?ACCEPT/m.test(peek('/etc/default/ufw') ?? '')) return { name: 'ufw', open: EVERY_PORT }
+  if (settingIn(peek('/etc/ufw/ufw.conf'), 'ENABLED') === 'yes') {
+    if (settingIn(peek('/etc/default/ufw'), 'DEFAULT_INPUT_POLICY') === 'ACCEPT')
+      return { name: 'ufw', open: EVERY_PORT }
     return reading('ufw', peek('/etc/ufw/user.rules'), openInUfw)
   }
   // Only root may list the rules. Anyone may be able to read the file that they came from.

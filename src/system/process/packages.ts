@@ -1,5 +1,6 @@
 // How this machine's distribution installs a package.
 import { readIfExists } from '../files.js'
+import { settingIn } from '../settings-file.js'
 
 const INSTALLERS = new Map([
   ['debian', 'apt install'],
@@ -20,7 +21,7 @@ const osRelease = () => readIfExists('/etc/os-release') ?? readIfExists('/usr/li
 
 /** A sentence with no full stop, since it may end in a command. */
 export function howToInstall(name: string, release = osRelease()): string {
-  const ids = [...release.matchAll(/^ID(?:_LIKE)?=(.*)$/gm)].flatMap(([, value]) => value?.match(/[\w-]+/g) ?? [])
+  const ids = ['ID', 'ID_LIKE'].flatMap((key) => settingIn(release, key)?.match(/[\w-]+/g) ?? [])
   const family = ids.find((id) => INSTALLERS.has(id))
   if (!family) return `Install the package that Debian calls ${name}`
   return `Run: sudo ${INSTALLERS.get(family)} ${RENAMED[name]?.[family] ?? name}`
