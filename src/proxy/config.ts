@@ -36,7 +36,7 @@ interface Site {
 }
 
 /** The facts of the machine that the config depends on. */
-export interface Machine {
+export interface ProxyFacts {
   ipv6: boolean
   openFiles: number
   /** Such as 1.26.3, if it is known. */
@@ -46,7 +46,7 @@ export interface Machine {
 const atLeast = (version = '0', floor: string) => version.localeCompare(floor, 'en', { numeric: true }) >= 0
 
 /** nginx closes any inherited socket that no listen directive matches exactly. */
-function listenAddress(listener: Listener, { ipv6 }: Machine): string {
+function listenAddress(listener: Listener, { ipv6 }: ProxyFacts): string {
   if ('path' in listener) return `unix:${listener.path}`
   return formatEndpoint(listener.address ?? (ipv6 ? '::' : '0.0.0.0'), listener.port)
 }
@@ -78,10 +78,10 @@ const distinct = <Item>(items: (Item | undefined)[], key: (item: Item) => string
 
 export type Render = (discovered: Route[], certificates: Map<string, Certificate>) => string
 
-export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Render {
+export function configRenderer(plan: Plan, facts: ProxyFacts, attach: Attach): Render {
   const { file, text } = plan.template ?? { file: 'nginx.conf.hbs', text: readTemplate('nginx.conf.hbs') }
   const render = compileHandlebars(text, file)
-  const addresses = (listeners: Listener[]) => listeners.map((listener) => listenAddress(listener, machine))
+  const addresses = (listeners: Listener[]) => listeners.map((listener) => listenAddress(listener, facts))
   const extraAddresses = (routes: Route[]) => addresses(portsOf(routes).map((port) => ({ port })))
   const [http, https] = [addresses(plan.http), addresses(plan.https)]
   const relayed = addresses(listenersOf(plan).filter(({ proxyProtocol }) => proxyProtocol))
@@ -89,10 +89,10 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
   const inner = (port: number, wanted: boolean) => (plan.callers && wanted ? [`127.0.0.1:${port}`] : [])
   const [innerHttp, innerHttps] = [inner(INNER_PORTS.http, true), inner(INNER_PORTS.https, https.length > 0)]
   const headers = commonHeaders(plan.trustedProxies.length > 0)
-  const http2Directive = atLeast(machine.nginx, '1.25.1')
+  const http2Directive = atLeast(facts.nginx, '1.25.1')
   // A user's template may lack the variable.
   const fronted = plan.trustedProxies.length > 0 && text.includes('$client_scheme')
-  const seesAllCookies = atLeast(machine.nginx, '1.23.0')
+  const seesAllCookies = atLeast(facts.nginx, '1.23.0')
   const notFound = (): Page => ({
     uri: '/.socket-gen/not-found',
     statuses: '404',
@@ -202,10 +202,10 @@ export function configRenderer(plan: Plan, machine: Machine, attach: Attach): Re
       `${relayed.includes(address) ? 'proxy_protocol ' : ''}backlog=4096${address.startsWith('[::]') ? ' ipv6only=off' : ''}`
     return render({
       stack: plan.layout.name,
-      openFiles: machine.openFiles,
+      openFiles: facts.openFiles,
       hashSize: 2 ** Math.ceil(Math.log2(Math.max(1024, 4 * groups.length))),
       http2Directive,
-      lingersOnReload: atLeast(machine.nginx, '1.27.4'),
+      lingersOnReload: atLeast(facts.nginx, '1.27.4'),
       accessLog: plan.accessLog,
       metrics: plan.metrics !== undefined,
       asksForFiles: locations.some(({ files }) => files),

@@ -98,7 +98,7 @@ export function configuredPorts(draft: Draft): number[] {
   ]
 }
 
-export interface Place {
+export interface Destination {
   host: string
   port?: number
 }
@@ -114,24 +114,24 @@ const NOT_CALLED =
 const USUAL_PORTS: Record<string, number> = { http: 80, https: 443, ws: 80, wss: 443 }
 
 /** The names with a dot and the addresses that variables and a command tell a service to call. */
-export function placesNamed(environment: Record<string, string>, command: string): Place[] {
+export function destinationsNamed(environment: Record<string, string>, command: string): Destination[] {
   return [...Object.entries(environment), ['', command] as const].flatMap(([key, value]) => {
     if (NOT_CALLED.test(key)) return []
     const portKey = key.replace(HOST_KEY, 'PORT')
-    const place = (host = '', port = '', usual?: number): Place => ({
+    const destination = (host = '', port = '', usual?: number): Destination => ({
       host: host.replace(/[[\]]/g, '').toLowerCase(),
       port: Number(port) || usual || (portKey !== key && Number(environment[portKey])) || undefined,
     })
     const urls = [...value.matchAll(IN_URL)].map(([, scheme = '', host, port]) =>
-      place(host, port, USUAL_PORTS[scheme]),
+      destination(host, port, USUAL_PORTS[scheme]),
     )
     const rest = value.replace(IN_URL, ' ')
     const bare = rest.split(/[\s,;=]+/).flatMap((word) => {
       const [, host, port] = BARE.exec(word) ?? []
       const isHost = HOST_KEY.test(key) || port || /\.(internal|lan|local)$/.test(host ?? '')
-      return host && isHost ? place(host, port) : []
+      return host && isHost ? destination(host, port) : []
     })
-    const addresses = [...rest.matchAll(IPV4)].map(([, host, port]) => place(host, port))
+    const addresses = [...rest.matchAll(IPV4)].map(([, host, port]) => destination(host, port))
     return [...urls, ...bare, ...addresses]
   })
 }

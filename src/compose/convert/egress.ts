@@ -2,7 +2,7 @@
 import { isIP } from 'node:net'
 import { formatEgress, MACHINE_NAMES, parseEgress } from '../../stack/schema/egress.js'
 import { classOf } from '../../stack/ranges.js'
-import { lineOf, namesOf, type Place, placesNamed } from './clues.js'
+import { lineOf, namesOf, type Destination, destinationsNamed } from './clues.js'
 import type { Draft } from '../draft.js'
 import { hostList } from '../read/merge.js'
 import { declaredNetwork, fixedAddresses, holderOf, networksOf } from './networks.js'
@@ -24,7 +24,7 @@ function extraHosts({ from }: Draft): { name: string; address: string }[] {
 }
 
 /** Writes the hosts file's entries, and returns the places that they lead to. */
-function convertExtraHosts(draft: Draft): Place[] {
+function convertExtraHosts(draft: Draft): Destination[] {
   const { to } = holderOf(draft)
   return extraHosts(draft).flatMap(({ name, address }) => {
     if (address === 'host-gateway' && MACHINE_NAMES.includes(name)) return { host: name }
@@ -42,7 +42,7 @@ function convertExtraHosts(draft: Draft): Place[] {
 function renameDockerGateway(draft: Draft): void {
   const asHost = /(?<=^|\/\/|@)172\.17\.0\.1(?=$|[:/](?!\d+$)|:\d)/g
   for (const [key, value] of Object.entries(draft.environment)) {
-    const isCalled = placesNamed({ [key]: value }, '').some(({ host }) => host === DOCKER_GATEWAY)
+    const isCalled = destinationsNamed({ [key]: value }, '').some(({ host }) => host === DOCKER_GATEWAY)
     if (!isCalled) continue
     const values = Object.hasOwn(draft.hidden, key) ? draft.hidden : (draft.to.environment = dict(draft.to.environment))
     const isWritten = Object.hasOwn(values, key)
@@ -52,7 +52,7 @@ function renameDockerGateway(draft: Draft): void {
   }
 }
 
-function entryFor({ host, port }: Place): string[] {
+function entryFor({ host, port }: Destination): string[] {
   if (isIP(host) ? /^(loopback|link-local|unusable)$/.test(classOf(host)) : !/\.(?!localhost$)/.test(host)) return []
   // It may only look like an address.
   return ifPossible(() => [formatEgress(parseEgress(formatEgress({ target: host, port })))]) ?? []
@@ -65,15 +65,15 @@ export function convertEgress(project: Project, drafts: Draft[], mode: EgressMod
     const { to } = holderOf(draft)
     if (to.network !== 'host') renameDockerGateway(draft)
     const aliased = extraHosts(draft).map(({ name }) => name)
-    const named = placesNamed(draft.environment, lineOf(draft.from.command))
-    const places = [...convertExtraHosts(draft), ...named.filter(({ host }) => !aliased.includes(host))]
-    for (const { host } of places.filter(({ host }) => fixed.includes(host))) {
+    const named = destinationsNamed(draft.environment, lineOf(draft.from.command))
+    const destinations = [...convertExtraHosts(draft), ...named.filter(({ host }) => !aliased.includes(host))]
+    for (const { host } of destinations.filter(({ host }) => fixed.includes(host))) {
       const message = "A service's fixed address does not carry over. Call it by its name."
       draft.note('', message, { item: host, rank: 'blocker' })
     }
     const isShutIn = networksOf(draft).every((name) => isTrue(declaredNetwork(project, name).internal))
     if (to.network || isShutIn) continue
-    const outside = places.filter(({ host }) => !inside.includes(host) && !fixed.includes(host))
+    const outside = destinations.filter(({ host }) => !inside.includes(host) && !fixed.includes(host))
     const wide = draft.known?.store ? [] : ['internet']
     // A name may lead to the LAN or to this machine, which "internet" leaves out.
     const entries = outside

@@ -5,7 +5,7 @@ import { codeOf, InputError, messageOf } from '../../errors.js'
 const MAX_FILE_BYTES = 64 * 1024
 const MAX_FILES = 64
 
-export interface Place {
+export interface Folder {
   /** The directory's own name. */
   name: string
   path: string
@@ -22,7 +22,7 @@ export interface HostFile {
 }
 
 /** A directory with a socket, `host`, `host.yml` or `override.*`. It never changes: a new scan makes a new one. */
-export interface Host extends Place {
+export interface Host extends Folder {
   /** File names, sorted. */
   sockets: string[]
   address?: HostFile
@@ -46,11 +46,11 @@ export const isGarbled = (name: string): boolean => name.includes('\ufffd')
 export const isGone = (error: unknown): boolean => codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR'
 
 /** Opens a file of a host, unless a symlink has taken its place or that of a directory above it. */
-export function withHostFile<Result>(place: Place, name: string, flags: number, use: (fd: number) => Result): Result {
-  const fd = openSync(`${place.path}/${name}`, flags | constants.O_NOFOLLOW | constants.O_NONBLOCK)
+export function withHostFile<Result>(folder: Folder, name: string, flags: number, use: (fd: number) => Result): Result {
+  const fd = openSync(`${folder.path}/${name}`, flags | constants.O_NOFOLLOW | constants.O_NONBLOCK)
   try {
     const opened = readlinkSync(`/proc/self/fd/${fd}`)
-    const expected = `${place.realPath}/${name}`
+    const expected = `${folder.realPath}/${name}`
     if (opened !== expected && opened !== `${expected} (deleted)`) throw new Error('it moved while it was opened')
     return use(fd)
   } finally {
@@ -58,10 +58,10 @@ export function withHostFile<Result>(place: Place, name: string, flags: number, 
   }
 }
 
-export function readHostFile(place: Place, name: string): HostFile {
-  const refuse = (why: string) => new InputError(`${place.path}/${name} ${why}`)
+export function readHostFile(folder: Folder, name: string): HostFile {
+  const refuse = (why: string) => new InputError(`${folder.path}/${name} ${why}`)
   try {
-    return withHostFile(place, name, constants.O_RDONLY, (fd) => {
+    return withHostFile(folder, name, constants.O_RDONLY, (fd) => {
       const stats = fstatSync(fd)
       if (!stats.isFile()) throw refuse('is not a regular file. Remove it.')
       if (stats.size > MAX_FILE_BYTES) throw refuse(`is over the limit of ${MAX_FILE_BYTES / 1024} KiB. Shorten it.`)
@@ -75,16 +75,16 @@ export function readHostFile(place: Place, name: string): HostFile {
   }
 }
 
-function hostOf(place: Place, entries: Dirent[]): Host {
-  const { name, path, realPath, relative } = place
+function hostOf(folder: Folder, entries: Dirent[]): Host {
+  const { name, path, realPath, relative } = folder
   const host: Host = { name, path, realPath, relative, sockets: [], overrides: [] }
   if (entries.length > MAX_FILES) return { ...host, fault: `${path} has over ${MAX_FILES} sockets and host files.` }
   for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
     try {
       if (entry.isSocket()) host.sockets.push(entry.name)
-      else if (entry.name === 'host') host.address = readHostFile(place, entry.name)
-      else if (entry.name === 'host.yml') host.settings = readHostFile(place, entry.name)
-      else host.overrides.push(readHostFile(place, entry.name))
+      else if (entry.name === 'host') host.address = readHostFile(folder, entry.name)
+      else if (entry.name === 'host.yml') host.settings = readHostFile(folder, entry.name)
+      else host.overrides.push(readHostFile(folder, entry.name))
     } catch (error) {
       if (!isGone(error)) host.fault ??= messageOf(error)
     }
@@ -98,18 +98,18 @@ export interface Listing {
   host?: Host
 }
 
-export function scanDirectory(place: Place): Listing {
+export function scanDirectory(folder: Folder): Listing {
   let entries: Dirent[]
   try {
-    entries = readdirSync(place.path, { withFileTypes: true })
+    entries = readdirSync(folder.path, { withFileTypes: true })
   } catch (error) {
-    const garbled = isGone(error) && isGarbled(place.name)
+    const garbled = isGone(error) && isGarbled(folder.name)
     if (isGone(error) && !garbled) return { directories: [], links: [] }
-    const fault = garbled ? 'Its name is not UTF-8. Rename it.' : `${place.path} cannot be read: ${codeOf(error)}.`
+    const fault = garbled ? 'Its name is not UTF-8. Rename it.' : `${folder.path} cannot be read: ${codeOf(error)}.`
     return {
       directories: [],
       links: [],
-      host: { ...hostOf(place, []), fault },
+      host: { ...hostOf(folder, []), fault },
     }
   }
   const directories: string[] = []
@@ -120,5 +120,5 @@ export function scanDirectory(place: Place): Listing {
     else if (entry.isDirectory()) directories.push(entry.name)
     else if (entry.isSymbolicLink()) links.push(entry.name)
   }
-  return { directories, links, host: found.length > 0 ? hostOf(place, found) : undefined }
+  return { directories, links, host: found.length > 0 ? hostOf(folder, found) : undefined }
 }

@@ -4,14 +4,14 @@ import { type FSWatcher, lstatSync, realpathSync, statSync } from 'node:fs'
 import { basename, dirname, normalize, resolve } from 'node:path'
 import { ifPossible } from '../../system/if-possible.js'
 import { Inotify } from './inotify.js'
-import { type Host, isAttachment, isGarbled, isHostFile, type Place, scanDirectory } from './directory.js'
+import { type Host, isAttachment, isGarbled, isHostFile, type Folder, scanDirectory } from './directory.js'
 
 // Watches are the user's to share, so no one host may use them all.
 const MAX_DEPTH = 8
 const MAX_BELOW_HOST = 100
 const MAX_BELOW_TOP = 50_000
 
-interface Directory extends Place {
+interface Directory extends Folder {
   depth: number
   parent?: Directory
   /** How many directories are open below it, at any depth. */

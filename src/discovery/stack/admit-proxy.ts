@@ -6,7 +6,7 @@ import { NOBODY } from '../../stack/plans/proxy.js'
 import { shown } from './claim.js'
 import { O_PATH } from '../../system/files.js'
 import { addPermissions } from '../scan/permissions.js'
-import { type Host, isGone, type Place, withHostFile } from '../scan/directory.js'
+import { type Host, isGone, type Folder, withHostFile } from '../scan/directory.js'
 
 const ENTER = 0o111
 const CONNECT = 0o222
@@ -17,7 +17,7 @@ function proxyMay({ scope }: Layout, bits: number, { mode, uid, gid }: Stats): b
 }
 
 /** The watched directory in which a host was found. */
-function rootOf({ name, path, realPath, relative }: Host): Place {
+function rootOf({ name, path, realPath, relative }: Host): Folder {
   const above = (inner: string) => inner.slice(0, -relative.length - 1)
   return { name, path: above(path), realPath: above(realPath), relative: '' }
 }

@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, rmSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { codeOf, InputError, UserError } from '../../errors.js'
-import type { Machine } from '../../proxy/config.js'
+import type { ProxyFacts } from '../../proxy/config.js'
 import { configArguments, nginxCommand, socketDirs } from '../../quadlet/stack/proxy.js'
 import type { Layout } from '../../stack/paths/layout.js'
 import type { Plan } from '../../stack/plans/proxy.js'
@@ -25,7 +25,7 @@ function complaintIn({ status, stderr }: Result): string | undefined {
 
 const versionFile = (layout: Layout) => join(layout.proxyDir, 'nginx-version')
 
-export const machineFacts = (layout: Layout): Machine => ({
+export const machineFacts = (layout: Layout): ProxyFacts => ({
   ...kernelFacts(),
   nginx: readIfExists(versionFile(layout)),
 })

@@ -6,24 +6,24 @@ import { settings } from '../../input/validate.js'
 import { DIRECTIVES } from './directive-names.js'
 import { refusalOf } from './sandboxing.js'
 
-type Place = keyof typeof DIRECTIVES
+type Section = keyof typeof DIRECTIVES
 
 const line = text.refine((value) => !/[\r\n]|\\\s*$/.test(value), 'must be one line. Use a list to repeat a directive.')
 
-function problemWith(place: Place, key: string, values: string[]): string | undefined {
-  if (DIRECTIVES[place].includes(key)) return refusalOf(place, key, values)
+function problemWith(name: Section, key: string, values: string[]): string | undefined {
+  if (DIRECTIVES[name].includes(key)) return refusalOf(name, key, values)
   if (key.startsWith('X-') && /^[\w-]+$/.test(key)) return undefined
   const [home] = Object.entries(DIRECTIVES).find(([, names]) => names.includes(key)) ?? []
   if (home) return `belongs under ${home}. Move it there.`
-  return `is not a directive.${didYouMean(key, DIRECTIVES[place]) || didYouMean(key, Object.values(DIRECTIVES).flat())}`
+  return `is not a directive.${didYouMean(key, DIRECTIVES[name]) || didYouMean(key, Object.values(DIRECTIVES).flat())}`
 }
 
-const section = (place: Place) =>
+const section = (name: Section) =>
   z
     .record(z.string(), oneOrMany(line))
     .superRefine((directives, context) => {
       for (const [key, values] of Object.entries(directives)) {
-        const message = problemWith(place, key, values)
+        const message = problemWith(name, key, values)
         if (message) context.addIssue({ code: 'custom', path: [key], message })
       }
     })

@@ -89,10 +89,10 @@ const OURS: Record<string, Record<string, string>> = {
 
 export const translation = (key: string, value: string): Directive[] | undefined => TRANSLATED[key]?.(value)
 
-export function refusalOf(place: string, key: string, values: string[]): string | undefined {
-  const ours = OURS[place]?.[key]
+export function refusalOf(section: string, key: string, values: string[]): string | undefined {
+  const ours = OURS[section]?.[key]
   if (ours) return `is set by socket-gen. ${ours}`
-  if (place !== 'systemd.service' || values.every((value) => translation(key, value))) return undefined
+  if (section !== 'systemd.service' || values.every((value) => translation(key, value))) return undefined
   const [instead] = Object.entries(USE_INSTEAD).find(([, keys]) => keys.split(' ').includes(key)) ?? []
   if (!instead && !(key in TRANSLATED)) return undefined
   return `would act on podman, not on the service. Use "${instead ?? 'quadlet.PodmanArgs'}" instead.`

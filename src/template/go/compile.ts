@@ -4,26 +4,26 @@ import { fromBytes } from './bytes.js'
 import { compilePipeline, located } from './expressions.js'
 import { Fault, MAX_CALL_DEPTH, shown } from './fault.js'
 import { display } from './print.js'
-import { State, type World } from './state.js'
+import { Rendering, type World } from './rendering.js'
 import type { Control, Node } from './syntax.js'
 import { Turns } from './turns.js'
 import { Byte, Dict, integerOf, isTrue, List, typeName, type Value } from './values.js'
 
 type Jump = 'break' | 'continue' | void
-type Run = (state: State, dot: Value) => Jump
+type Run = (state: Rendering, dot: Value) => Jump
 type Templates = Map<string, Run>
 
 export function compile(trees: Map<string, Node[]>, main: string): (root: Value, world: World) => string {
   const templates: Templates = new Map()
   for (const [name, nodes] of trees) templates.set(name, compileNodes(nodes, templates))
   return (root, world) => {
-    const state = new State(world)
+    const state = new Rendering(world)
     invoke(templates.get(main)!, state, root, 0)
     return state.output
   }
 }
 
-function invoke(template: Run, state: State, dot: Value, at: number): void {
+function invoke(template: Run, state: Rendering, dot: Value, at: number): void {
   if (state.depth++ > MAX_CALL_DEPTH)
     throw new Fault(`templates call each other more than ${MAX_CALL_DEPTH} deep. Does the recursion end?`, at)
   // A call takes about as long as ten turns of a range.

@@ -3,13 +3,13 @@ import { didYouMean } from '../../suggest.js'
 import { toBytes } from './bytes.js'
 import { checkSize, Fault } from './fault.js'
 import { functions } from './functions.js'
-import type { State } from './state.js'
+import type { Rendering } from './rendering.js'
 import type { Operand, Pipeline } from './syntax.js'
 import { Byte, Complex, Dict, isTrue, List, NilPointer, Parts, Struct, typeName } from './values.js'
 import type { Callable, Parameter, Value } from './values.js'
 
 /** `piped` is the result of the command before, if there is one. */
-type Evaluate = (state: State, dot: Value, piped?: Value) => Value
+type Evaluate = (state: Rendering, dot: Value, piped?: Value) => Value
 
 interface Argument {
   at: number
@@ -132,7 +132,7 @@ function call(
   { parameters, rest, run }: Callable,
   args: Argument[],
   at: number,
-  state: State,
+  state: Rendering,
   dot: Value,
   piped: Value,
 ): Value {

@@ -8,7 +8,7 @@ import { compile } from './compile.js'
 import { Fault } from './fault.js'
 import { parse } from './parser.js'
 import { rootMaker } from './root.js'
-import type { World } from './state.js'
+import type { World } from './rendering.js'
 
 export function compileGoTemplate(source: string, file: string): Template {
   const explained = <Result>(step: () => Result): Result => {

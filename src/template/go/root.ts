@@ -2,7 +2,7 @@
 import type { TemplateData, TemplateHost } from '../data.js'
 import { fromBytes, toBytes } from './bytes.js'
 import { Fault } from './fault.js'
-import type { World } from './state.js'
+import type { World } from './rendering.js'
 import { Dict, isMissing, List, NilPointer, Struct, typeName } from './values.js'
 import type { Callable, Entries, StructType, Value } from './values.js'
 

@@ -1,5 +1,5 @@
 // The text of each turn of a range over hosts is kept, so that a new host costs one turn and not ten thousand.
-import type { State, Variable, World } from './state.js'
+import type { Rendering, Variable, World } from './rendering.js'
 import { Struct, type Value } from './values.js'
 
 interface Turn {
@@ -16,7 +16,7 @@ export class Turns {
   private readonly turns = new WeakMap<Struct, Turn>()
 
   /** Writes what `run` writes. Values never change, so the same ones give the same text unless `run` looked further. */
-  take<Jump>(state: State, item: Value, at: number, run: () => Jump): Jump | undefined {
+  take<Jump>(state: Rendering, item: Value, at: number, run: () => Jump): Jump | undefined {
     if (!(item instanceof Struct)) return run()
     const { world } = state
     const known = this.turns.get(item)

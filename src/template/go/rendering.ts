@@ -17,7 +17,7 @@ export interface World {
 }
 
 /** One rendering: its variables, its output, and how much work it has done. */
-export class State {
+export class Rendering {
   /** Innermost last. Each template has its own. */
   variables: Variable[] = []
   depth = 0
