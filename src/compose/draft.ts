@@ -1,7 +1,10 @@
 import type { KnownImage } from './known-images.js'
 import type { Mapping } from './mappings.js'
-import type { Note } from './project.js'
+
 import type { Dict } from './values.js'
+
+/** Adds a note of one rank at a key of the service. */
+type Say = (key: string, message: string, item?: string) => void
 
 /** A service on its way from Compose to the stack. */
 export interface Draft {
@@ -25,5 +28,7 @@ export interface Draft {
   joins?: Draft
   /** Whether another service waits for it to finish. */
   job?: boolean
-  note: (key: string, message: string, more?: Pick<Note, 'item' | 'rank'>) => void
+  note: Say
+  guess: Say
+  blocker: Say
 }

@@ -53,26 +53,15 @@ function draftOf(key: string, from: Dict, { services, notes }: Project): Draft {
   const replicas = replicasOf(services[group])
   if (Number(number) > 1 && Number(number) <= Number(replicas)) name = `app-${name}`
   while (/^(proxy|watch)(-|$)/.test(name) || (name !== key && Object.hasOwn(services, name))) name = `app-${name}`
-  const note: Draft['note'] = (at, message, more) =>
-    void notes.push({ path: ['services', name, ...(at ? [at] : [])], message, ...more })
+  const say = (rank?: Note['rank']) => (at: string, message: string, item?: string) =>
+    void notes.push({ path: ['services', name, ...(at ? [at] : [])], message, item, rank })
+  const [note, guess, blocker] = [say(), say('guess'), say('blocker')]
   if (name !== key)
     note('', `${key} was renamed, since the stack needs that name for a unit of its own. Links keep the old one.`)
   const image = str(from.image) && qualify(str(from.image), Boolean(from.build))
   const known = from.build ? undefined : knownImage(image)
-  return {
-    key,
-    name,
-    from,
-    to: {},
-    image,
-    known,
-    environment: {},
-    hidden: {},
-    ports: [],
-    mappings: [],
-    routes: [],
-    note,
-  }
+  const empty = { to: {}, environment: {}, hidden: {}, ports: [], mappings: [], routes: [] }
+  return { key, name, from, image, known, ...empty, note, guess, blocker }
 }
 
 function finish(draft: Draft): Dict {
@@ -129,11 +118,7 @@ export async function convert(
     draft.job = draft.routes.length === 0 && isAwaited(draft, drafts, 'service_completed_successfully')
     convertVolumes(draft, project, files)
     convertPorts(draft, domain)
-    convertDependencies(
-      draft,
-      drafts,
-      oldProxies.map(({ key }) => key),
-    )
+    convertDependencies(draft, drafts, oldProxies)
   }
   const ports = new HostPorts(name, options.machine, drafts)
   publishPorts(drafts, ports)

@@ -37,7 +37,7 @@ function gpusOf({ from, note }: Draft): string[] {
 }
 
 export function convertDevices(draft: Draft): void {
-  const { from, to, note } = draft
+  const { from, to, note, blocker } = draft
   const given = list(from.devices).map((device) => {
     if (!isDict(device)) return str(device)
     const { source, target, permissions } = device
@@ -46,9 +46,7 @@ export function convertDevices(draft: Draft): void {
   const devices = unique([...given, ...gpusOf(draft)])
   to.devices = devices
   if (devices.some((device) => device.startsWith('nvidia.com/')))
-    note('devices', 'podman finds the GPU only after "sudo nvidia-ctk cdi generate --output=/etc/cdi/nvidia.yaml".', {
-      rank: 'blocker',
-    })
+    blocker('devices', 'podman finds the GPU only after "sudo nvidia-ctk cdi generate --output=/etc/cdi/nvidia.yaml".')
   if (!devices.some((device) => device.startsWith('/') && !OPEN_TO_ALL.test(device))) return
   const groups = list(from.group_add)
     .map(str)

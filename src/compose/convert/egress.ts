@@ -30,7 +30,7 @@ function convertExtraHosts(draft: Draft): Destination[] {
     if (address === 'host-gateway' && MACHINE_NAMES.includes(name)) return { host: name }
     if (!isIP(address) || !/^[\w.-]+$/.test(name)) {
       const message = `An entry of "extra_hosts" was left out. This machine is ${MACHINE} here.`
-      draft.note('', message, { item: name, rank: 'blocker' })
+      draft.blocker('', message, name)
       return address === 'host-gateway' ? { host: MACHINE } : []
     }
     const quadlet = dict(to.quadlet)
@@ -48,7 +48,7 @@ function renameDockerGateway(draft: Draft): void {
     const isWritten = Object.hasOwn(values, key)
     if (isWritten) values[key] = draft.environment[key] = value.replace(asHost, MACHINE)
     const message = `Docker's ${DOCKER_GATEWAY} is ${MACHINE} here, ${isWritten ? 'and was replaced' : 'so replace it'}.`
-    draft.note('environment', message, { item: key, rank: isWritten ? 'guess' : 'blocker' })
+    draft[isWritten ? 'guess' : 'blocker']('environment', message, key)
   }
 }
 
@@ -69,7 +69,7 @@ export function convertEgress(project: Project, drafts: Draft[], mode: EgressMod
     const destinations = [...convertExtraHosts(draft), ...named.filter(({ host }) => !aliased.includes(host))]
     for (const { host } of destinations.filter(({ host }) => fixed.includes(host))) {
       const message = "A service's fixed address does not carry over. Call it by its name."
-      draft.note('', message, { item: host, rank: 'blocker' })
+      draft.blocker('', message, host)
     }
     const isShutIn = networksOf(draft).every((name) => isTrue(declaredNetwork(project, name).internal))
     if (to.network || isShutIn) continue

@@ -27,17 +27,14 @@ function readEnvFiles(draft: Draft, project: Project): unknown[] {
   let earlier = new Map<string, string>()
   const variables = {
     get: (name: string) => project.variables.get(name) ?? given(name) ?? earlier.get(name),
-    missing: (name: string) =>
-      draft.note('env_file', 'A variable that is not set was left empty.', { item: name, rank: 'guess' }),
+    missing: (name: string) => draft.guess('env_file', 'A variable that is not set was left empty.', name),
   }
   return list(draft.from.env_file).flatMap((entry): unknown[] => {
     const { path: named, required, format } = isDict(entry) ? entry : dict({ path: entry })
     const path = str(named)
     if (!path || !existsSync(locate(path))) {
       if (!isFalse(required))
-        draft.note('env_file', `${path} does not exist. It is optional now: create it before "up".`, {
-          rank: 'blocker',
-        })
+        draft.blocker('env_file', `${path} does not exist. It is optional now: create it before "up".`)
       return path ? [{ path, required: false }] : []
     }
     if (format && format !== 'raw')
@@ -120,9 +117,11 @@ export function convertEnvironment(draft: Draft, project: Project): void {
   for (const [name, given] of Object.entries(dict(draft.from.environment))) {
     const value = given === null ? project.variables.get(name) : str(given)
     if (value === undefined) {
-      draft.note('environment', 'A variable that takes its value from the shell, and is not set there, was left out.', {
-        item: name,
-      })
+      draft.note(
+        'environment',
+        'A variable that takes its value from the shell, and is not set there, was left out.',
+        name,
+      )
       continue
     }
     const supplied = !project.used || given === null || used.some(([, part]) => value.includes(part))
@@ -140,9 +139,11 @@ export function convertEnvironment(draft: Draft, project: Project): void {
   const hidden = Object.keys(draft.hidden)
   if (hidden.length > 0) {
     files.push(envFileOf(draft))
-    draft.note('env_file', 'Secrets are in socket-gen.SERVICE.env (mode 0600). Keep it out of version control.', {
-      item: hidden.join(', '),
-    })
+    draft.note(
+      'env_file',
+      'Secrets are in socket-gen.SERVICE.env (mode 0600). Keep it out of version control.',
+      hidden.join(', '),
+    )
   }
   Object.assign(draft.to, { environment: visible, env_file: files })
 }

@@ -52,8 +52,7 @@ function traefikRoutes(draft: Draft, given: Record<string, string>): Dict[] {
   const routes = found(/^(traefik\.http\.routers\.[^.]+)\.rule$/).flatMap((router) => {
     const rule = take(`${router}.rule`) ?? ''
     const alternatives = parseRule(rule)
-    if (!alternatives)
-      draft.note('routes', `The rule ${rule} was not converted. Only Host and PathPrefix are.`, { rank: 'blocker' })
+    if (!alternatives) draft.blocker('routes', `The rule ${rule} was not converted. Only Host and PathPrefix are.`)
     if (/Path\(/.test(rule)) draft.note('routes', `${rule} now matches the paths below it too.`)
     take(`${router}.entrypoints`)
     const server = `traefik.http.services.${take(`${router}.service`)?.toLowerCase().replace(/@.*/, '') ?? onlyService}.loadbalancer.server`
@@ -69,16 +68,15 @@ function traefikRoutes(draft: Draft, given: Record<string, string>): Dict[] {
       if (allowed) route.allow = names(allowed)
       else if (take(`${middleware}.stripprefix.prefixes`)) route.strip_path = true
       else if (!take(`${middleware}.redirectscheme.scheme`)) {
-        draft.note(
+        draft.blocker(
           'routes',
           `The middleware ${name} was not converted. If it guarded this route, THE ROUTE IS NOW OPEN: see "basic_auth" and "forward_auth".`,
-          { rank: 'blocker' },
         )
       }
     }
     return (alternatives ?? []).flatMap(({ hosts, paths }) =>
       (hosts.length > 0 ? hosts : [localName(draft.key)]).flatMap((host) => {
-        if (hosts.length === 0) draft.note('routes', `${rule} names no host, so it is now ${host}.`, { rank: 'guess' })
+        if (hosts.length === 0) draft.guess('routes', `${rule} names no host, so it is now ${host}.`)
         return (paths.length > 0 ? paths : ['/']).map((path) => ({ host, path, ...route }))
       }),
     )
@@ -91,7 +89,7 @@ function traefikRoutes(draft: Draft, given: Record<string, string>): Dict[] {
   return [...routes, ...old]
 }
 
-function caddyRoutes({ note }: Draft, labels: Record<string, string>): Dict[] {
+function caddyRoutes({ blocker }: Draft, labels: Record<string, string>): Dict[] {
   const sites = Object.keys(labels).filter((key) => /^caddy(_\d+)?$/.test(key))
   return sites.flatMap((site) => {
     const keys = Object.keys(labels).filter((key) => key.startsWith(`${site}.`))
@@ -99,10 +97,9 @@ function caddyRoutes({ note }: Draft, labels: Record<string, string>): Dict[] {
     const handle = keys.find((key) => /^[^.]+\.handle(_path)?$/.test(key))
     const unread = keys.filter((key) => ![proxy, handle, `${site}.tls`].includes(key))
     if (unread.length > 0)
-      note(
+      blocker(
         'routes',
         `These labels were not converted: ${unread.join(', ')}. If one guarded this route, THE ROUTE IS NOW OPEN.`,
-        { rank: 'blocker' },
       )
     if (!proxy) return []
     const upstream = labels[proxy] ?? ''

@@ -4,7 +4,7 @@ import type { Draft } from '../draft.js'
 import { holderOf, shareNetwork } from './networks.js'
 import { dict, list, mapValues, str, unique } from '../values.js'
 
-export function convertDependencies(draft: Draft, drafts: Draft[], dropped: string[]): void {
+export function convertDependencies(draft: Draft, drafts: Draft[], dropped: Draft[]): void {
   const linked = list(draft.from.links).map((link) => str(link).split(':')[0] ?? '')
   const wanted = { ...Object.fromEntries(linked.map((key) => [key, {}])), ...dict(draft.from.depends_on) }
   const conditions: Record<string, string> = {}
@@ -12,7 +12,8 @@ export function convertDependencies(draft: Draft, drafts: Draft[], dropped: stri
     const other = drafts.find((each) => each.key === key)
     const { condition = 'service_started', restart, required } = dict(how)
     if (other) conditions[other.name] = str(condition)
-    else if (!dropped.includes(key)) draft.note('depends_on', `${key} is not a service here, and was left out.`)
+    else if (!dropped.some((each) => each.key === key))
+      draft.note('depends_on', `${key} is not a service here, and was left out.`)
     if (other && (restart || required === false))
       draft.note('depends_on', `"restart" and "required" for ${key} have no equivalent.`)
   }

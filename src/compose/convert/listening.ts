@@ -26,7 +26,7 @@ export async function convertListening(draft: Draft, imagePorts: ImagePorts): Pr
     const stated = webAmong([...draft.ports, ...exposed])
     const port = stated ?? (await guessWebPort(draft, imagePorts))
     for (const route of portless) route.port = port
-    if (!stated) draft.note('port', 'A route named no port, so one was guessed.', { item: String(port), rank: 'guess' })
+    if (!stated) draft.guess('port', 'A route named no port, so one was guessed.', String(port))
   }
   const ports = unique([...draft.routes.map(({ port }) => port), ...exposed])
   draft.to.port = ports.length > 1 ? ports : ports[0]

@@ -49,7 +49,7 @@ export function convertNetworkModes(drafts: Draft[]): void {
       draft.note('network', "On this machine's network, as before, nothing limits what a service reaches.")
     } else if (!/^(|none|bridge|default)$/.test(mode)) {
       const message = '"network_mode" was left out, since it names no network of this stack. See "network".'
-      draft.note('', message, { item: mode, rank: 'blocker' })
+      draft.blocker('', message, mode)
     }
   }
   for (const draft of drafts) if (makesTunnel(draft) && networksOf(draft).length > 0) giveBridge(draft)
@@ -67,10 +67,10 @@ export function noteNetworks(project: Project, drafts: Draft[]): void {
       const { external, driver, ...others } = declaredNetwork(project, name)
       if (isExternal(external)) {
         const message = 'Containers outside this stack no longer share its networks. Reach them by a published port.'
-        draft.note('', message, { item: name, rank: 'blocker' })
+        draft.blocker('', message, name)
       } else if (/^(mac|ip)vlan$/.test(str(driver))) {
         const message = 'A service has no address of its own on the LAN. Use "publish", or "network: host".'
-        draft.note('', message, { item: name, rank: 'blocker' })
+        draft.blocker('', message, name)
       } else {
         const other = str(driver).replace(/^(bridge|overlay)$/, '') || undefined
         noteLeftovers(note, `networks.${name}.`, { ...others, driver: other, internal: undefined })

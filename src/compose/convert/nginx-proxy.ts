@@ -20,7 +20,7 @@ const ADVICE: Record<string, string> = {
   EXTERNAL_HTTPS_PORT: "A route is served on the proxy's ports.",
 }
 
-export function nginxProxyRoutes({ environment: env, note }: Draft): Dict[] {
+export function nginxProxyRoutes({ environment: env, note, blocker }: Draft): Dict[] {
   if (!env.VIRTUAL_HOST && !env.VIRTUAL_HOST_MULTIPORTS) return []
   for (const [name, advice] of Object.entries(ADVICE))
     if (env[name]) note('routes', `${name} was not converted. ${advice}`)
@@ -28,7 +28,7 @@ export function nginxProxyRoutes({ environment: env, note }: Draft): Dict[] {
     note('routes', 'VIRTUAL_DEST was not converted: a path can only be stripped.')
   if (env.VIRTUAL_PATH && !env.VIRTUAL_PATH.startsWith('/')) {
     const message = `VIRTUAL_PATH is the pattern ${env.VIRTUAL_PATH}, which was not converted. Add a route for each path.`
-    note('routes', message, { rank: 'blocker' })
+    blocker('routes', message)
     return []
   }
   const certified = env.HTTPS_METHOD === 'nohttps' ? [] : names(env.LETSENCRYPT_HOST ?? env.ACME_HOST)

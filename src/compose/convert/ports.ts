@@ -34,13 +34,13 @@ function addRoutes(draft: Draft, domain: string): void {
 }
 
 export function convertPorts(draft: Draft, domain: string): void {
-  const { from, note } = draft
+  const { from, blocker } = draft
   // Compose ignores them there.
   if (holderOf(draft).to.network === 'host') return
   const mappings = list(from.ports).flatMap((entry) => {
     const parsed = parsePorts(entry)
     const message = `What is not a TCP or UDP port, or a range of up to ${LONGEST_RANGE}, was left out.`
-    if (!parsed) note('publish', message, { item: JSON.stringify(entry), rank: 'blocker' })
+    if (!parsed) blocker('publish', message, JSON.stringify(entry))
     return parsed ?? []
   })
   for (const mapping of mappings) (mapping.udp ? holderOf(draft) : draft).mappings.push(mapping)

@@ -80,7 +80,7 @@ function isMetAnyway(key: string, value: unknown): boolean {
 }
 
 export function convertSettings(draft: Draft): void {
-  const { from, to, note } = draft
+  const { from, to, note, blocker } = draft
   if (draft.image) to.image = draft.image
   if (isDict(from.build)) {
     const { context, dockerfile, dockerfile_inline, target, args, ...others } = from.build
@@ -106,9 +106,9 @@ export function convertSettings(draft: Draft): void {
   const others = Object.entries(from).filter(([key]) => !SAME.includes(key) && !CONVERTED.includes(key))
   const left = others.filter(([key, value]) => !isMetAnyway(key, value))
   for (const [key, value] of left) {
-    const rank = NEEDED.includes(key) ? 'blocker' : undefined
+    const say = NEEDED.includes(key) ? blocker : note
     const meant = UNCONVERTED.includes(key) ? '' : didYouMean(key, [...SAME, ...CONVERTED])
-    if (meant) note('', `"${key}" is no setting of Compose, and was left out.${meant}`, { rank: 'blocker' })
-    else noteLeftovers((message) => note('', message, { rank }), '', { [key]: value })
+    if (meant) blocker('', `"${key}" is no setting of Compose, and was left out.${meant}`)
+    else noteLeftovers((message) => say('', message), '', { [key]: value })
   }
 }

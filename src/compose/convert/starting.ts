@@ -39,12 +39,12 @@ export function convertOwner(draft: Draft): void {
 }
 
 /** A rootless container that asks for more than its account may have does not start. */
-export function lowerUlimits({ to, note }: Draft, limits: Record<string, number>): void {
+export function lowerUlimits({ to, guess }: Draft, limits: Record<string, number>): void {
   to.ulimits = mapValues(dict(to.ulimits), (given, name) => {
     const most = Object.hasOwn(limits, name) ? limits[name] : undefined
     const lowered = (value: unknown) => {
       if (most === undefined || !(Number(value) < 0 || Number(value) > most)) return value
-      note('ulimits', 'A limit was lowered to the most that this account may have.', { item: name, rank: 'guess' })
+      guess('ulimits', 'A limit was lowered to the most that this account may have.', name)
       return most
     }
     return isDict(given) ? mapValues(given, lowered) : lowered(given)

@@ -24,7 +24,7 @@ const POSTGRES_HOME = '/var/lib/postgresql'
 /** Where the data was until version 18, whose image refuses a mount there unless PGDATA names it. */
 const POSTGRES_DATA = `${POSTGRES_HOME}/data`
 
-function dataDirectories({ image, known, environment, to, note }: Draft, targets: string[]): string[] {
+function dataDirectories({ image, known, environment, to, guess }: Draft, targets: string[]): string[] {
   const { base, tag } = partsOf(image)
   if (!POSTGRES.test(base)) return known?.data ?? []
   const version = parseInt(/pg(\d+)/.exec(tag)?.[1] ?? tag)
@@ -39,12 +39,12 @@ function dataDirectories({ image, known, environment, to, note }: Draft, targets
   if (!(version < 18)) {
     to.environment = { ...dict(to.environment), PGDATA: POSTGRES_DATA }
     const message = `PGDATA was set to ${POSTGRES_DATA}, since PostgreSQL 18 and later keep their data elsewhere.`
-    note('environment', message, { rank: 'guess' })
+    guess('environment', message)
   }
   return hasOldMount ? [] : [POSTGRES_DATA]
 }
 
-function configMounts({ from, note }: Draft, project: Project, files: Files): string[] {
+function configMounts({ from, note, blocker }: Draft, project: Project, files: Files): string[] {
   return list(from.configs).flatMap((use) => {
     const { source, target = `/${str(source)}`, ...others } = isDict(use) ? use : dict({ source: use })
     noteLeftovers((message) => note('volumes', message), 'configs.', others)
@@ -53,16 +53,15 @@ function configMounts({ from, note }: Draft, project: Project, files: Files): st
     const text = content ?? project.variables.get(str(environment))
     const path = file ? str(file) : `./socket-gen.${slug(str(source))}.config`
     if (!file && text === undefined) {
-      note(
+      blocker(
         'volumes',
         `The config ${str(source)} has no file or content, and was left out. Mount it at ${str(target)}.`,
-        { rank: 'blocker' },
       )
       return []
     }
     // The container's user has to read it.
     if (!file) files.set(path, { content: str(text), mode: 0o644 })
-    note('volumes', 'A config is now a read-only mount.', { item: path })
+    note('volumes', 'A config is now a read-only mount.', path)
     return `${path}:${str(target).replace(/^(?!\/)/, '/')}:ro`
   })
 }
@@ -93,20 +92,20 @@ function tidied(mount: unknown, { note }: Draft): unknown {
 }
 
 export function convertVolumes(draft: Draft, project: Project, files: Files): void {
-  const { note } = draft
+  const { note, guess, blocker } = draft
   const nameFor = (target: string) => `${draft.name}-${slug(target)}`
   const mounts = list(draft.from.volumes).flatMap((given): unknown[] => {
     const mount = tidied(given, draft)
     const [source, target] = [sourceOf(mount), targetOf(mount)]
     if (str(mount).startsWith(':') || (dict(mount).type === 'bind' && !source)) {
-      note('volumes', 'A mount with an empty source was left out.', { item: target, rank: 'blocker' })
+      blocker('volumes', 'A mount with an empty source was left out.', target)
       return []
     }
     if (isEngineSocket(mount)) {
-      note(
+      blocker(
         'volumes',
         "The engine's socket was left out: it gives control of every container. If that is the point, enable podman.socket and mount its socket.",
-        { item: target, rank: 'blocker' },
+        target,
       )
       return []
     }
@@ -119,10 +118,10 @@ export function convertVolumes(draft: Draft, project: Project, files: Files): vo
       return [compact({ ...mount, type: 'bind', source: path, volume: undefined })]
     }
     if (/^[./~]/.test(source) && !existsSync(locate(source))) {
-      note('volumes', 'What is mounted and does not exist, "up" makes as a directory, if it may.', { item: source })
+      note('volumes', 'What is mounted and does not exist, "up" makes as a directory, if it may.', source)
     }
     if (source || dict(mount).type === 'tmpfs') return [structuredClone(mount)]
-    note('volumes', 'A volume got a name, since one without is deleted at each stop.', { item: target })
+    note('volumes', 'A volume got a name, since one without is deleted at each stop.', target)
     return [isDict(mount) ? { ...mount, source: nameFor(target) } : `${nameFor(target)}:${str(mount)}`]
   })
   mounts.push(...configMounts(draft, project, files))
@@ -137,10 +136,7 @@ export function convertVolumes(draft: Draft, project: Project, files: Files): vo
       continue
     }
     mounts.push(`${nameFor(dir)}:${dir}`)
-    note('volumes', "A volume was added for an image's data, which would be deleted at each stop.", {
-      item: dir,
-      rank: 'guess',
-    })
+    guess('volumes', "A volume was added for an image's data, which would be deleted at each stop.", dir)
   }
   draft.to.volumes = mounts
 }

@@ -66,19 +66,19 @@ export class HostPorts {
 }
 
 export function publishPorts(drafts: Draft[], ports: HostPorts): void {
-  for (const { mappings, note } of drafts) {
+  for (const { mappings, blocker } of drafts) {
     for (const { address, outer, udp } of mappings) {
       if (!outer) continue
       const holder = !udp && ports.holderOf(address, outer)
       const message = `The stack "${holder}" has this port already. Change it in one of the two.`
-      if (holder) note('publish', message, { item: String(outer), rank: 'blocker' })
+      if (holder) blocker('publish', message, String(outer))
       ports.keep(address, outer)
     }
   }
-  for (const { mappings, to, note } of drafts) {
+  for (const { mappings, to, guess } of drafts) {
     const entries = mappings.map(({ address, outer: given, inner, udp }) => {
       const outer = given ?? ports.takeFree(address, inner < 1024 ? inner + 10_000 : inner)
-      if (!given) note('publish', 'A random port is now a fixed one.', { item: `${outer}:${inner}`, rank: 'guess' })
+      if (!given) guess('publish', 'A random port is now a fixed one.', `${outer}:${inner}`)
       return `${address && `${address}:`}${outer}:${inner}${udp ? '/udp' : ''}`
     })
     to.publish = unique(entries)
