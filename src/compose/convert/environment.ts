@@ -10,15 +10,15 @@ import { ifPossible } from '../../system/if-possible.js'
 
 export const envFileOf = (draft: Draft): string => `./socket-gen.${draft.name}.env`
 
+const escaped = (value: string) =>
+  value
+    .replace(/["\\$]/g, '\\$&')
+    .replaceAll('\n', '\\n')
+    .replaceAll('\r', '\\r')
+
 export const envFileText = (values: Record<string, string>): string =>
   Object.entries(values)
-    .map(
-      ([name, value]) =>
-        `${name}="${value
-          .replace(/["\\$]/g, '\\$&')
-          .replaceAll('\n', '\\n')
-          .replaceAll('\r', '\\r')}"\n`,
-    )
+    .map(([name, value]) => `${name}="${escaped(value)}"\n`)
     .join('')
 
 function readEnvFiles(draft: Draft, project: Project): unknown[] {

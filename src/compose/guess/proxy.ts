@@ -8,11 +8,8 @@ import { mappingsIn } from '../mappings.js'
 import type { Note } from '../project.js'
 import { compact, type Dict, str } from '../values.js'
 
-function acmeEmail({ environment: env, from }: Draft): string | undefined {
-  return (
-    env.LETSENCRYPT_EMAIL ?? env.DEFAULT_EMAIL ?? /acme\.email=([^\s"]+)/.exec(JSON.stringify(from.command ?? ''))?.[1]
-  )
-}
+const acmeEmail = ({ environment: env, from }: Draft): string | undefined =>
+  env.LETSENCRYPT_EMAIL ?? env.DEFAULT_EMAIL ?? /acme\.email=([^\s"]+)/.exec(JSON.stringify(from.command ?? ''))?.[1]
 
 /** Traefik may listen on any port inside its container. */
 function oldPort(oldProxies: Draft[], usual: number) {
@@ -34,11 +31,8 @@ export function replacementNotes(stack: string, oldProxies: Draft[], isFront: bo
   const replaced = ({ key }: Draft) =>
     `The stack's proxy replaces ${key}. That service's own settings, certificates and other ports were left out.`
   const front = `This stack is only a proxy. Bring it up, and import each app with "--proxy ${stack}". An app's "tls: acme" needs an "acme" section here.`
-  return [...(isFront ? [front] : []), ...oldProxies.map(replaced)].map((message) => ({
-    path: ['proxy'],
-    rank: 'guess',
-    message,
-  }))
+  const messages = [...(isFront ? [front] : []), ...oldProxies.map(replaced)]
+  return messages.map((message) => ({ path: ['proxy'], rank: 'guess', message }))
 }
 
 export function proxyFor(drafts: Draft[], oldProxies: Draft[], ports: HostPorts, notes: Note[]): Dict {

@@ -16,6 +16,8 @@ const nameOf = ({ container }: LiveContainer) => container.Name.replace(/^\//, '
 const label = ({ container }: LiveContainer, key: string): string | undefined => container.Config.Labels?.[key]
 const projectOf = (live: LiveContainer) => label(live, 'com.docker.compose.project')
 const composeName = (live: LiveContainer) => label(live, 'com.docker.compose.service')
+const bindingsOf = ({ container }: LiveContainer): unknown => container.HostConfig.PortBindings
+const modeOf = ({ container }: LiveContainer) => container.HostConfig.NetworkMode ?? ''
 
 /** What holds a pod's namespaces open. */
 const isInfra = (live: LiveContainer) => /-infra$/.test(nameOf(live)) && /pause|^$/.test(live.container.Config.Image)
@@ -55,13 +57,13 @@ export function projectFrom(containers: LiveContainer[]): RunningProject {
   }
 
   function networkMode(name: string, live: LiveContainer): string | undefined {
-    const mode = live.container.HostConfig.NetworkMode ?? ''
+    const mode = modeOf(live)
     if (mode === 'host' || mode === 'none') return mode
     if (!mode.startsWith('container:')) return undefined
     // In a pod, the first member stands in for the infra container.
     const owner =
       serviceWhere((other) => answersTo(other, mode.slice('container:'.length))) ??
-      serviceWhere((other) => other.container.HostConfig.NetworkMode === mode)
+      serviceWhere((other) => modeOf(other) === mode)
     if (owner !== name) return `service:${owner}`
     notes.push(`${name} shares the network of a pod or of another container. Check its ports.`)
     return undefined
@@ -69,10 +71,10 @@ export function projectFrom(containers: LiveContainer[]): RunningProject {
 
   /** Every member of a pod shows all of its ports. Each goes to the member whose image exposes it, or else the first. */
   function ownPorts(live: LiveContainer, ports: string[] = []): string[] {
-    const mode = live.container.HostConfig.NetworkMode ?? ''
+    const mode = modeOf(live)
     if (!mode.startsWith('container:')) return ports
     if (sorted.some((other) => answersTo(other, mode.slice('container:'.length)))) return []
-    const members = sorted.filter((other) => other.container.HostConfig.NetworkMode === mode)
+    const members = sorted.filter((other) => modeOf(other) === mode)
     return ports.filter((port) => {
       const inside = port.replace(/.*:/, '').replace(/\d$/, '$&/tcp')
       return (members.find(({ image }) => image?.ExposedPorts?.[inside]) ?? members[0]) === live
@@ -82,12 +84,7 @@ export function projectFrom(containers: LiveContainer[]): RunningProject {
   const services = [...groups].flatMap(([name, [live, ...replicas]]) => {
     if (!live) return []
     if (!live.image) notes.push(`The image of ${name} is gone, so its defaults are listed with the rest.`)
-    if (
-      replicas.some(
-        ({ container }) =>
-          !isDeepStrictEqual(container.HostConfig.PortBindings, live.container.HostConfig.PortBindings),
-      )
-    )
+    if (replicas.some((other) => !isDeepStrictEqual(bindingsOf(other), bindingsOf(live))))
       notes.push(`The replicas of ${name} publish different ports. Only those of ${nameOf(live)} are kept.`)
     const mode = networkMode(name, live)
     const links = ((live.container.HostConfig.Links ?? []) as string[]).flatMap((link) => {
