@@ -116,6 +116,8 @@ function resolveStack(settings: StackSettings, source: YamlFile, inputs: Inputs,
   const podmanName = (key: string, declared?: { name?: string; external?: boolean }) =>
     declared?.name ?? (declared?.external ? key : `${settings.name}_${key}`)
 
+  const all = Object.values(settings.services)
+
   function resolveMount(mount: Mount): Mount {
     if (mount.source === undefined) return mount
     if (mount.type !== 'bind')
@@ -127,7 +129,7 @@ function resolveStack(settings: StackSettings, source: YamlFile, inputs: Inputs,
     return { ...mount, source: path, options: relabel ? [...mount.options, 'z'] : mount.options }
   }
 
-  function resolveService([name, service]: [string, ServiceSettings]): Service {
+  function resolveService(name: string, service: ServiceSettings): Service {
     const entries = service.env_file.flatMap(({ path, required }, i) => {
       if (!required && !inputs.exists(locate(path))) return []
       return read(['services', name, 'env_file', i], path, (at) => parseEnvFile(inputs.text(at), at)) ?? []
@@ -163,12 +165,8 @@ function resolveStack(settings: StackSettings, source: YamlFile, inputs: Inputs,
       // Another stack's route may ask it.
       gatekeeper:
         (service.shared_with.length > 0 && service.routes.length > 0) ||
-        Object.values(settings.services).some(({ routes }) =>
-          routes.some((route) => route.forward_auth?.service === name),
-        ),
-      mounted: Object.values(settings.services).some(({ links }) =>
-        links.some((link) => link.service === name && link.mount),
-      ),
+        all.some(({ routes }) => routes.some((route) => route.forward_auth?.service === name)),
+      mounted: all.some(({ links }) => links.some((link) => link.service === name && link.mount)),
       fileEnvironment: Object.fromEntries(inherited.map((entry) => [entry.name, entry.value])),
       volumes: service.volumes.map(resolveMount),
       secrets: service.secrets.map((use) => ({
@@ -185,7 +183,7 @@ function resolveStack(settings: StackSettings, source: YamlFile, inputs: Inputs,
       const message = 'would serve the stack file too. Move the files to a folder of their own, such as ./public.'
       problems.push({ path: ['services', name, 'routes', i, 'static'], message })
     }
-    return withFileServers(resolveService([name, written]), { written, image: settings.proxy.image, resolveMount })
+    return withFileServers(resolveService(name, written), { written, image: settings.proxy.image, resolveMount })
   }
 
   const secrets = Object.entries(settings.secrets).flatMap(([key, secret]) =>

@@ -6,13 +6,16 @@ import { coversPath } from '../plans/route.js'
 import type { ServiceSettings, StackSettings } from '../schema/stack.js'
 import { isOnlyFiles, takesRequests } from '../file-servers.js'
 
+export const notAService = (name: string, services: object): string =>
+  `names "${name}", which is not a service.${didYouMean(name, Object.keys(services))}`
+
 function* checkSidecar(service: ServiceSettings, { services }: StackSettings): Generator<Problem> {
   const name = joinedName(service)
   if (name === undefined) return
   const path = ['network']
   const holder = Object.hasOwn(services, name) && services[name]
   if (!holder) {
-    yield { path, message: `names "${name}", which is not a service.${didYouMean(name, Object.keys(services))}` }
+    yield { path, message: notAService(name, services) }
     return
   }
   if (joinedName(holder))
@@ -43,10 +46,7 @@ function* checkWaysOut(name: string, service: ServiceSettings, stack: StackSetti
       else if ((named.get(alias) ?? other) !== other || alias === name)
         yield { path, message: `gives the name "${alias}" to a second service. Write ${other}:ALIAS.` }
     } else if (!Object.hasOwn(stack.services, other) || !target) {
-      yield {
-        path,
-        message: `names "${other}", which is not a service.${didYouMean(other, Object.keys(stack.services))}`,
-      }
+      yield { path, message: notAService(other, stack.services) }
     } else if (other === name) {
       yield { path, message: 'names the service itself. It can use localhost.' }
     } else if (!mount && joinedName(target) === name) {

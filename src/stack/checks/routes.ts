@@ -29,16 +29,9 @@ function* checkRoute(route: RouteSettings, { proxy, services }: StackSettings): 
   if (gatekeeper === undefined || foreign(gatekeeper)) return
   const { socket, port = [] } = services[gatekeeper] ?? {}
   if (!socket && port.length === 0) {
+    const others = Object.keys(services).filter((name) => name !== gatekeeper)
     const message = `names "${gatekeeper}", which is not a service with a port or socket.`
-    yield {
-      path: ['forward_auth'],
-      message:
-        message +
-        didYouMean(
-          gatekeeper,
-          Object.keys(services).filter((name) => name !== gatekeeper),
-        ),
-    }
+    yield { path: ['forward_auth'], message: message + didYouMean(gatekeeper, others) }
   }
 }
 

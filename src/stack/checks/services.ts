@@ -1,8 +1,7 @@
 // What the schema cannot see: settings that are wrong only together.
 import { posix } from 'node:path'
-import { didYouMean } from '../../suggest.js'
 import type { Problem } from '../../input/yaml.js'
-import { checkListeners, checkNetwork } from './network.js'
+import { checkListeners, checkNetwork, notAService } from './network.js'
 import { checkRoutes } from './routes.js'
 import { foreignLinks, pathBetween, prerequisitesOf } from '../graph.js'
 import type { ServiceSettings, StackSettings } from '../schema/stack.js'
@@ -46,10 +45,8 @@ function* checkService(name: string, service: ServiceSettings, stack: StackSetti
     yield { path: ['owner'], message: 'cannot be used with "userns_mode", which also maps users. Remove one.' }
   if (!service.image && !service.build && !isOnlyFiles(service))
     yield { path: ['image'], message: 'is missing. Add it, or "build".' }
-  for (const other of Object.keys(service.depends_on)) {
-    if (names.includes(other)) continue
-    yield { path: ['depends_on'], message: `names "${other}", which is not a service.${didYouMean(other, names)}` }
-  }
+  for (const other of Object.keys(service.depends_on))
+    if (!names.includes(other)) yield { path: ['depends_on'], message: notAService(other, stack.services) }
   const cycle = pathBetween(name, name, (each) => {
     const other = names.includes(each) && stack.services[each]
     return other ? prerequisitesOf(other) : []
@@ -60,6 +57,11 @@ function* checkService(name: string, service: ServiceSettings, stack: StackSetti
   yield* checkMounts(service)
   yield* checkStatic(name, service, stack)
   yield* checkNetwork(name, service, stack)
+}
+
+function addressesFor(name: string, service: ServiceSettings): number {
+  const servers = new Set(fileServerNames(name, service).filter((server) => server && server !== name))
+  return service.replicas + foreignLinks(service).length + servers.size
 }
 
 export function* checkStack(stack: StackSettings): Generator<Problem> {
@@ -73,14 +75,7 @@ export function* checkStack(stack: StackSettings): Generator<Problem> {
       yield { path: ['secrets', name], message: 'needs either "file" or "external: true".' }
     }
   }
-  const containers = Object.entries(stack.services).reduce(
-    (sum, [name, each]) =>
-      sum +
-      each.replicas +
-      foreignLinks(each).length +
-      new Set(fileServerNames(name, each).filter((server) => server && server !== name)).size,
-    0,
-  )
+  const containers = Object.entries(stack.services).reduce((sum, [name, each]) => sum + addressesFor(name, each), 0)
   if (stack.subnet && roomIn(stack.subnet) < containers)
     yield { path: ['subnet'], message: `has room for ${roomIn(stack.subnet)} services, not ${containers}. Widen it.` }
   if (stack.on_failure?.length === 0) yield { path: ['on_failure'], message: 'is empty.' }

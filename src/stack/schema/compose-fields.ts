@@ -3,6 +3,7 @@ import { split } from 'shlex'
 import { z } from 'zod'
 import { duration, flag, integer, matching, scalar, size, text } from '../../input/fields.js'
 import { parsedBy, settings } from '../../input/validate.js'
+import { ifPossible } from '../../system/if-possible.js'
 
 export const NAME = /^[a-zA-Z0-9][a-zA-Z0-9_.-]*$/
 export const name = matching(NAME, 'a name of letters, digits, "_", "." and "-"')
@@ -18,11 +19,9 @@ export const device = matching(
 export const command = z.union([
   z.array(text),
   scalar((line) => {
-    try {
-      return split(line)
-    } catch {
-      throw new Error('has an unclosed quote or a final backslash. Fix it, or write the command as a list.')
-    }
+    const words = ifPossible(() => split(line))
+    if (words) return words
+    throw new Error('has an unclosed quote or a final backslash. Fix it, or write the command as a list.')
   }),
 ])
 

@@ -38,10 +38,8 @@ function valuesOf(field: string, { what, least, most, names }: (typeof FIELDS)[n
       throw new Error(
         `has "${part}" for the ${what}. Write *, ${least} to ${most}, a range such as 1-5, or a step such as */2.`,
       )
-    return Array.from(
-      { length: Math.floor((to - from) / Number(step ?? 1)) + 1 },
-      (_, i) => from + i * Number(step ?? 1),
-    )
+    const stride = Number(step ?? 1)
+    return Array.from({ length: Math.floor((to - from) / stride) + 1 }, (_, i) => from + i * stride)
   })
   return [...new Set(values.map((value) => (names === DAYS ? value % 7 : value)))].sort((a, b) => a - b)
 }
