@@ -181,15 +181,9 @@ export function configRenderer(plan: Plan, facts: ProxyFacts, attach: Attach): R
       last.certificate === certificate &&
       last.routes.length === routes.length &&
       last.routes.every((route, i) => route === routes[i])
-    return same
-      ? last
-      : {
-          routes,
-          certificate,
-          sites: sitesOf(name, routes, certificate)
-            .flatMap((site) => splitByProxyProtocol(site, relayed))
-            .slice(),
-        }
+    if (same) return last
+    const sites = sitesOf(name, routes, certificate).flatMap((site) => splitByProxyProtocol(site, relayed))
+    return { routes, certificate, sites: sites.slice() }
   }
 
   return (discovered, certificates) => {
@@ -197,9 +191,13 @@ export function configRenderer(plan: Plan, facts: ProxyFacts, attach: Attach): R
     known = new Map(groups.map(([name, routes]) => [name, remembered(name, routes, certificates.get(name))]))
     const sites = [...known.values()].flatMap((each) => each.sites)
     const locations = sites.flatMap((site) => site.locations)
+    const upstreams = locations.flatMap(({ pass, gate, files }) => [pass?.upstream, files?.upstream, gate?.upstream])
+    const rateLimits = locations.map(({ rateLimit }) => rateLimit)
+    const indexes = locations.map(({ index }) => index)
     const hasDefault = groups.some(([name]) => name === plan.defaultHost)
     const options = (address: string) =>
       `${relayed.includes(address) ? 'proxy_protocol ' : ''}backlog=4096${address.startsWith('[::]') ? ' ipv6only=off' : ''}`
+    const listen = (some: string[], flags: string) => some.map((address) => `${address}${flags} ${options(address)}`)
     return render({
       stack: plan.layout.name,
       openFiles: facts.openFiles,
@@ -225,26 +223,13 @@ export function configRenderer(plan: Plan, facts: ProxyFacts, attach: Attach): R
       challengeDir: `${plan.layout.challengeDir}/`,
       raw: plan.raw,
       catchAll: [
-        ...http.map((address) => `${address}${hasDefault ? '' : ' default_server'} ${options(address)}`),
-        ...[...extraAddresses(discovered), ...innerHttp].map(
-          (address) => `${address} default_server ${options(address)}`,
-        ),
-        ...[...https, ...innerHttps].map(
-          (address) => `${address} ssl${http2Directive ? '' : ' http2'} default_server ${options(address)}`,
-        ),
+        ...listen(http, hasDefault ? '' : ' default_server'),
+        ...listen([...extraAddresses(discovered), ...innerHttp], ' default_server'),
+        ...listen([...https, ...innerHttps], ` ssl${http2Directive ? '' : ' http2'} default_server`),
       ],
-      upstreams: distinct(
-        locations.flatMap(({ pass, gate, files }) => [pass?.upstream, files?.upstream, gate?.upstream]),
-        ({ name }) => name,
-      ),
-      rateLimits: distinct(
-        locations.map(({ rateLimit }) => rateLimit),
-        ({ zone }) => zone,
-      ),
-      indexes: distinct(
-        locations.map(({ index }) => index),
-        ({ variable }) => variable,
-      ),
+      upstreams: distinct(upstreams, ({ name }) => name),
+      rateLimits: distinct(rateLimits, ({ zone }) => zone),
+      indexes: distinct(indexes, ({ variable }) => variable),
       sites,
     })
   }

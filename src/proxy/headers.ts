@@ -2,7 +2,7 @@
 import type { Route } from '../stack/plans/route.js'
 
 export type Family = 'proxy' | 'grpc' | 'fastcgi' | 'uwsgi'
-type Header = [name: string, value: string]
+export type Header = [name: string, value: string]
 
 /** A client's own value of each is dropped, unless the client is a trusted proxy. */
 const FORWARDED: Header[] = [

@@ -4,14 +4,14 @@ import { literal } from '../stack/schema/nginx-snippet.js'
 import type { Backend, Route } from '../stack/plans/route.js'
 import { APP_COOKIES, GATE_COOKIES } from './cookies.js'
 import { inherited, sets, stockBuffers } from './defaults.js'
-import { type Family, requestSettings, type Setting, variableOf } from './headers.js'
+import { type Family, type Header, requestSettings, type Setting, variableOf } from './headers.js'
 
 /** Puts text where the proxy can read it, and gives the path. */
 export type Attach = (content: string, extension: string) => string
 
 /** What a route's blocks depend on, beside the route. */
 export interface Surroundings {
-  headers: [string, string][]
+  headers: Header[]
   attach: Attach
   /** Whether a trusted proxy may have ended TLS, so that the scheme is `$client_scheme`. */
   fronted: boolean
@@ -38,6 +38,19 @@ export interface Upstream {
   singleUse?: boolean
 }
 
+interface Strip {
+  prefix: string
+  pattern: string
+  /** The same two, as they are spelled in a URL. */
+  encoded: string
+  encodedPattern: string
+  /** Whether nginx's own directives can put the prefix back into answers. */
+  native: boolean
+  /** Whether to use each of those. Raw text may have its own. */
+  redirects: boolean
+  cookies: boolean
+}
+
 export interface Location {
   /** `/blog` is two, so that it does not match `/blogger`. */
   matches: string[]
@@ -46,18 +59,7 @@ export interface Location {
   /** The named location that gives the answer, since `return` would come before the access rules. */
   answerIn?: string
   pass?: { family: Family; target: string; upstream: Upstream; tls: boolean }
-  strip?: {
-    prefix: string
-    pattern: string
-    /** The same two, as they are spelled in a URL. */
-    encoded: string
-    encodedPattern: string
-    /** Whether nginx's own directives can put the prefix back into answers. */
-    native: boolean
-    /** Whether to use each of those. Raw text may have its own. */
-    redirects: boolean
-    cookies: boolean
-  }
+  strip?: Strip
   /** By match, where to send a browser that left out the last "/". */
   withSlash?: Record<string, string>
   /** FastCGI and uwsgi must be told a body's length first, so one that comes with none goes to this named location. */
@@ -119,7 +121,7 @@ const idOf = (route: Route) => digest(`${route.names[0]}${route.path}`).slice(0,
 
 function gateOf(route: Route, { headers, fronted }: Surroundings, id: string): Location['gate'] {
   if (!route.forward_auth || !route.gatekeeper) return undefined
-  const about: [string, string][] = [
+  const about: Header[] = [
     ['Content-Length', '""'],
     ['Upgrade', '""'],
     ['Connection', '""'],
@@ -140,20 +142,16 @@ function gateOf(route: Route, { headers, fronted }: Surroundings, id: string): L
 /** Who may use the route. */
 function guardsOf(route: Route, around: Surroundings, id: string): Partial<Location> {
   const { rate_limit: limit, allow, deny = [] } = route
+  const rules = (rule: 'allow' | 'deny', networks: string[]) => networks.map((network) => ({ rule, network }))
   return {
-    access: [
-      ...deny.map((network) => ({ rule: 'deny' as const, network })),
-      ...(allow
-        ? [...allow.map((network) => ({ rule: 'allow' as const, network })), { rule: 'deny' as const, network: 'all' }]
-        : []),
-    ],
+    access: [...rules('deny', deny), ...(allow ? [...rules('allow', allow), ...rules('deny', ['all'])] : [])],
     htpasswd: route.htpasswd === undefined ? undefined : around.attach(route.htpasswd, 'htpasswd'),
     gate: gateOf(route, around, id),
     rateLimit: limit && { zone: `rate_${idOf(route)}`, rate: limit.rate, burst: limit.burst ?? parseInt(limit.rate) },
   }
 }
 
-function stripOf({ path: prefix, nginx: raw = '' }: Route, family: Family): Location['strip'] {
+function stripOf({ path: prefix, nginx: raw = '' }: Route, family: Family): Strip {
   const patternOf = (text: string) => text.replace(/[.+]/g, '\\$&')
   const encoded = encodeURI(prefix)
   const native = family === 'proxy'
@@ -169,12 +167,7 @@ function stripOf({ path: prefix, nginx: raw = '' }: Route, family: Family): Loca
 }
 
 /** What becomes of the headers of an answer. The route's own `headers` have the last word on a service's. */
-function answerHeaders(
-  route: Route,
-  around: Surroundings,
-  family?: Family,
-  strip?: Location['strip'],
-): Partial<Location> {
+function answerHeaders(route: Route, around: Surroundings, family?: Family, strip?: Strip): Partial<Location> {
   const own = Object.entries(route.headers ?? {})
   const byMaps = strip && !strip.native
   const replaced = Object.entries({
@@ -236,37 +229,22 @@ function locationOf(route: Route, around: Surroundings, variant = ''): Location 
   const strip = route.strip_path && path !== '/'
   const script = `/${(route.index ?? 'index.php').replace(/^\//, '')}`
   const index = family === 'fastcgi' ? { variable: `$script_${digest(script).slice(0, 8)}`, script } : undefined
-  const added: [string, string][] = (route.forward_auth?.headers ?? []).map((name) => [
-    name,
-    `$auth_${variableOf(name)}`,
-  ])
+  const added: Header[] = (route.forward_auth?.headers ?? []).map((name) => [name, `$auth_${variableOf(name)}`])
   if (strip) added.push(['X-Forwarded-Prefix', `"${path}"`])
   const inherits = family === 'proxy' && added.length === 0 && !route.nginx
   const stripping = strip ? stripOf(route, family) : undefined
+  const target = cgi ? upstream.name : `${protocol}://${upstream.name}${stripping?.native ? '$uri_as_sent' : ''}`
+  const forCgi = cgi ? { route: { ...route, strip_path: strip }, script: index?.variable ?? '', fronted } : undefined
   return {
     matches,
-    pass: {
-      family,
-      upstream,
-      target: cgi
-        ? upstream.name
-        : `${protocol}://${upstream.name}${strip && family === 'proxy' ? '$uri_as_sent' : ''}`,
-      tls: /^(http|grpc)s$/.test(protocol),
-    },
+    pass: { family, upstream, target, tls: /^(http|grpc)s$/.test(protocol) },
     strip: stripping,
     withSlash: stripping && { [`= "${path}"`]: `${stripping.encoded}/$is_args$args` },
     compress: route.compress,
     page,
     maxBodySize: route.max_body_size?.toString(),
     timeouts: Object.entries(route.timeouts ?? {}).map(([name, ms]) => ({ name, ms })),
-    requestSettings: inherits
-      ? undefined
-      : requestSettings(
-          family,
-          [...headers, ...added],
-          route.nginx,
-          cgi ? { route: { ...route, strip_path: strip }, script: index?.variable ?? '', fronted } : undefined,
-        ),
+    requestSettings: inherits ? undefined : requestSettings(family, [...headers, ...added], route.nginx, forCgi),
     ...answerHeaders(route, around, family, stripping),
     ...guards,
     index,
