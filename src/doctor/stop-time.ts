@@ -24,14 +24,8 @@ export async function checkStopTime(stack: Stack, scope: Scope): Promise<Finding
   if (scope === 'system') return []
   const check = 'stop time'
   const manager = `user@${account().uid}.service`
-  const { status, stdout } = await run([
-    'systemctl',
-    '--system',
-    'show',
-    '--value',
-    '--property=TimeoutStopUSec',
-    manager,
-  ])
+  const show = ['systemctl', '--system', 'show', '--value', '--property=TimeoutStopUSec']
+  const { status, stdout } = await run([...show, manager])
   if (status !== 0) return []
   const limit = secondsOf(stdout)
   const cut = [{ ...stack.proxy, group: 'the proxy' }, ...stack.services].filter(

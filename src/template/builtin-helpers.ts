@@ -46,17 +46,11 @@ export function listeners({ ListenAddrs, SocketActivated }: TemplateData): objec
   })
 }
 
-interface RouteOptions {
-  /** The extensions of the overrides that this server reads, with spaces between them. */
-  extensions?: string
-  maxSocketPath?: number
-}
-
-/** Each host as something safe to write, or with the reason why it is `skipped`. The first match should win. */
-export function routes(
-  { Hosts, warn }: TemplateData,
-  { extensions = '', maxSocketPath = MAX_SOCKET_PATH }: RouteOptions,
-): object[] {
+/**
+ * Each host as something safe to write, or with the reason why it is `skipped`. The first match should win.
+ * `extensions` are those of the overrides that this server reads, with spaces between them.
+ */
+export function routes({ Hosts, warn }: TemplateData, extensions = '', maxSocketPath = MAX_SOCKET_PATH): object[] {
   const wanted = extensions.split(' ')
   // The resolvers of nginx and HAProxy ask DNS alone.
   const known = systemFile('/etc/hosts').filter(([ip = '']) => isIP(ip) && !ip.includes('%'))

@@ -53,7 +53,7 @@ export function compileHandlebarsTemplate(source: string, file: string): Templat
       {
         FileExists: (path: string) => data.fileExists(path),
         listeners: () => listeners(data),
-        routes: (...[extensions, maxSocketPath]: [string?, number?]) => routes(data, { extensions, maxSocketPath }),
+        routes: (...[extensions, maxSocketPath]: [string?, number?]) => routes(data, extensions, maxSocketPath),
         nameservers,
         runPath: (name: string) => runPath(data, name),
         readOverride: (path: string) => readOverride(data, path),

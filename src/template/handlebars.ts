@@ -10,6 +10,8 @@ interface HelperOptions {
   loc: { start: { line: number; column: number } }
 }
 
+const placeOf = ({ start }: HelperOptions['loc']) => `${start.line}:${start.column + 1}`
+
 /** Gives helpers their own arguments only, and their errors a place. */
 function located(helpers: Helpers, file: string): Record<string, Handlebars.HelperDelegate> {
   const wrap =
@@ -22,7 +24,7 @@ function located(helpers: Helpers, file: string): Record<string, Handlebars.Help
           throw new Error(`${name} needs ${helper.length} ${helper.length === 1 ? 'argument' : 'arguments'}.`)
         return helper(...(args as never[]))
       } catch (error) {
-        throw new InputError(`${file}:${loc.start.line}:${loc.start.column + 1}  ${messageOf(error)}`)
+        throw new InputError(`${file}:${placeOf(loc)}  ${messageOf(error)}`)
       }
     }
   return Object.fromEntries(Object.entries(helpers).map(([name, helper]) => [name, wrap(name, helper)]))
@@ -32,7 +34,7 @@ function located(helpers: Helpers, file: string): Record<string, Handlebars.Help
 function eachOnce() {
   const blocks = new Map<string, WeakMap<object, string>>()
   return (items: object[], { fn, loc }: HelperOptions & Handlebars.HelperOptions): string => {
-    const place = `${loc.start.line}:${loc.start.column}`
+    const place = placeOf(loc)
     const texts = blocks.get(place) ?? new WeakMap<object, string>()
     blocks.set(place, texts)
     // The round trip leaves one string in place of the hundreds of pieces that it was built from.
@@ -48,8 +50,7 @@ export function compile(source: string, file: string, common: Helpers): (context
   engine.registerHelper('eachOnce', eachOnce())
   engine.registerHelper('helperMissing', (...args: unknown[]) => {
     const { name, loc } = args.pop() as HelperOptions & { name: string }
-    if (args.length > 0)
-      throw new InputError(`${file}:${loc.start.line}:${loc.start.column + 1}  "${name}" is not a helper.`)
+    if (args.length > 0) throw new InputError(`${file}:${placeOf(loc)}  "${name}" is not a helper.`)
   })
   const explained = <Result>(step: () => Result): Result => {
     try {
@@ -69,7 +70,5 @@ export function compile(source: string, file: string, common: Helpers): (context
   return (context, helpers = {}) => explained(() => template(context, { ...closed, helpers: located(helpers, file) }))
 }
 
-export function compileHandlebars(source: string, file: string): (data: object) => string {
-  const render = compile(source, file, { nginx, yaml })
-  return (data) => render(data)
-}
+export const compileHandlebars = (source: string, file: string): ((data: object) => string) =>
+  compile(source, file, { nginx, yaml })

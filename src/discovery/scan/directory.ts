@@ -106,11 +106,7 @@ export function scanDirectory(folder: Folder): Listing {
     const garbled = isGone(error) && isGarbled(folder.name)
     if (isGone(error) && !garbled) return { directories: [], links: [] }
     const fault = garbled ? 'Its name is not UTF-8. Rename it.' : `${folder.path} cannot be read: ${codeOf(error)}.`
-    return {
-      directories: [],
-      links: [],
-      host: { ...hostOf(folder, []), fault },
-    }
+    return { directories: [], links: [], host: { ...hostOf(folder, []), fault } }
   }
   const directories: string[] = []
   const links: string[] = []

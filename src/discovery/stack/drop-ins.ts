@@ -1,5 +1,5 @@
 // Keeps the watcher's drop-ins, and the units that they configure, in step with the discovered hosts.
-import { existsSync, rmSync } from 'node:fs'
+import { rmSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { ownerOf, serialise } from '../../quadlet/text/serialise.js'
 import { DROP_IN, portDropIns, tcpDropIns, tcpSocketUnit } from '../../quadlet/stack/watcher.js'
@@ -106,6 +106,6 @@ export class DropIns {
 
   private saveOwed(): void {
     if (this.owed.size > 0) writeAtomically(this.owedFile, [...this.owed].join('\n'))
-    else if (existsSync(this.owedFile)) rmSync(this.owedFile)
+    else rmSync(this.owedFile, { force: true })
   }
 }

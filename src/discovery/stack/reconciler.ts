@@ -121,11 +121,7 @@ export class StackReconciler {
       const ports = claim.route.ports.filter((port) => {
         if (listenersOf(this.plan).some((listener) => overlap(listener, { port }))) return false
         const held = this.dropIns.ports.includes(port)
-        const why = this.failedPorts.has(port)
-          ? 'systemd could not bind it.'
-          : held
-            ? undefined
-            : whyNotBindable({ port })
+        const why = this.failedPorts.has(port) ? 'systemd could not bind it.' : !held && whyNotBindable({ port })
         if (why) warn(claim, `${claim.host.path}/host.yml  listen: ${port} is ignored: ${why}`)
         return !why
       })

@@ -1,12 +1,11 @@
 import { messageOf } from '../../errors.js'
 import type { Log } from '../../system/log.js'
 
-export interface FileWatcher {
-  add(path: string): void
-}
-
-/** Watches a few files, or the files in a few directories, however an editor or a tool replaces them. */
-export async function watchFiles(paths: string[], onChange: () => void, log: Log): Promise<FileWatcher> {
+/**
+ * Watches a few files, or the files in a few directories, however an editor or a tool replaces them.
+ * Resolves to the function that adds one.
+ */
+export async function watchFiles(paths: string[], onChange: () => void, log: Log): Promise<(path: string) => void> {
   const { watch } = await import('chokidar')
   const known = new Set(paths)
   const watcher = watch(paths, {
@@ -19,10 +18,8 @@ export async function watchFiles(paths: string[], onChange: () => void, log: Log
   watcher.on('error', (error) => log.warn(`A file cannot be watched: ${messageOf(error)}`))
   await new Promise<void>((resolve) => watcher.once('ready', resolve))
   watcher.on('all', onChange)
-  return {
-    add(path) {
-      if (!known.has(path)) watcher.add(path)
-      known.add(path)
-    },
+  return (path) => {
+    if (!known.has(path)) watcher.add(path)
+    known.add(path)
   }
 }

@@ -8,7 +8,7 @@ import { createLog } from '../../system/log.js'
 import { Loop, reconcileOnce } from '../loop.js'
 import { type Engine, templateFile, templateLoader } from './loader.js'
 import { type TemplateOutputs, TemplateReconciler } from './reconciler.js'
-import { type FileWatcher, watchFiles } from './watch-files.js'
+import { watchFiles } from './watch-files.js'
 
 export interface TemplateOptions extends TemplateOutputs {
   template: string
@@ -33,19 +33,15 @@ export async function watchTemplate(options: TemplateOptions): Promise<void> {
   // A single pass that goes well says nothing.
   const log = { ...createLog(), ...(options.once && { info() {} }) }
   const lock = lockOutput(options.output)
-  let files: FileWatcher | undefined = undefined
+  let follow: ((path: string) => void) | undefined = undefined
   const fileExists = (path: string) => {
     // So that a certificate is taken up when it arrives, wherever it is kept.
-    files?.add(dirname(path))
+    follow?.(dirname(path))
     return existsSync(path)
   }
   const template = await templateLoader(file, options.engine)
-  const { reconcile } = new TemplateReconciler(
-    { ...options, owedFile: lock && `${lock}.owed` },
-    template,
-    fileExists,
-    log,
-  )
+  const outputs = { ...options, owedFile: lock && `${lock}.owed` }
+  const { reconcile } = new TemplateReconciler(outputs, template, fileExists, log)
   for (const path of missing) log.warn(`${path} does not exist yet.`)
   const scan = { followTopLinks: true }
 
@@ -53,7 +49,7 @@ export async function watchTemplate(options: TemplateOptions): Promise<void> {
     await reconcileOnce(options.paths, reconcile, log, scan)
   } else {
     const loop = new Loop(options.paths, reconcile, log, { ...scan, delay: options.delay })
-    files = await watchFiles([file], () => loop.force(), log)
+    follow = await watchFiles([file], () => loop.force(), log)
     // With nothing to read, the program could only fail in a more obscure way.
     if (!(await loop.start()) && options.launch && !existsSync(options.output)) process.exit(1)
     log.info(`Watching ${options.paths.join(', ')}.`)
