@@ -1,6 +1,5 @@
 import type { KnownImage } from './known-images.js'
 import type { Mapping } from './mappings.js'
-
 import type { Dict } from './values.js'
 
 /** Adds a note of one rank at a key of the service. */

@@ -20,7 +20,7 @@ import { proxyFor, replacementNotes, sharedProxy } from './guess/proxy.js'
 import { repair } from './convert/repair.js'
 import { convertSettings, noteLeftovers } from './convert/settings.js'
 import { convertOwner, convertStart, isAwaited, keepCapabilities, lowerUlimits } from './convert/starting.js'
-import { convertVolumes, declareSecrets, declareVolumes, type Files, shareVolumes } from './convert/storage.js'
+import { convertVolumes, declareSecrets, declareVolumes, type Files, mountsOf } from './convert/storage.js'
 import { compact, type Dict, isEmpty, list, str } from './values.js'
 
 const FIRST =
@@ -126,7 +126,7 @@ export async function convert(
   convertEgress(project, drafts, options.egress)
   noteNetworks(project, drafts)
   for (const draft of drafts) {
-    shareVolumes(draft, drafts)
+    draft.to.volumes = mountsOf(draft, drafts)
     await convertListening(draft, options.imagePorts)
     convertStart(draft, drafts)
     keepCapabilities(draft)

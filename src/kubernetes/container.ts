@@ -27,10 +27,8 @@ function variables(draft: Draft, service: Service) {
     draft.noteOn(service, ['environment', name], 'is a name that many clusters refuse. Rename it.')
   const secrets = service.secrets.flatMap(({ type, source, target }, i) => {
     if (type !== 'env') return []
-    return {
-      name: target,
-      valueFrom: { secretKeyRef: { name: secretFor(draft, service, i, source), key: SECRET_KEY } },
-    }
+    const secretKeyRef = { name: secretFor(draft, service, i, source), key: SECRET_KEY }
+    return { name: target, valueFrom: { secretKeyRef } }
   })
   const plain = Object.entries(service.environment)
     .filter(([name]) => !secrets.some((secret) => secret.name === name))

@@ -161,15 +161,14 @@ function addJob(draft: Draft, pod: Stored, template: object): void {
   })
 }
 
+function withStorage(draft: Draft, pod: Pod): Stored {
+  const mounts = pod.members.map((service) => mountsOf(draft, service))
+  const claims = mounts.flat().flatMap(({ volume }) => volume.persistentVolumeClaim?.claimName ?? [])
+  return { ...pod, mounts, claims }
+}
+
 export function addWorkloads(draft: Draft, pods: Pod[]): void {
-  const stored = pods.map((pod): Stored => {
-    const mounts = pod.members.map((service) => mountsOf(draft, service))
-    return {
-      ...pod,
-      mounts,
-      claims: mounts.flat().flatMap(({ volume }) => volume.persistentVolumeClaim?.claimName ?? []),
-    }
-  })
+  const stored = pods.map((pod) => withStorage(draft, pod))
   for (const pod of stored) {
     const add = pod.kind === 'Deployment' ? addDeployment : addJob
     add(draft, pod, templateOf(draft, pod, nodeGroupOf(pod, stored)))

@@ -117,11 +117,8 @@ export function convertEnvironment(draft: Draft, project: Project): void {
   for (const [name, given] of Object.entries(dict(draft.from.environment))) {
     const value = given === null ? project.variables.get(name) : str(given)
     if (value === undefined) {
-      draft.note(
-        'environment',
-        'A variable that takes its value from the shell, and is not set there, was left out.',
-        name,
-      )
+      const message = 'A variable that takes its value from the shell, and is not set there, was left out.'
+      draft.note('environment', message, name)
       continue
     }
     const supplied = !project.used || given === null || used.some(([, part]) => value.includes(part))
@@ -139,11 +136,8 @@ export function convertEnvironment(draft: Draft, project: Project): void {
   const hidden = Object.keys(draft.hidden)
   if (hidden.length > 0) {
     files.push(envFileOf(draft))
-    draft.note(
-      'env_file',
-      'Secrets are in socket-gen.SERVICE.env (mode 0600). Keep it out of version control.',
-      hidden.join(', '),
-    )
+    const message = 'Secrets are in socket-gen.SERVICE.env (mode 0600). Keep it out of version control.'
+    draft.note('env_file', message, hidden.join(', '))
   }
   Object.assign(draft.to, { environment: visible, env_file: files })
 }

@@ -147,7 +147,7 @@ function readOnly(mount: unknown): unknown {
 }
 
 /** Its own mounts, and then those that it takes from others, who may have taken them in turn. */
-function mountsOf(draft: Draft, drafts: Draft[], trail: Draft[]): unknown[] {
+export function mountsOf(draft: Draft, drafts: Draft[], trail = [draft]): unknown[] {
   const mounts = [...list(draft.to.volumes)]
   for (const entry of list(draft.from.volumes_from).map(str)) {
     const [key, mode] = entry.replace(/^(container|service):/, '').split(':')
@@ -159,10 +159,6 @@ function mountsOf(draft: Draft, drafts: Draft[], trail: Draft[]): unknown[] {
     mounts.push(...structuredClone(mode === 'ro' ? shared.map(readOnly) : shared))
   }
   return mounts
-}
-
-export function shareVolumes(draft: Draft, drafts: Draft[]): void {
-  draft.to.volumes = mountsOf(draft, drafts, [draft])
 }
 
 function identity({ name, external }: Dict): Dict {

@@ -20,7 +20,13 @@ const ulimit =
       ? [raw('PodmanArgs', `--ulimit=${name}=${value.replaceAll('infinity', '-1')}`)]
       : undefined
 
+/** A container has these anyway. Its /tmp is its own, and goes with it. */
+const ALREADY_SO = `NoNewPrivileges PrivateDevices PrivateIPC PrivateMounts PrivateNetwork PrivatePIDs PrivateTmp
+  ProtectClock ProtectControlGroups ProtectHome ProtectHostname ProtectKernelLogs
+  ProtectKernelModules ProtectKernelTunables`.split(/\s+/)
+
 const TRANSLATED: Record<string, Translate> = {
+  ...Object.fromEntries(ALREADY_SO.map((key) => [key, alreadySo])),
   Environment: (value) => [raw('Environment', value)],
   InaccessiblePaths: (value) => value.split(/\s+/).map((path) => raw('Mask', path.replace(/^[-+]+/, ''))),
   KillSignal: (value) => [raw('PodmanArgs', `--stop-signal=${value}`)],
@@ -28,21 +34,6 @@ const TRANSLATED: Record<string, Translate> = {
   LimitMEMLOCK: ulimit('memlock'),
   LimitNOFILE: ulimit('nofile'),
   LimitNPROC: ulimit('nproc'),
-  NoNewPrivileges: alreadySo,
-  PrivateDevices: alreadySo,
-  PrivateIPC: alreadySo,
-  PrivateMounts: alreadySo,
-  PrivateNetwork: alreadySo,
-  PrivatePIDs: alreadySo,
-  // A container's /tmp is its own, and goes with it.
-  PrivateTmp: alreadySo,
-  ProtectClock: alreadySo,
-  ProtectControlGroups: alreadySo,
-  ProtectHome: alreadySo,
-  ProtectHostname: alreadySo,
-  ProtectKernelLogs: alreadySo,
-  ProtectKernelModules: alreadySo,
-  ProtectKernelTunables: alreadySo,
   ProtectSystem: (value) => (isOn(value) || /^(full|strict)$/.test(value) ? [['ReadOnly', true]] : undefined),
   UMask: (value) => [raw('PodmanArgs', `--umask=${value}`)],
 }

@@ -91,21 +91,19 @@ export function setOptions(fd: number, ...options: Option[]): void {
   }
 }
 
-/** Closes the socket if it fails. */
-export function bind(fd: number, place: Place): number {
-  const result = calls.bind(fd, sockaddr, encode(place))
+function closedIfFailed(fd: number, syscall: string, result: number): number {
   if (result < 0) close(fd)
-  checked('bind', result)
+  checked(syscall, result)
   return fd
 }
+
+/** Closes the socket if it fails. */
+export const bind = (fd: number, place: Place) => closedIfFailed(fd, 'bind', calls.bind(fd, sockaddr, encode(place)))
 
 /** Accepted sockets inherit its options. */
 export function listen(fd: number, place: Place): number {
   setOptions(fd, 'reuseAddress', 'dualStack', 'freeBind', 'noDelay', 'keepAlive', 'shortQueue')
-  const result = calls.listen(bind(fd, place), 4096)
-  if (result < 0) close(fd)
-  checked('listen', result)
-  return fd
+  return closedIfFailed(fd, 'listen', calls.listen(bind(fd, place), 4096))
 }
 
 export function accept(listener: number): { fd: number; peer?: Endpoint } | undefined {
