@@ -9,8 +9,8 @@ import { sandbox } from '../support/sandbox.js'
 
 // As root, a stack's files would be the machine's own.
 vi.mock('../../src/system/scope.js', () => ({ currentScope: () => 'user' }))
-vi.mock('../../src/system/systemd.js', async (real) => ({ ...(await real()), requireSystemd: async () => {} }))
-vi.mock('../../src/system/podman.js', async (real) => ({
+vi.mock('../../src/system/systemd/manager.js', async (real) => ({ ...(await real()), requireSystemd: async () => {} }))
+vi.mock('../../src/system/podman/cli.js', async (real) => ({
   ...(await real()),
   volumeDirectories: async () => new Map(),
   asContainersSee: () => [],
