@@ -7,7 +7,10 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
-export const RELEASE = '17347d8'
+/** The commit of each released version. */
+export const RELEASES = { 0.1: '17347d8', 0.2: 'fea443d' }
+
+export const recordOf = (commit) => new URL(`${commit}.json`, import.meta.url)
 
 const unique = (lines) => [...new Set(lines)].sort()
 

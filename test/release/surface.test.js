@@ -1,13 +1,15 @@
-// Nothing that the release offered may go. surface.json is recorded from the release, so never edit it to pass.
+// Nothing that a release offered may go. Each COMMIT.json is recorded from its release, so never edit one to pass.
 import { readFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { expect, it } from 'vitest'
-import { PARTS } from './surface.js'
+import { PARTS, recordOf, RELEASES } from './surface.js'
 
-const released = JSON.parse(readFileSync(new URL('surface.json', import.meta.url), 'utf8'))
-
-it.each(Object.keys(PARTS))('keeps the %s of the release', async (part) => {
+it.each(Object.keys(PARTS))('keeps the %s of every release', async (part) => {
   const current = await PARTS[part](fileURLToPath(new URL('../..', import.meta.url)))
-  expect(released[part]).not.toEqual([])
-  expect(released[part].filter((line) => !current.includes(line))).toEqual([])
+  for (const commit of Object.values(RELEASES)) {
+    const released = JSON.parse(readFileSync(recordOf(commit), 'utf8'))[part]
+    expect(released, commit).not.toEqual([])
+    const gone = released.filter((line) => !current.includes(line))
+    expect(gone, commit).toEqual([])
+  }
 })
