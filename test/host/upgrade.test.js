@@ -1,8 +1,9 @@
-// The release brings a stack up, and this checkout is installed over it. The tests of each account run in order.
+// Release 0.1 brings a stack up, and this checkout is installed over it. The tests of each account run in order.
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
 import { firstOrAll } from './extent.js'
-import { fieldsOf, RELEASE } from '../release/surface.js'
-import { eventually, host, root, user } from './harness.js'
+import { fieldsOf, RELEASES } from '../release/surface.js'
+import { eventually, root, user } from './harness.js'
+import { install, underLoad } from './releases.js'
 import { app, KINDS, stackOf, tcpApp, worker } from './stacks.js'
 
 const [PUBLISHED, OUTSIDE, FORBIDDEN] = [2380, 4180, 4181]
@@ -10,28 +11,6 @@ const OUTSIDE_SERVER = `for (const port of [${OUTSIDE}, ${FORBIDDEN}]) require('
 const DROPPED_SERVER = `require('http').createServer((_, r) => r.end('dropped')).listen(process.argv[2])`
 
 const NO_LONGER_LOCAL = expect.stringContaining('local_clients: true')
-
-// A POST is never sent twice, and a slow one is in flight whenever something restarts.
-const LOAD = `
-const { existsSync, readFileSync, writeFileSync } = require('fs')
-const [dir, ...origins] = process.argv.slice(2), deadline = Date.now() + 170000, ca = readFileSync(dir + '/ca.crt')
-const result = { sent: 0, failed: [] }
-const ask = (url, method) => new Promise((resolve) => {
-  const done = (outcome) => (outcome === 200 || result.failed.push(method + ' ' + url + ' ' + outcome), result.sent++, resolve())
-  const { protocol, port, hostname, pathname, search } = new URL(url)
-  const options = { host: '127.0.0.1', port, method, path: pathname + search, headers: { host: hostname }, ca, agent: false }
-  require(protocol.slice(0, -1)).request(options, (response) =>
-    response.resume().on('close', () => done(response.complete ? response.statusCode : 'cut'))
-  ).on('error', (error) => done(error.code)).end(method === 'POST' ? 'x'.repeat(2000) : undefined)
-})
-const client = async (...args) => {
-  while (!existsSync(dir + '/stop') && Date.now() < deadline) await ask(...args).then(() => new Promise((r) => setTimeout(r, 50)))
-}
-Promise.all(origins.map((origin) => ask(origin, 'GET')))
-  .then(() => writeFileSync(dir + '/loading', ''))
-  .then(() => Promise.all(origins.flatMap((origin) => [client(origin, 'GET'), client(origin + '/slow?ms=400', 'POST')])))
-  .then(() => console.log(JSON.stringify(result)))
-`
 
 const named = (name, make, settings) => make(`${name}.test`, { environment: { NAME: name }, ...settings })
 const SETTINGS = {
@@ -47,18 +26,25 @@ const SETTINGS = {
       links: ['port:backend', 'own', 'activated'],
       egress: [`host.containers.internal:${OUTSIDE}`],
     }),
-    keeper: worker({ volumes: ['data:/data'], secrets: ['token'] }),
+    migrate: worker({ command: ['sh', '-c', 'echo ran >>/out/runs'], volumes: ['./out:/out'] }),
+    keeper: worker({
+      volumes: ['data:/data'],
+      secrets: ['token'],
+      depends_on: { migrate: { condition: 'service_completed_successfully' } },
+    }),
   },
 }
+
+function editionOf(EDITION) {
+  const edited = structuredClone(SETTINGS)
+  for (const name of ['own', 'sleepy']) edited.services[name].environment.EDITION = EDITION
+  return edited
+}
+
 const PLAIN = ['activated', 'own', 'port', 'sleepy', 'caller']
 
 /** The commands that change nothing in a stack that is up. test/release compares those that need no host. */
 const QUERIES = ['status', 'status --graph', 'logs', 'doctor', 'ca', 'renew', 'up --dry-run']
-
-async function install(...commit) {
-  const { status, stderr } = await host(['install', ...commit])
-  if (status !== 0) throw new Error(stderr)
-}
 
 describe.each(
   firstOrAll([
@@ -79,6 +65,8 @@ describe.each(
       { input: script },
     )
   const nameAt = async (...args) => JSON.parse((await account.get(...args)).body).name
+  const edition = async () => JSON.parse((await account.get('own.test')).body).env.EDITION
+  const runs = async () => (await account.sh(`cat ${stack.dir}/out/runs`)).match(/ran/g).length
   const call = async (url) => JSON.parse(await stack.exec('caller', `wget -T 20 -qO- ${url}`)).name
 
   /** The fields that a command prints. Its status is not judged, since `doctor` may find fault with the host. */
@@ -135,6 +123,7 @@ describe.each(
 
   async function deployWithRelease() {
     await account.write(`${stack.dir}/token`, 'hunter2')
+    await account.sh(`mkdir ${stack.dir}/out`)
     await serve('outside', OUTSIDE_SERVER)
     await stack.write(SETTINGS)
     released.up = await printedBy('up')
@@ -158,7 +147,7 @@ describe.each(
   }
 
   beforeAll(async () => {
-    await install(RELEASE)
+    await install(RELEASES['0.1'])
     await deployWithRelease().finally(install)
   }, 400_000)
 
@@ -171,7 +160,7 @@ describe.each(
   it('shows its status and logs before any up', async () => {
     const { rows } = await stack.json('status')
     for (const name of Object.keys(SETTINGS.services)) {
-      expect(rows).toContainEqual(expect.objectContaining({ name, state: 'running' }))
+      expect(rows).toContainEqual(expect.objectContaining({ name, state: name === 'migrate' ? 'finished' : 'running' }))
     }
     expect(await stack.run('logs', 'own')).toMatchObject({ status: 0, stdout: expect.stringContaining('listening on') })
   })
@@ -202,20 +191,10 @@ describe.each(
 
   it('loses no HTTP request to up', async () => {
     const origins = [...[...PLAIN, 'before'].map((name) => `http://${name}.test:8080`), 'https://secure.test:8443']
-    const load = account.sh(`node - ${stack.dir} ${origins.join(' ')}`, { input: LOAD })
-    try {
-      await eventually(() => account.sh(`test -e ${stack.dir}/loading`))
-      // Two services are edited, so that old units are replaced even where both versions write the same ones.
-      const edited = structuredClone(SETTINGS)
-      for (const name of ['own', 'sleepy']) edited.services[name].environment.EDITED = 'yes'
-      expect((await stack.up(edited)).warnings).toContainEqual(NO_LONGER_LOCAL)
-    } finally {
-      await account.write(`${stack.dir}/stop`, '')
-    }
-    const { sent, failed } = JSON.parse(await load)
-    expect(failed).toEqual([])
-    expect(JSON.parse((await account.get('own.test')).body).env.EDITED).toBe('yes')
-    expect(sent).toBeGreaterThanOrEqual(origins.length * 3)
+    // Two services are edited, so that old units are replaced even where both versions write the same ones.
+    const { warnings } = await underLoad(account, stack, origins, () => stack.up(editionOf('first')))
+    expect(warnings).toContainEqual(NO_LONGER_LOCAL)
+    expect(await edition()).toBe('first')
   })
 
   it('says only at that first up that clients are no longer local', async () => {
@@ -226,6 +205,33 @@ describe.each(
     expect((await stack.json('ca')).certificate).toBe(ca)
     await expectWorking()
     await expectDiscovery('after')
+  })
+
+  // Such a job runs whenever its unit changes, as it does here, and at every boot.
+  it('has run its job at most once more, and does not at the next up', async () => {
+    const before = await runs()
+    expect(before).toBeLessThanOrEqual(2)
+    await stack.up()
+    expect(await runs()).toBe(before)
+    expect((await stack.json('status')).rows).toContainEqual(
+      expect.objectContaining({ name: 'migrate', state: 'finished' }),
+    )
+  })
+
+  it('takes an update, and rolls it back with no run of its job', async () => {
+    const before = await runs()
+    await stack.up({ ...editionOf('second'), settle_time: '1s' })
+    expect(await edition()).toBe('second')
+    await stack.json('rollback')
+    expect([await edition(), await runs()]).toEqual(['first', before])
+  })
+
+  it('is backed up, and restored', async () => {
+    await stack.json('backup', '--out', `${stack.dir}/saved.tar`)
+    await stack.exec('keeper', 'echo later >/data/note')
+    await account.sh('socket-gen restore --force saved.tar; socket-gen up', { cwd: stack.dir })
+    expect(await edition()).toBe('first')
+    await expectWorking()
   })
 
   it('has no unit that this version would not make', async () => {
