@@ -5,7 +5,7 @@ import type { Session } from '../deploy/session.js'
 import { untilStarted } from '../deploy/steps/waiting.js'
 import { UserError } from '../errors.js'
 import { observeUnits } from '../installed/service/observe.js'
-import { unitsOfServices } from '../installed/units.js'
+import { unitsOfServices } from '../installed/installation.js'
 import { callersFirst, names } from '../stack/plans/units.js'
 
 /** It may be a migration, which ends, or a shell that someone has left open. */

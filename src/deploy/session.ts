@@ -1,8 +1,7 @@
 // How a command that changes a stack begins.
 import { mkdirSync, rmSync } from 'node:fs'
 import { dirname } from 'node:path'
-import { lockFile } from '../stack/paths/files.js'
-import { type Layout, layoutOf } from '../stack/paths/layout.js'
+import { type Layout, layoutOf, lockFile } from '../stack/paths/layout.js'
 import { awaitLock } from '../system/lock.js'
 import { requireSystemd, Systemd } from '../system/systemd/manager.js'
 import type { Tell } from './progress.js'

@@ -1,6 +1,6 @@
 import { InputError } from '../errors.js'
-import { markStopped } from '../installed/service/stopped.js'
-import { installedUnits, unitsOfServices } from '../installed/units.js'
+import { markStopped } from '../installed/service/intent.js'
+import { installedUnits, unitsOfServices } from '../installed/installation.js'
 import type { Layout } from '../stack/paths/layout.js'
 import { callersFirst, names, servicesAmong, type UnitFacts } from '../stack/plans/units.js'
 import type { Tell } from './progress.js'

@@ -2,7 +2,7 @@
 import { messageOf, UserError } from '../errors.js'
 import { stackOf } from '../installed/history.js'
 import { readOperation } from '../installed/operation.js'
-import { isStopped } from '../installed/service/stopped.js'
+import { isStopped } from '../installed/service/intent.js'
 import { readUpdates, stored } from '../installed/stored.js'
 import { imagesOf, type Stack } from '../stack/model.js'
 import type { Layout } from '../stack/paths/layout.js'

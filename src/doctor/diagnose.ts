@@ -1,10 +1,9 @@
 // Runs every check that can be run, and changes nothing.
 import { quote } from 'shlex'
 import { explain } from '../errors.js'
-import { installedFiles, NOTHING_INSTALLED } from '../installed/installation.js'
+import { installedFiles, NOTHING_INSTALLED, unitsOf } from '../installed/installation.js'
 import { proxyImageOf } from '../installed/plans.js'
 import { stored } from '../installed/stored.js'
-import { unitsOf } from '../installed/units.js'
 import { machineFor } from '../machine/examine.js'
 import type { Owners } from '../machine/owners.js'
 import { type Deployment, renderStack } from '../quadlet/render.js'

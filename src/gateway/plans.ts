@@ -2,8 +2,7 @@
 import { dirname, join } from 'node:path'
 import { installedPlan } from '../installed/plans.js'
 import { foreign, isSharedWith } from '../stack/graph.js'
-import { oneOffsDir } from '../stack/paths/files.js'
-import type { Layout } from '../stack/paths/layout.js'
+import { type Layout, oneOffsDir } from '../stack/paths/layout.js'
 import { type Caller, type GatewayPlan, joinedFile, publicPorts } from '../stack/plans/gateway.js'
 import { listDirectory, readIfExists } from '../system/files.js'
 

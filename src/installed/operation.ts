@@ -1,8 +1,7 @@
 // The up, update, rollback or restore that has begun and not ended.
 import { existsSync, rmSync } from 'node:fs'
 import { UserError } from '../errors.js'
-import { lockFile, operationFile } from '../stack/paths/files.js'
-import type { Layout } from '../stack/paths/layout.js'
+import { type Layout, lockFile, operationFile } from '../stack/paths/layout.js'
 import { makeDirectory } from '../system/files.js'
 import { holderOf } from '../system/lock.js'
 import type { Operation } from './formats.js'

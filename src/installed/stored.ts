@@ -1,7 +1,6 @@
 // Every stored JSON file: where it lies, what shape it has, and what is done if it is damaged.
 import { join } from 'node:path'
-import { doneDir, operationFile } from '../stack/paths/files.js'
-import type { Layout } from '../stack/paths/layout.js'
+import { doneDir, type Layout, operationFile } from '../stack/paths/layout.js'
 import { type Call, type GatewayPlan, gatewayPlanFile } from '../stack/plans/gateway.js'
 import type { Plan } from '../stack/plans/proxy.js'
 import type { Report } from '../stack/plans/report.js'

@@ -1,9 +1,12 @@
+// What generators make: units, the files that those read, and the scripts' command lines and specs.
 import { join } from 'node:path'
 import type { Layout } from '../stack/paths/layout.js'
 import type { Network, NetworkFacts } from '../stack/plans/network.js'
 import type { UnitFacts } from '../stack/plans/units.js'
 import type { Version } from '../system/podman/version.js'
-import type { Directive, Unit } from './text/unit.js'
+import { type Directive, type Unit, when } from './text/unit.js'
+import { ownPorts } from '../stack/graph.js'
+import type { Stack } from '../stack/model.js'
 
 /** The machine that units are written for. */
 export interface Machine {
@@ -94,4 +97,54 @@ export function fileChanges(installed: PlannedFile[], wanted: PlannedFile[]): Fi
   return [...new Set([...wanted, ...installed].map((file) => file.path))]
     .map((path) => ({ path, before: before?.get(path), after: after?.get(path) }))
     .filter(({ before, after }) => before?.content !== after?.content || before?.mode !== after?.mode)
+}
+
+/** A script is given only a verb and a name. The rest is in that name's spec: a file of shell variables. */
+export type Variables = Record<string, string | number | boolean | string[] | undefined>
+
+/** What is missing, false or empty is an empty variable. The words of a list must have no spaces. */
+export function specFile(layout: Layout, name: string, variables: Variables): PlannedFile {
+  const lines = Object.entries(variables).map(([key, value]) => {
+    const text = value === undefined || value === false ? '' : [value].flat().join(' ')
+    return `${key}='${text.replaceAll("'", "'\\''")}'\n`
+  })
+  return { path: join(layout.filesDir, 'specs', name), content: lines.join(''), mode: 0o644 }
+}
+
+/** A command that runs one of templates/scripts. */
+export const script = (layout: Layout, file: string, verb: string, name: string, ...more: string[]): string[] => [
+  ...['/bin/sh', join(layout.filesDir, 'scripts', `${file}.sh`)],
+  ...[verb, name, ...more],
+]
+
+const HOOKS = {
+  'may-run': 'ExecCondition',
+  starting: 'ExecStartPre',
+  ready: 'ExecStartPost',
+  stopping: 'ExecStop',
+  ended: 'ExecStopPost',
+}
+
+/** Has systemd tell life.sh of these events. */
+export const life = (layout: Layout, name: string, ...events: (keyof typeof HOOKS)[]): Directive[] =>
+  events.map((event) => [HOOKS[event], script(layout, 'life', event, name)])
+
+export const failureStem = ({ name }: Layout): string => `${name}-_failure@`
+
+/** Every script reads this one. It is in no fingerprint, so `on_failure` and `publish` change with no restart. */
+export function stackSpec(layout: Layout, { services, onFailure }: Stack): PlannedFile {
+  // As the kernel's tables spell them.
+  const hex = (port: number) => port.toString(16).toUpperCase().padStart(4, '0')
+  return specFile(layout, '+stack', {
+    stack: layout.name,
+    scope: `--${layout.scope}`,
+    run_dir: layout.runtimeDir,
+    private_dir: layout.privateDir,
+    proxy_pid_file: layout.proxyPidFile,
+    on_failure: onFailure && failureStem(layout),
+    published: services.flatMap((service) => {
+      const ports = ownPorts({ ...service, port: [] })
+      return when(ports.length, `${service.name}=${ports.map(hex).join('|')}`)
+    }),
+  })
 }

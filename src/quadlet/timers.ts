@@ -1,9 +1,8 @@
 // What runs by itself: scheduled jobs, backups, updates, and the command for failures.
 import { dirname } from 'node:path'
 import type { Service, Stack } from '../stack/model.js'
-import { operationFile, TASKS } from '../stack/paths/files.js'
-import { NO_START_LIMIT, type PlannedUnit, type Target } from './planned.js'
-import { failureStem, life, specFile } from './specs.js'
+import { operationFile, TASKS } from '../stack/paths/layout.js'
+import { failureStem, life, NO_START_LIMIT, type PlannedUnit, specFile, type Target } from './planned.js'
 import { type Directive, when } from './text/unit.js'
 
 /** systemd starts no unit that is still running, so runs never overlap. */

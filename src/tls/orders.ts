@@ -2,8 +2,7 @@
 import { existsSync, writeFileSync } from 'node:fs'
 import type { Advice, Failure } from '../installed/formats.js'
 import { stored } from '../installed/stored.js'
-import { watcherMarks } from '../stack/paths/files.js'
-import type { Layout } from '../stack/paths/layout.js'
+import { type Layout, watcherMarks } from '../stack/paths/layout.js'
 
 /** Has a sleeping watcher look at what `renew` has written. With no runtime directory, none has run since the boot. */
 export function wakeWatcher(layout: Layout): void {

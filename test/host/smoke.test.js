@@ -128,16 +128,13 @@ describe.each(subjects)('%s', (_, { account, stack, found, port, page, show, cal
   }
 
   it("sends a hook's error to the service's log", async () => {
-    const hook = `${account.home}/smoke/hook.sh`
     const [scripts] = (await account.sh(`systemctl ${account === user ? '--user' : ''} cat smoke-proxy`)).match(
-      /\/\S+\/scripts(?=\/check-mounts)/,
+      /\/\S+\/scripts(?=\/hook\.sh)/,
     )
-    await account.write(
-      hook,
-      `. ${scripts}/common.sh; broken() { ls /no-such-$pid; true; }; run_hook smoke-hello broken`,
-    )
-    expect((await account.run(['sh', hook], { input: '{"pid":42}' })).status).toBe(1)
-    await soon(async () => (await stack.run('logs', 'hello')).stdout.includes('/no-such-42'))
+    const hook = ['sh', `${scripts}/hook.sh`, 'join', 'hello', `${account.home}/smoke/pid`]
+    // No process has this id.
+    expect((await account.run(hook, { input: '{"pid":42424242}' })).status).toBe(1)
+    await soon(async () => (await stack.run('logs', 'hello')).stdout.includes('/proc/42424242'))
   })
 
   it('updates one service and adds a route, and restarts nothing else', async () => {

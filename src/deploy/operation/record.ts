@@ -5,7 +5,7 @@ import { adoptMarks, isEarlier, removeMarks } from '../../installed/migration.js
 import { endChange, writeOperation } from '../../installed/operation.js'
 import { hasVersion } from '../../installed/service/intent.js'
 import { faultyFiles, stored } from '../../installed/stored.js'
-import { unitsOf } from '../../installed/units.js'
+import { unitsOf } from '../../installed/installation.js'
 import { names } from '../../stack/plans/units.js'
 import type { Survey } from '../observe/survey.js'
 import type { UpdatePlan } from '../plan/plan.js'

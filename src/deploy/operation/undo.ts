@@ -2,7 +2,7 @@
 import { recordVersion } from '../../discovery/stack/nginx.js'
 import { endChange } from '../../installed/operation.js'
 import { stored } from '../../installed/stored.js'
-import { unitsOf } from '../../installed/units.js'
+import { unitsOf } from '../../installed/installation.js'
 import { names } from '../../stack/plans/units.js'
 import { tagImage } from '../../system/podman/cli.js'
 import { configFilesOf } from '../observe/fingerprints.js'

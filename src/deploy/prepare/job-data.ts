@@ -2,8 +2,7 @@
 import { existsSync, rmSync, statSync } from 'node:fs'
 import { stored } from '../../installed/stored.js'
 import type { Stack } from '../../stack/model.js'
-import { doneDir } from '../../stack/paths/files.js'
-import type { Layout } from '../../stack/paths/layout.js'
+import { doneDir, type Layout } from '../../stack/paths/layout.js'
 import { isWritable } from '../../stack/storage.js'
 import { volumeBirths } from '../../system/podman/cli.js'
 

@@ -1,7 +1,6 @@
 // Carries a plan out. Every step can be done twice, so a run that is killed is finished by the next.
 import { setTimeout as sleep } from 'node:timers/promises'
-import { countAsDone } from '../../installed/service/intent.js'
-import { unmarkStopped } from '../../installed/service/stopped.js'
+import { countAsDone, unmarkStopped } from '../../installed/service/intent.js'
 import { servicesAmong } from '../../stack/plans/units.js'
 import type { Release } from '../../system/systemd/manager.js'
 import type { UpdatePlan } from '../plan/plan.js'

@@ -1,5 +1,5 @@
 import { forgetVersions, writeVersions } from '../../installed/service/intent.js'
-import { isUnitFile } from '../../installed/units.js'
+import { isUnitFile } from '../../installed/installation.js'
 import { GATEWAY_UNIT } from '../../stack/plans/gateway.js'
 import { makeDirectory } from '../../system/files.js'
 import type { Change } from '../plan/change.js'

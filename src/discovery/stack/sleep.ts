@@ -1,7 +1,6 @@
 // A watcher with nothing to watch exits. systemd looks at the disk as it does, so nothing that came meanwhile is missed.
 import { existsSync, rmSync, writeFileSync } from 'node:fs'
-import type { Layout } from '../../stack/paths/layout.js'
-import { WATCHER_ASLEEP, watcherMarks } from '../../stack/paths/files.js'
+import { type Layout, WATCHER_ASLEEP, watcherMarks } from '../../stack/paths/layout.js'
 import { listDirectory } from '../../system/files.js'
 import type { Log } from '../../system/log.js'
 

@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { InputError, UserError } from '../../errors.js'
-import { withoutStopped } from '../../installed/service/stopped.js'
+import { withoutStopped } from '../../installed/service/intent.js'
 import { discoveryRoots, type Plan } from '../../stack/plans/proxy.js'
 import { makeDirectory } from '../../system/files.js'
 import { tryLock } from '../../system/lock.js'

@@ -1,14 +1,12 @@
 // Gathers what `stateOf` needs.
 import { existsSync } from 'node:fs'
-import { serviceFiles, TASKS } from '../../stack/paths/files.js'
-import type { Layout } from '../../stack/paths/layout.js'
+import { type Layout, serviceFiles, TASKS } from '../../stack/paths/layout.js'
 import type { UnitFacts } from '../../stack/plans/units.js'
 import { Systemd } from '../../system/systemd/manager.js'
 import type { ServiceRecord } from '../formats.js'
-import { readVersions } from './intent.js'
+import { isStopped, readVersions } from './intent.js'
 import { readRecord } from './record.js'
 import { type ServiceState, type Spec, stateOf, SYSTEMD_KEYS, type SystemdFacts } from './state.js'
-import { isStopped } from './stopped.js'
 
 /** A service, the proxy, the watcher, a task, or any other unit of a stack. */
 export interface Subject extends Spec {

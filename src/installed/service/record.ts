@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
-import { serviceFiles } from '../../stack/paths/files.js'
-import type { Layout } from '../../stack/paths/layout.js'
+import { type Layout, serviceFiles } from '../../stack/paths/layout.js'
 import { readIfExists } from '../../system/files.js'
 import type { ServiceRecord } from '../formats.js'
 import { lastingFromMarks, recordFromMarks, runsOnMarks } from '../migration.js'

@@ -2,8 +2,7 @@
 import type { Service } from '../../stack/model.js'
 import { servicePaths } from '../../stack/paths/sockets.js'
 import { awakeUnit } from '../../stack/plans/network.js'
-import { NO_START_LIMIT, type PlannedUnit, type Target } from '../planned.js'
-import { script } from '../specs.js'
+import { NO_START_LIMIT, type PlannedUnit, script, type Target } from '../planned.js'
 import { type Directive, when } from '../text/unit.js'
 
 export const busyUnit = ({ layout }: Target, service: Service): string =>

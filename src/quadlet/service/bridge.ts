@@ -11,10 +11,11 @@ import {
   type PlannedFile,
   type PlannedUnit,
   PROXYD,
+  script,
+  specFile,
   type Target,
 } from '../planned.js'
 import { helperSandbox, unconfined } from '../sandboxing.js'
-import { script, specFile } from '../specs.js'
 import { type Directive, timespan, when, wholeSeconds } from '../text/unit.js'
 import { customSocket } from './overrides.js'
 

@@ -1,11 +1,10 @@
 // What a container waits for, when it is ready, and how it stops: as directives, and as the spec that life.sh follows.
 import { awaitedAs, isJob } from '../../stack/graph.js'
 import type { Service, Stack } from '../../stack/model.js'
-import { serviceFiles } from '../../stack/paths/files.js'
+import { serviceFiles } from '../../stack/paths/layout.js'
 import { endpointOf, endpointsOf, servicePaths } from '../../stack/paths/sockets.js'
 import { names, type UnitFacts } from '../../stack/plans/units.js'
-import type { PlannedFile, Target } from '../planned.js'
-import { life, type Variables } from '../specs.js'
+import { life, type PlannedFile, type Target, type Variables } from '../planned.js'
 import { type Directive, timespan, when, wholeSeconds } from '../text/unit.js'
 import { endpointSpec, lentSpec, offeredAlways, quietStems, specName } from './bridge.js'
 

@@ -2,8 +2,7 @@
 import type { Directives } from '../../stack/schema/directives.js'
 import { translation } from '../../stack/schema/sandboxing.js'
 import type { Resources } from '../../stack/schema/stack.js'
-import type { PlannedUnit, Target } from '../planned.js'
-import { script } from '../specs.js'
+import { type PlannedUnit, script, type Target } from '../planned.js'
 import { givenKey, option } from '../text/keys.js'
 import { type Directive, type Section, when } from '../text/unit.js'
 

@@ -3,12 +3,20 @@ import { formatListener, type Listener } from '../../addresses.js'
 import type { Stack } from '../../stack/model.js'
 import { guestsDir } from '../../stack/paths/layout.js'
 import { discoveryRoots, listenersOf, NOBODY, type Plan } from '../../stack/plans/proxy.js'
-import { hook, NO_START_LIMIT, type PlannedUnit, startsAtBoot, type Target } from '../planned.js'
+import {
+  hook,
+  life,
+  NO_START_LIMIT,
+  type PlannedUnit,
+  script,
+  specFile,
+  startsAtBoot,
+  type Target,
+} from '../planned.js'
 import { socketUnit } from '../service/bridge.js'
 import { LOW_PORTS, mount } from '../service/container.js'
 import { confined, customContainer, customSocket } from '../service/overrides.js'
 import { isolated } from '../service/units.js'
-import { life, script, specFile } from '../specs.js'
 import { option, quadletSection } from '../text/keys.js'
 import { type Directive, timespan, wholeSeconds } from '../text/unit.js'
 

@@ -1,9 +1,8 @@
 // The units that order ACME certificates.
 import type { Layout } from '../../stack/paths/layout.js'
 import type { Plan } from '../../stack/plans/proxy.js'
-import { NO_START_LIMIT, type PlannedUnit, type Target } from '../planned.js'
+import { life, NO_START_LIMIT, type PlannedUnit, specFile, type Target } from '../planned.js'
 import { helperSandbox } from '../sandboxing.js'
-import { life, specFile } from '../specs.js'
 import { type Directive, when } from '../text/unit.js'
 
 export const renewalService = ({ name }: Layout): string => `${name}-renew.service`

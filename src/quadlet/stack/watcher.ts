@@ -2,14 +2,22 @@
 import { join } from 'node:path'
 import { fitsSocketPath } from '../../addresses.js'
 import { digest } from '../../digest.js'
-import { WATCHER_ASLEEP, watcherMarks } from '../../stack/paths/files.js'
-import type { Layout } from '../../stack/paths/layout.js'
+import { type Layout, WATCHER_ASLEEP, watcherMarks } from '../../stack/paths/layout.js'
 import { listenersOf, type Plan } from '../../stack/plans/proxy.js'
 import type { TcpTarget } from '../../stack/plans/route.js'
-import { jsonFile, NO_START_LIMIT, NO_TRIGGER_LIMIT, type PlannedUnit, startsAtBoot, type Target } from '../planned.js'
+import {
+  jsonFile,
+  life,
+  NO_START_LIMIT,
+  NO_TRIGGER_LIMIT,
+  type PlannedUnit,
+  script,
+  specFile,
+  startsAtBoot,
+  type Target,
+} from '../planned.js'
 import { helperSandbox, unconfined } from '../sandboxing.js'
 import { INTERNET, proxyd, proxydSettings, proxydTarget, unixListener } from '../service/bridge.js'
-import { life, script, specFile } from '../specs.js'
 import { type Directive, type Unit, when } from '../text/unit.js'
 import { inheritedSockets, listenStream } from './proxy.js'
 

@@ -4,8 +4,7 @@ import { fitsSocketPath } from '../../addresses.js'
 import { digest } from '../../digest.js'
 import { ownPorts, publishesBySystemd, sleeps } from '../graph.js'
 import type { Service } from '../model.js'
-import { serviceFiles } from './files.js'
-import type { Layout } from './layout.js'
+import { type Layout, serviceFiles } from './layout.js'
 
 export interface ServicePaths {
   /** The container's name, and the stem of every unit's. */

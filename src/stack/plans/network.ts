@@ -14,8 +14,7 @@ import {
   publishesBySystemd,
 } from '../graph.js'
 import type { Service, Stack } from '../model.js'
-import { serviceFiles } from '../paths/files.js'
-import type { Layout } from '../paths/layout.js'
+import { type Layout, serviceFiles } from '../paths/layout.js'
 import { servicePaths } from '../paths/sockets.js'
 import { isLoopbackRule, MACHINE_NAMES } from '../schema/egress.js'
 import { type Callee, type Caller, type GatewayPlan, publicPorts } from './gateway.js'

@@ -11,7 +11,7 @@ fail() {
   exit 1
 }
 
-# A spec is a list of variables that `up` has written: see src/quadlet/specs.ts.
+# A spec is a list of variables that `up` has written: see `specFile` in src/quadlet.
 load() { . "$state_dir/files/specs/$1"; }
 load +stack
 service=${name%%+*}
