@@ -28,14 +28,8 @@ async function commandLineOf(layout: Layout, stem: string, text: string) {
   const service = await generateService(`${text}\n[Container]\nPodmanArgs=${MARK}\n`, layout.scope)
   const { username, uid } = account()
   const name = `${layout.name}-${stem}`
-  const specifiers = {
-    t: dirname(dirname(layout.runtimeDir)),
-    h: homedir(),
-    u: username,
-    U: String(uid),
-    N: name,
-    n: `${name}.service`,
-  }
+  const runtime = dirname(dirname(layout.runtimeDir))
+  const specifiers = { t: runtime, h: homedir(), u: username, U: String(uid), N: name, n: `${name}.service` }
   const [podman = '', ...words] = commandWords(/^ExecStart=(.*)$/m.exec(service)?.[1] ?? '', specifiers)
   const at = words.indexOf(MARK)
   if (at < 0) throw new UserError(`Quadlet made no command of the unit of ${stem}. Run "socket-gen doctor".`)
@@ -70,13 +64,7 @@ export const withOneOffs = (layout: Layout, stems: string[]): string[] =>
   stems.filter((stem) => listDirectory(oneOffsDir(layout)).some((dir) => dir.startsWith(`${stem}+`)))
 
 /** Resolves to the command's exit status. `given` are more flags for podman. */
-export async function runOneOff(
-  layout: Layout,
-  service: string,
-  command: string[],
-  given: string[],
-  tell: Tell,
-): Promise<number> {
+export async function runOneOff(layout: Layout, service: string, command: string[], given: string[], tell: Tell) {
   await requireSystemd(layout)
   const [unit] = unitsOfServices(layout, [service])
   if (!unit?.container || unit.owner === 'proxy') throw new InputError(`${service} is not a service.`)

@@ -3,7 +3,7 @@ import { requireWholeData } from '../installed/operation.js'
 import { allowOneTry, isStopped, unmarkStopped } from '../installed/service/intent.js'
 import { observeUnits } from '../installed/service/observe.js'
 import type { State } from '../installed/service/state.js'
-import { dependenciesFirst, names, servicesAmong } from '../stack/plans/units.js'
+import { dependenciesFirst, names, servicesAmong, type UnitFacts } from '../stack/plans/units.js'
 import type { Tell } from './progress.js'
 import { openStack } from './session.js'
 import { announceStops } from './steps/front.js'
@@ -31,22 +31,19 @@ export async function start(stack: string, services: string[], tell: Tell): Prom
     of.wantedBy ? !serves && !(of.job === 'once' && state === 'finished') : state === 'failed' && !of.job,
   )
   const wanted = due.map(({ of }) => of)
+  // systemd starts no unit that has finished. And a try that began too early would fail, and count against this start.
+  const over = due.flatMap(({ of, state, retrying }) => (retrying || state === 'finished' ? of : []))
   async function queue() {
     for (const unit of wanted) if (unit.job) allowOneTry(layout, unit)
-    // systemd starts no unit that has finished. And a try that began too early would fail, and count against this start.
-    await systemd.attempt(
-      'stop',
-      due.flatMap(({ of, state, retrying }) => (retrying || state === 'finished' ? of.name : [])),
-    )
+    await systemd.attempt('stop', names(over))
     await systemd.attempt('reset-failed', names(wanted))
     await systemd.attempt('start', names(dependenciesFirst(wanted)), '--no-block')
   }
   await (marked.length > 0 ? announceStops(session, queue) : queue())
   const failed = await untilStarted(session, wanted)
   if (failed.length > 0) throw new UserError(await failureReport(systemd, failed, began))
-  const started = servicesAmong(
-    units.filter((unit) => wanted.includes(unit) || (marked.includes(unit.name) && !unit.wantedBy)),
-  )
+  const isStarted = (unit: UnitFacts) => wanted.includes(unit) || (marked.includes(unit.name) && !unit.wantedBy)
+  const started = servicesAmong(units.filter(isStarted))
   const left = found.flatMap(({ of: { owner, replica }, state }) =>
     owner && replica === 1 && !started.includes(owner) ? { service: owner, state } : [],
   )

@@ -1,7 +1,7 @@
 // The outside programs that units, hooks and commands run.
 import { existsSync } from 'node:fs'
-import { PROXYD } from '../quadlet/planned.js'
 import type { Deployment } from '../quadlet/render.js'
+import { PROXYD } from '../quadlet/service/bridge.js'
 import { howToInstall } from '../system/process/packages.js'
 import { hasProgram, SYSTEM_PATH } from '../system/process/programs.js'
 import { type Finding, ok, orOk, problem } from './finding.js'

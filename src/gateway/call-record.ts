@@ -21,7 +21,7 @@ export class CallRecord {
   private copied = 0
   private changed = false
 
-  constructor(private readonly files: [current: string, copy: string]) {
+  constructor(private readonly files: string[]) {
     for (const { count, first, last, ...call } of readCalls(files))
       Object.assign(this.entryOf(call), { count, first: Date.parse(first), last: Date.parse(last) })
   }

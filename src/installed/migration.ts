@@ -16,15 +16,14 @@ import { stored } from './stored.js'
 export const isEarlier = (files: PlannedFile[]): boolean => files.some(({ path }) => path.endsWith('/scripts/wait.sh'))
 
 const HELD = /^(?:Volume=|PodmanArgs="?--volume=)([^:\n]+):[^:\n]+(?::(?!.*\bro\b).*)?$|^AddDevice=([^:\n]+)/gm
+const PORTS = /^(ListenStream=[\d[].*|BindIPv6Only=both|FreeBind=true|NoDelay=true)\n/gm
 const SERVICE_ONLY =
   /^(ContainerName|PublishPort|Notify|Health\w+)=|^PodmanArgs="?--(pidfile|health-cmd)=|^GlobalArgs="?--hooks-dir=/
 
 export function factsFromText(layout: Layout, { path, content }: PlannedFile): UnitFacts {
   const find = (pattern: string) => new RegExp(`^${pattern}$`, 'm').exec(content)?.[1]
-  const directives = content
-    .split('\n')
-    .map((line): Directive => [line.replace(/=.*/, ''), { raw: line.replace(/.*?=/, '') }])
-  const sections = Object.fromEntries(SECTIONS.map((section) => [section, directives]))
+  const lines = [...content.matchAll(/^(\w+)=(.*)$/gm)].map(([, key = '', raw = '']): Directive => [key, { raw }])
+  const sections = Object.fromEntries(SECTIONS.map((section) => [section, lines]))
   const facts = factsOf(layout.name, { file: basename(path), owner: '', sections })
   const { name, stem, wantedBy, container } = facts
   const owner = find(`Label=.* ${SERVICE_LABEL}=(\\S+)`) ?? facts.owner
@@ -55,41 +54,32 @@ export function staysOpen({ path, before, after }: FileChange): boolean {
   if (!path.endsWith('.socket') || !before?.content.includes('/scripts/offer.sh')) return false
   const [old, now] = [before, after].map((file) => file?.content.replace(/^ExecStartPost=.*\/scripts\/.*$/gm, ''))
   // systemd closes those ports at a reload.
-  return (
-    now === old || now === old?.replace(/^(ListenStream=[\d[].*|BindIPv6Only=both|FreeBind=true|NoDelay=true)\n/gm, '')
-  )
+  return now === old || now === old?.replace(PORTS, '')
 }
 
 /** Whether the container whose files are in `dir` was started by those scripts. */
 export const runsOnMarks = (dir: string): boolean => existsSync(`${dir}/pid.version`)
 
 export function recordFromMarks(dir: string): ServiceRecord {
-  const [version, exit, starts] = ['pid.version', 'pid.exit', 'starts'].map((mark) =>
-    readIfExists(join(dir, mark))?.trim(),
-  )
+  const read = (mark: string) => readIfExists(join(dir, mark))?.trim()
+  const [version, exit, starts] = ['pid.version', 'pid.exit', 'starts'].map(read)
   const phase = (['ready', 'stopping'] as const).find((mark) => existsSync(`${dir}/pid.${mark}`))
   const health = existsSync(`${dir}/pid.unhealthy`) ? 'sick' : 'well'
   return { phase: phase ?? (version === undefined ? 'down' : 'starting'), health, version, exit, starts }
 }
 
 export function lastingFromMarks({ stateDir }: Layout, service: string): Partial<ServiceRecord> | undefined {
-  const [result, ran] =
-    readIfExists(join(stateDir, 'results', service))
-      ?.trim()
-      .split(' ') ?? []
+  const [result, ran] = readIfExists(join(stateDir, 'results', service))?.match(/\S+/g) ?? []
   return result ? { result, ran } : existsSync(join(stateDir, 'started', service)) ? { ever: '1' } : undefined
 }
 
 /** Gives a service the record that the new scripts expect, since it is they that will stop it. */
 export function adoptMarks(layout: Layout, service: string): void {
   const { dir, record, lasting } = serviceFiles(layout, service)
-  const line = (fields: object) =>
-    `${Object.entries(fields)
-      .map(([key, value]) => `${key}=${value ?? ''}`)
-      .join(' ')}\n`
+  const words = (fields: object) => Object.entries(fields).map(([key, value]) => `${key}=${value ?? ''}`)
   const kept = lastingFromMarks(layout, service)
-  if (existsSync(dir)) writeAtomically(record, line(recordFromMarks(dir)))
-  if (kept) writeAtomically(lasting, line(kept))
+  if (existsSync(dir)) writeAtomically(record, `${words(recordFromMarks(dir)).join(' ')}\n`)
+  if (kept) writeAtomically(lasting, `${words(kept).join(' ')}\n`)
 }
 
 export function removeMarks({ stateDir }: Layout): void {

@@ -16,6 +16,7 @@ const SETUP: Shape = { state: INSTALLATION, files: [{ path: 'string', content: '
 const REVISION: Shape = { file: 'string', inputs: STRINGS, images: STRINGS }
 const HISTORY: Shape = { current: REVISION, configs: STRINGS, 'previous?': REVISION, services: { '*': REVISION } }
 const OWNERS: Shape = { users: 'object', yours: ['string'], searched: ['string'] }
+const UPDATES: Shape = { updated: ['string'], refused: { '*': 'object' } }
 const PLAN: Shape = { layout: 'object', http: ['object'], https: ['object'], routes: ['object'], tls: 'object' }
 const GATEWAY: Shape = { proxy: 'object', callers: ['object'], callees: { '*': 'object' }, published: ['object'] }
 const CALLS: Shape = { calls: [{ service: 'string', to: 'string', count: 'number' }] }
@@ -37,11 +38,7 @@ export const stored = {
   addresses: noted<Addresses>(addressesFile, { subnet: 'string', services: STRINGS }),
   installed: noted<Installation>(fileIn('stateDir', 'installed.json'), INSTALLATION, true),
   history: noted<History>(fileIn('stateDir', 'history.json'), HISTORY, true),
-  updates: noted<Updates>(
-    fileIn('stateDir', 'updates.json'),
-    { updated: ['string'], refused: { '*': 'object' } },
-    true,
-  ),
+  updates: noted<Updates>(fileIn('stateDir', 'updates.json'), UPDATES, true),
   owners: noted<OwnerMemory>(fileIn('stateDir', 'owners.json'), OWNERS, true),
   /** When each volume and directory of the `once` jobs' stack was made. No service's name starts with "+". */
   jobData: noted<[string, string?][]>((layout) => join(doneDir(layout), '+data.json'), ['object'], true),
@@ -55,10 +52,7 @@ export const stored = {
   }),
   /** Versions before 0.3 kept an operation's `before` here. */
   unfinished: noted<Setup>(fileIn('stateDir', 'unfinished.json'), SETUP),
-  report: noted<Report>(fileIn('runtimeDir', 'report.json'), {
-    hosts: [{ names: ['string'] }],
-    certificates: 'object',
-  }),
+  report: noted<Report>(fileIn('runtimeDir', 'report.json'), { hosts: ['object'], certificates: 'object' }),
   calls: noted<{ calls: Call[] }>(fileIn('runtimeDir', 'calls.json'), CALLS),
   /** An older copy, which outlasts a reboot. */
   lastingCalls: noted<{ calls: Call[] }>(fileIn('stateDir', 'calls.json'), CALLS),
@@ -79,10 +73,7 @@ export const readReport = (layout: Layout): Report => stored.report.read(layout)
 export const readUpdates = (layout: Layout): Updates =>
   stored.updates.read(layout) ?? { checked: '', updated: [], refused: {} }
 
-export const callFiles = (layout: Layout): [string, string] => [
-  stored.calls.path(layout),
-  stored.lastingCalls.path(layout),
-]
+export const callFiles = (layout: Layout) => [stored.calls, stored.lastingCalls].map((file) => file.path(layout))
 
-export const readCalls = ([current, copy]: [string, string]): Call[] =>
+export const readCalls = ([current = '', copy = '']: string[]): Call[] =>
   (stored.calls.peek(current) ?? stored.calls.peek(copy))?.calls ?? []

@@ -61,15 +61,11 @@ export const jsonFile = (path: string, value: object, mode = 0o644): PlannedFile
   mode,
 })
 
-export const PROXYD = '/usr/lib/systemd/systemd-socket-proxyd'
-
 export const startsAtBoot = ({ scope }: Layout): Directive[] => [
   ['WantedBy', scope === 'user' ? 'default.target' : 'multi-user.target'],
 ]
 
 export const NO_START_LIMIT: Directive = ['StartLimitIntervalSec', 0, 'Hitting the limit would close sockets for good.']
-
-export const NO_TRIGGER_LIMIT: Directive = ['TriggerLimitIntervalSec', 0, 'Hitting the limit would close it for good.']
 
 /** Has podman run a script once the container's namespaces exist, before its first instruction. */
 export function hook(layout: Layout, container: string, args: string[]): { file: PlannedFile; directive: Directive } {

@@ -35,10 +35,7 @@ export function situationBetween(layout: Layout, from: Setup, to: Setup, isActiv
     ...{ previous, units, changes, started: from.state.units, versions: to.state.units },
     running: new Set([...names([...previous, ...units]).filter(isActive), ...names(done)]),
     stopped: stoppedUnits(layout),
-    front: frontIn(
-      layout,
-      changes.map(({ after }) => after),
-    ),
+    front: frontIn(layout, changes, 'after'),
   } satisfies Situation
 }
 
@@ -74,7 +71,7 @@ export function situationOf(survey: Survey, state: Installation): Situation {
     ...(endsStops && { stopped: [], resumed: found.stopped }),
     edited: unitsWhere((change) => change.before && editedByHand(before.state, change.before)),
     keptOpen: unitsWhere(staysOpen),
-    skipped: Object.fromEntries(names(skipped).map((name) => [name, 'its work is in the data'])),
+    skipped: names(skipped),
     newImages: Object.keys(state.images).filter((image) => state.images[image] !== before.state.images[image]),
     newSecrets: survey.secrets.changed.map(([name]) => name),
     // A killed run may have installed the plan, and told nobody.

@@ -23,9 +23,9 @@ export async function beginUpdate(survey: Survey, plan: UpdatePlan, wanted: Inst
   for (const { name } of [...plan.changed, ...plan.wanted]) delete pending.units[name]
   for (const { path } of plan.changes) delete pending.files[path]
   settled.secrets = { ...(await secrets.replaced()), ...settled.secrets }
+  if (!before.state.facts && isEarlier(before.files)) for (const { stem } of previous) adoptMarks(layout, stem)
   writeOperation(layout, { kind, before: settled })
   stored.installed.write(layout, { ...pending, facts: [...(wanted.facts ?? []), ...plan.gone] })
-  if (isEarlier(before.files)) for (const stem of new Set(previous.map(({ stem }) => stem))) adoptMarks(layout, stem)
   return warnings
 }
 
@@ -33,12 +33,7 @@ export async function beginUpdate(survey: Survey, plan: UpdatePlan, wanted: Inst
  * Removes what is gone, and records what now runs. A unit that failed is left out, so that the next run starts it again.
  * Resolves to what the gateway cannot do.
  */
-export async function finishUpdate(
-  survey: Survey,
-  plan: UpdatePlan,
-  wanted: Installation,
-  failed: string[],
-): Promise<string[]> {
+export async function finishUpdate(survey: Survey, plan: UpdatePlan, wanted: Installation, failed: string[]) {
   const { stack, layout, images, secrets, settled } = survey
   const problems = plan.stages.length > 0 ? await clearAway(survey, plan) : []
   await secrets.removeUnused()
@@ -46,9 +41,8 @@ export async function finishUpdate(
   const units = { ...wanted.units }
   const jobFailed = plan.wanted.some(({ job, name }) => job && failed.includes(name))
   // What comes after a job or a replica that has failed was not reached.
-  const unreached = plan.wanted.filter(
-    (unit) => !hasVersion(layout, unit, units[unit.name]) && (jobFailed || unit.replica > 1),
-  )
+  const waited = plan.wanted.filter(({ replica }) => jobFailed || replica > 1)
+  const unreached = waited.filter((unit) => !hasVersion(layout, unit, units[unit.name]))
   if (failed.length > 0) for (const name of [...failed, ...names(unreached)]) delete units[name]
   stored.installed.write(layout, { ...wanted, units })
   const now = { current: revisionOf(stack, images), configs: survey.configs }
@@ -56,10 +50,8 @@ export async function finishUpdate(
   // Neither a way back nor a version that failed is something to go back to.
   const skips =
     survey.kind === 'rollback' || unitsOf(layout, settled).some(({ name }) => !(name in settled.state.units))
-  stored.history.write(
-    layout,
-    history && skips ? { ...history, ...now } : advanced(history, stack, now, settled.secrets),
-  )
+  const next = history && skips ? { ...history, ...now } : advanced(history, stack, now, settled.secrets)
+  stored.history.write(layout, next)
   removeMarks(layout)
   for (const { file, damaged } of faultyFiles(layout)) if (damaged) file.remove(layout)
   endChange(layout)

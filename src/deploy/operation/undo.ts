@@ -43,9 +43,7 @@ export async function undo(survey: Survey, update: Change): Promise<string> {
   const without = (left: string[]) =>
     Object.fromEntries(Object.entries(before.state.units).filter(([name]) => !left.includes(name)))
   const found = situationBetween(layout, setupOf(layout), before, await systemd.activity(layout.name))
-  const skipped = Object.fromEntries(
-    names(update.changed.filter(({ job }) => job)).map((name) => [name, 'has had its run']),
-  )
+  const skipped = names(update.changed.filter(({ job }) => job))
   const plan = planChange({ ...found, started: without(touched), skipped, pending: 'the update has failed' })
   const added = plan.gone.filter(({ container, name }) => container && !plan.running.has(name))
   plan.stages.unshift([step('stop', names(added), 'added by the update, and may not stop by itself')])

@@ -23,8 +23,8 @@ export interface Situation {
   edited?: string[]
   /** Sockets that need not be reopened, whatever their fingerprints. */
   keptOpen?: string[]
-  /** The jobs that count as done, each with the reason. */
-  skipped?: Record<string, string>
+  /** The jobs that count as done: after a restore, or on the way back. */
+  skipped?: string[]
   newImages?: string[]
   newSecrets?: string[]
   /** The stack whose proxy has to hear of new routes. */

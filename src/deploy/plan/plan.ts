@@ -33,15 +33,12 @@ function socketsInTheWay({ gone, wanted }: Change): string[] {
 
 function starting(change: Change, isIn: (unit: UnitFacts) => boolean, front?: string): Step[] {
   const { givers, causes, running } = change
-  const [changed = [], wanted = [], onTrial = []] = [change.changed, change.wanted, change.onTrial].map((some) =>
-    some.filter(isIn),
-  )
+  const [wanted, onTrial] = [change.wanted.filter(isIn), change.onTrial.filter(isIn)]
   const runs = (name: string) => running.has(name)
   const why = (name: string) => {
     const [, thing] = [...givers].find(([unit]) => unit.name === name) ?? []
-    return thing
-      ? `${causes.get(name) ?? 'removed'}, and holds ${thing}`
-      : (causes.get(name) ?? 'its socket is reopened')
+    const cause = causes.get(name) ?? (thing ? 'removed' : 'its socket is reopened')
+    return thing ? `${cause}, and holds ${thing}` : cause
   }
   const stopOld = (units: string[]) => step('stop', change.previous.length > 0 ? units : [], why)
   const sockets = wanted.filter(isSocket)
@@ -49,18 +46,12 @@ function starting(change: Change, isIn: (unit: UnitFacts) => boolean, front?: st
   const watcher = wanted.filter(({ owner }) => owner === 'watch')
   // The rest are bridges and the like, which the next connection starts again. A task may be what is running this,
   // and the watcher has brought its own units along.
-  const others = changed.filter((unit) => !wanted.includes(unit) && !unit.container && !/^(_|watch$)/.test(unit.stem))
+  const isHelper = (unit: UnitFacts) => !unit.container && !/^(_|watch$)/.test(unit.stem)
+  const others = change.changed.filter((unit) => isIn(unit) && !wanted.includes(unit) && isHelper(unit))
   const services = [...wanted.filter((unit) => !isSocket(unit) && !watcher.includes(unit)), ...onTrial]
   // The proxy holds the requests that wait for the others, and would cut them if it stopped meanwhile.
-  const isLast = ({ owner, container, name }: UnitFacts) =>
-    owner === 'proxy' && container && runs(name) && late.length === 0
-  const turns = [
-    ...turnsOf(
-      services.filter((unit) => !isLast(unit)),
-      runs,
-    ),
-    services.filter(isLast),
-  ]
+  const proxy = services.filter((unit) => unit.owner === 'proxy' && unit.container && runs(unit.name) && !late[0])
+  const rest = services.filter((unit) => !proxy.includes(unit))
   return [
     // A socket cannot be opened while its service runs. Services with the same socket keep it open, and lose nothing.
     stopOld([...names(sockets), ...sockets.flatMap((socket) => socket.triggers ?? [])]),
@@ -72,7 +63,7 @@ function starting(change: Change, isIn: (unit: UnitFacts) => boolean, front?: st
     // Or a request could still be sent to a service that has just lost its route.
     step('wait', when(front || names(watcher).some(runs), 'for nginx'), 'it takes up the new routes'),
     stopOld(names(callersFirst([...others, ...givers.keys()]))),
-    ...turns.map((turn): Step => ({
+    ...[...turnsOf(rest, runs), proxy].map((turn): Step => ({
       type: 'start',
       actions: names(turn).map((target) => ({ verb: runs(target) ? 'restart' : 'start', target, cause: why(target) })),
     })),
@@ -82,7 +73,7 @@ function starting(change: Change, isIn: (unit: UnitFacts) => boolean, front?: st
 
 export function planChange(situation: Situation): UpdatePlan {
   const change = changeOf(situation)
-  const { changes, changed, wanted, takers, running, resumed = [], newSecrets = [], skipped = {}, pending } = change
+  const { changes, changed, wanted, takers, running, resumed = [], newSecrets = [], pending } = change
   const clearing = step('remove', names(callersFirst(change.gone)), 'no longer in the stack')
   if (!pending && [changes, changed, wanted, resumed, newSecrets].every(({ length }) => length === 0))
     return { ...change, stages: [], clearing }
@@ -91,21 +82,14 @@ export function planChange(situation: Situation): UpdatePlan {
   const standbys = [...changed, ...wanted]
     .filter(isLater)
     .flatMap(({ carries }) => (carries && running.has(carries.to) ? carries.standby : []))
+  const skipped = names(wanted).filter((name) => change.skipped?.includes(name))
   const stages = [
     [
       step('resume', resumed, 'was stopped by hand'),
       step('store', newSecrets, 'the secret is new or changed'),
-      step(
-        'skip',
-        names(wanted).filter((name) => name in skipped),
-        (name) => skipped[name] ?? '',
-      ),
+      step('skip', skipped, 'its work is in the data'),
       step('hold', names(takers), 'takes over what another service holds'),
-      step(
-        'install',
-        ['files'],
-        changes.length > 0 ? `${changes.length} to write or remove` : (pending ?? 'units are to start'),
-      ),
+      step('install', ['files'], pending ?? `${changes.length} to write or remove`),
       ...when(ahead.size, ...starting(change, (unit) => !isLater(unit))),
     ],
     [

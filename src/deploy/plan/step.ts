@@ -1,17 +1,6 @@
 /** Each has a function in steps/execute.ts. */
-export type StepType =
-  | 'resume'
-  | 'store'
-  | 'skip'
-  | 'hold'
-  | 'install'
-  | 'stop'
-  | 'open'
-  | 'restart'
-  | 'announce'
-  | 'wait'
-  | 'start'
-  | 'remove'
+export type StepType = Preparation | 'stop' | 'open' | 'restart' | 'announce' | 'wait' | 'start' | 'remove'
+type Preparation = 'resume' | 'store' | 'skip' | 'hold' | 'install'
 
 export interface Action {
   verb: string

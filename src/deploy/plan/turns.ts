@@ -17,12 +17,8 @@ function restartOrder(units: UnitFacts[], runs: (unit: string) => boolean): Unit
 }
 
 /** One replica of each service at a time. */
-export const turnsOf = (units: UnitFacts[], runs: (unit: string) => boolean): UnitFacts[][] =>
-  [...new Set(units.map((unit) => unit.replica))]
-    .sort((a, b) => a - b)
-    .map((replica) =>
-      restartOrder(
-        units.filter((unit) => unit.replica === replica),
-        runs,
-      ),
-    )
+export function turnsOf(units: UnitFacts[], runs: (unit: string) => boolean): UnitFacts[][] {
+  const turn = (replica: number) => units.filter((unit) => unit.replica === replica)
+  const replicas = [...new Set(units.map((unit) => unit.replica))].sort((a, b) => a - b)
+  return replicas.map((replica) => restartOrder(turn(replica), runs))
+}

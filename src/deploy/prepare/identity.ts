@@ -4,6 +4,7 @@ import { dirname } from 'node:path'
 import { installedPlan, otherStacks } from '../../installed/plans.js'
 import { stored } from '../../installed/stored.js'
 import { volumesOf } from '../../stack/model.js'
+import type { Layout } from '../../stack/paths/layout.js'
 import { volumeDirectories } from '../../system/podman/cli.js'
 import type { Survey } from '../observe/survey.js'
 
@@ -17,27 +18,21 @@ export function doubtOf({ stack, layout, before, kind }: Survey): string | undef
     return placeOf(stackFile) && placeOf(dirname(stackFile)) !== placeOf(dirname(stack.file))
       ? `The stack "${stack.name}" is up from ${stackFile}. This file would replace it, and take over its volumes. To run both, give this one another "name".`
       : undefined
-  const twin = otherStacks(layout).find(
-    (other) => placeOf(stored.installed.peek(other)?.stackFile ?? '') === placeOf(stack.file),
-  )
-  return (
-    twin &&
-    `This file is up as the stack "${twin.name}". As "${stack.name}" it would be a second stack, with volumes of its own. To keep the data, put the name back.`
-  )
+  const fileOf = (other: Layout) => placeOf(stored.installed.peek(other)?.stackFile ?? '')
+  const twin = otherStacks(layout).find((other) => fileOf(other) === placeOf(stack.file))
+  if (!twin) return undefined
+  return `This file is up as the stack "${twin.name}". As "${stack.name}" it would be a second stack, with volumes of its own. To keep the data, put the name back.`
 }
 
 /** After a `down`, only the volumes tell of an earlier name: all of this stack's are missing, and another has them all. */
 export async function renameWarnings({ stack, layout, before }: Survey): Promise<string[]> {
-  const keys = volumesOf(stack).flatMap((name) =>
-    name.startsWith(`${stack.name}_`) ? name.slice(stack.name.length) : [],
-  )
+  const own = volumesOf(stack).filter((name) => name.startsWith(`${stack.name}_`))
+  const keys = own.map((name) => name.slice(stack.name.length))
   if (before.files.length > 0 || keys.length === 0) return []
   const volumes = await volumeDirectories()
   if (keys.some((key) => volumes.has(stack.name + key))) return []
   return [...new Set([...volumes.keys()].map((name) => name.replace(/_.*/, '')))]
     .filter((other) => keys.every((key) => volumes.has(other + key)) && !installedPlan(layout, other))
-    .map(
-      (other) =>
-        `The stack starts on empty volumes. If it was called "${other}", its data is in ${keys.map((key) => other + key).join(', ')}: run "down", and put that name back.`,
-    )
+    .map((other) => `If this stack was called "${other}", its data is in ${keys.map((key) => other + key).join(', ')}.`)
+    .map((clue) => `The stack starts on empty volumes. ${clue} To use that, run "down" and put the name back.`)
 }

@@ -5,16 +5,16 @@ import { isInstalled } from '../../discovery/stack/nginx.js'
 import { servedBy } from '../../installed/plans.js'
 import { alarmOf } from '../../installed/service/observe.js'
 import { stored } from '../../installed/stored.js'
-import type { PlannedFile } from '../../quadlet/planned.js'
+import type { FileChange } from '../../quadlet/planned.js'
 import { guestsDir, type Layout, siblingOf } from '../../stack/paths/layout.js'
 import { listDirectory, removeIfEmpty } from '../../system/files.js'
 import type { Systemd } from '../../system/systemd/manager.js'
 import type { Session } from '../session.js'
 import { removeRuntimeFiles } from './files.js'
 
-/** The front that a plan among these files names. */
-export const frontIn = (layout: Layout, files: (PlannedFile | undefined)[]): string | undefined =>
-  stored.plan.peek(layout, files.find((file) => file?.path === layout.planFile)?.content ?? '')?.layout.front
+/** If the stack's plan changes, the front that it names before or after that. */
+export const frontIn = (layout: Layout, changes: FileChange[], side: 'before' | 'after'): string | undefined =>
+  stored.plan.peek(layout, changes.find(({ path }) => path === layout.planFile)?.[side]?.content ?? '')?.layout.front
 
 /** Resolves once that stack's proxy has been told of the guests' plans as they are now, to the unit if that failed. */
 export async function tellFront(systemd: Systemd, front: string): Promise<string[]> {

@@ -8,25 +8,17 @@ import { applyChanges, enable, removeHalfWritten } from './files.js'
 import { addGateway, tellGateway } from './gateway.js'
 
 /** Writes the new and changed files, and has the gateway and systemd take them up. */
-export async function install(
-  { layout, systemd }: Session,
-  { changes, previous, units, versions }: Change,
-): Promise<void> {
-  const written = changes.filter(({ after }) => after)
+export async function install({ layout, systemd }: Session, change: Change): Promise<void> {
+  const { changes, previous, units, versions } = change
+  const written = (asUnit: boolean) => changes.filter((each) => each.after && isUnitFile(layout, each) === asUnit)
   removeHalfWritten(layout)
   forgetVersions(layout)
-  applyChanges(
-    layout,
-    written.filter((change) => !isUnitFile(layout, change)),
-  )
+  applyChanges(layout, written(false))
   // For a new stack, a new gateway can start beside the watcher. Its callers wait for it.
   const added = previous.length === 0 && (await addGateway(layout))
   // Otherwise ahead of the units, so that it takes over a published port the moment that one of them lets go of it.
   if (!added) await tellGateway(layout, systemd, { widen: true })
-  applyChanges(
-    layout,
-    written.filter((change) => isUnitFile(layout, change)),
-  )
+  applyChanges(layout, written(true))
   for (const unit of units) enable(layout, unit)
   makeDirectory(layout.proxyDir, 0o755)
   await systemd.reload()

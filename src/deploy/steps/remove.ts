@@ -1,7 +1,8 @@
 import { existsSync, renameSync } from 'node:fs'
 import { join } from 'node:path'
-import { installedPlan } from '../../installed/plans.js'
 import { isUnitFile } from '../../installed/installation.js'
+import { installedPlan } from '../../installed/plans.js'
+import { stored } from '../../installed/stored.js'
 import { type Layout, serviceFiles } from '../../stack/paths/layout.js'
 import { gatewayPlanFile } from '../../stack/plans/gateway.js'
 import { callersFirst, names, servicesAmong } from '../../stack/plans/units.js'
@@ -27,29 +28,21 @@ async function stopGone(layout: Layout, systemd: Systemd, { gone, wanted }: Chan
 /** Stops and removes what is no longer wanted. Resolves to what the gateway cannot do. */
 export async function clearAway({ layout, systemd, tell }: Session, plan: UpdatePlan): Promise<string[]> {
   tell({ type: 'step', step: plan.clearing, services: servicesAmong(plan.gone) })
-  const left = frontIn(
-    layout,
-    plan.changes.map(({ before }) => before),
-  )
+  const left = frontIn(layout, plan.changes, 'before')
   const front = installedPlan(layout)?.layout.front
   if (left && left !== front) await tellFront(systemd, left)
   const gone = names(callersFirst(plan.gone))
   await stopGone(layout, systemd, plan)
   const removed = plan.changes.filter(({ after }) => !after)
-  applyChanges(
-    layout,
-    removed.filter(({ path }) => path === gatewayPlanFile(layout)),
-  )
+  if (removed.some(({ path }) => path === gatewayPlanFile(layout))) stored.gateway.remove(layout)
   const problems = await tellGateway(layout, systemd)
   // A link may have woken one meanwhile.
   await systemd.attempt('stop', gone)
   await systemd.attempt('reset-failed', gone)
   // Ahead of their units, without which a later run would not know of them.
   const files = plan.gone.filter((unit) => unit.container).map(({ stem }) => serviceFiles(layout, stem))
-  await removeRuntimeFiles(
-    layout,
-    files.flatMap(({ dir, lasting, awake, done }) => [dir, lasting, awake, done(true)]),
-  )
+  const paths = files.flatMap(({ dir, lasting, awake, done }) => [dir, lasting, awake, done(true)])
+  await removeRuntimeFiles(layout, paths)
   applyChanges(layout, removed)
   if (left !== front) await leaveFronts(layout, front)
   if (removed.some((change) => isUnitFile(layout, change))) await systemd.reload()

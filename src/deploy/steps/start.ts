@@ -13,29 +13,18 @@ const SETTLE_MS = 1000
  * Restarts the units in this order, and resolves to those that failed. A container that has started with its version
  * already is left to go on. `queued` is called as soon as they are on their way.
  */
-export async function startTogether(
-  session: Session,
-  units: UnitFacts[],
-  change: Partial<Change>,
-  queued?: Release,
-): Promise<string[]> {
+export async function startTogether(session: Session, units: UnitFacts[], change: Partial<Change>, queued?: Release) {
   const { layout, systemd } = session
   const { versions, edited, changed, previous, settleTimes } = change
-  const stale = units.filter(
-    (unit) => (!unit.job && edited?.includes(unit.name)) || !hasVersion(layout, unit, versions?.[unit.name]),
-  )
+  const isEdited = ({ job, name }: UnitFacts) => !job && edited?.includes(name)
+  const stale = units.filter((unit) => isEdited(unit) || !hasVersion(layout, unit, versions?.[unit.name]))
   for (const unit of stale) if (unit.job) allowOneTry(layout, unit)
   // Earlier crashes would count against this start.
   await systemd.attempt('reset-failed', names(units))
   await systemd.attempt('restart', names(stale), '--no-block')
   // A version in a crash loop may have come round once more between those two commands.
-  const looped = (await observeUnits(layout, previous?.length === 0 ? [] : stale)).filter(
-    ({ restarts }) => restarts > 0,
-  )
-  await systemd.attempt(
-    'reset-failed',
-    looped.map(({ of }) => of.name),
-  )
+  const counted = await observeUnits(layout, previous?.length === 0 ? [] : stale)
+  await systemd.attempt('reset-failed', names(counted.flatMap(({ of, restarts }) => (restarts > 0 ? of : []))))
   const letSleep = await systemd.want(names(units.filter((unit) => unit.container && !unit.wantedBy)))
   await queued?.()
   const failed = await untilStarted(session, units)

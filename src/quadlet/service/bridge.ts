@@ -5,19 +5,14 @@ import { connectionWait, publishesBySystemd, sleeps } from '../../stack/graph.js
 import type { Service } from '../../stack/model.js'
 import type { Layout } from '../../stack/paths/layout.js'
 import { type Endpoint, endpointOf, lentSocket, servicePaths } from '../../stack/paths/sockets.js'
-import {
-  NO_START_LIMIT,
-  NO_TRIGGER_LIMIT,
-  type PlannedFile,
-  type PlannedUnit,
-  PROXYD,
-  script,
-  specFile,
-  type Target,
-} from '../planned.js'
+import { NO_START_LIMIT, type PlannedFile, type PlannedUnit, script, specFile, type Target } from '../planned.js'
 import { helperSandbox, unconfined } from '../sandboxing.js'
 import { type Directive, timespan, when, wholeSeconds } from '../text/unit.js'
 import { customSocket } from './overrides.js'
+
+export const PROXYD = '/usr/lib/systemd/systemd-socket-proxyd'
+
+export const NO_TRIGGER_LIMIT: Directive = ['TriggerLimitIntervalSec', 0, 'Hitting the limit would close it for good.']
 
 export function socketUnit(owner: string, stem: string, about: string, settings: Directive[]): PlannedUnit {
   return {
@@ -56,43 +51,8 @@ export const proxydSettings = (families: string[], ...moreCalls: string[]): Dire
 
 export const INTERNET = ['AF_INET', 'AF_INET6', 'AF_NETLINK']
 
-/** The unit behind a socket that leads into a container. Its socket starts it again if it dies. */
-function carrier(
-  { layout }: Target,
-  service: Service,
-  endpoint: Endpoint,
-  stem: string,
-  about: string,
-  settings: Directive[],
-  { after = [], wakes = true }: { after?: string[]; wakes?: boolean } = {},
-): PlannedUnit {
-  const container = `${servicePaths(layout, service).name}.service`
-  return {
-    file: `${stem}.service`,
-    owner: service.name,
-    reads: [endpointSpec(layout, service, endpoint)],
-    sections: {
-      Unit: [
-        ['Description', about],
-        ['Requires', `${stem}.socket`],
-        [
-          'Wants',
-          wakes ? container : undefined,
-          'Not BindsTo=: if the start fails, this still runs, to turn waiting connections away.',
-        ],
-        ['After', [`${stem}.socket`, container, ...after]],
-        // One that does not wake its service is stopped by life.sh.
-        ['StopPropagatedFrom', wakes ? container : undefined],
-        NO_START_LIMIT,
-      ],
-      Service: [
-        ...settings,
-        ['TimeoutStopSec', timespan(service.stop_grace_period + 30_000)],
-        ['SyslogIdentifier', stem],
-      ],
-    },
-  }
-}
+type Role = 'bridge' | 'standby' | 'quiet'
+type Maker = 'bridge' | 'systemd' | 'container'
 
 /** The name of an endpoint's spec. */
 export const specName = ({ name }: Service, { port }: Endpoint): string => `${name}+${port ?? 'own'}`
@@ -113,7 +73,7 @@ export const endpointSpec = (layout: Layout, service: Service, endpoint: Endpoin
   })
 
 /** The spec of the hard link for callers that mount a service's socket, if `holder` is the one that makes that socket. */
-export function lentSpec(layout: Layout, service: Service, holder: 'bridge' | 'systemd' | 'container'): PlannedFile[] {
+export function lentSpec(layout: Layout, service: Service, holder: Maker): PlannedFile[] {
   const { bridged, socket } = endpointOf(layout, service, undefined)
   const maker = bridged ? 'bridge' : service.socket === 'activated' ? 'systemd' : 'container'
   if (!service.mounted || holder !== maker) return []
@@ -122,127 +82,126 @@ export function lentSpec(layout: Layout, service: Service, holder: 'bridge' | 's
 }
 
 /** A socket that offers itself to those callers. */
-export function lending(
-  layout: Layout,
-  service: Service,
-  holder: 'bridge' | 'systemd',
-  unit: PlannedUnit,
-): PlannedUnit {
+export function lending(layout: Layout, service: Service, holder: Maker, unit: PlannedUnit): PlannedUnit {
   const reads = lentSpec(layout, service, holder)
-  const Socket = (unit.sections.Socket ?? []).toSpliced(
-    -1,
-    0,
+  const lend: Directive[] = [
     ['ExecStartPost', ['install', '-d', '-m', '0755', servicePaths(layout, service).lentDir]],
     ['ExecStartPost', script(layout, 'route', 'offer', `${service.name}+lent`)],
-  )
+  ]
+  const Socket = unit.sections.Socket?.toSpliced(-1, 0, ...lend)
   return reads.length > 0 ? { ...unit, reads, sections: { ...unit.sections, Socket } } : unit
 }
 
-function enter({ layout }: Target, service: Service, endpoint: Endpoint, idle?: number): Directive[] {
-  return [
-    ['ExecStart', unconfined(layout, script(layout, 'carry', 'bridge', specName(service, endpoint), ...proxyd(idle)))],
-    ...(endpoint.port === undefined ? proxydSettings([], '@mount') : proxydSettings(INTERNET)),
-  ]
+/** One way into a service. `name` is its container's, and `spec` the endpoint's. */
+type Way = { layout: Layout; service: Service; endpoint: Endpoint; name: string; spec: string }
+
+const stemOf = ({ name, endpoint }: Way, role: Role) => `${name}-${role}${endpoint.suffix}`
+
+/** The unit behind a socket that leads into a container. Its socket starts it again if it dies. */
+function carrier(way: Way, role: Role, about: string, settings: Directive[]): PlannedUnit {
+  const { layout, service, endpoint } = way
+  const [stem, container] = [stemOf(way, role), `${way.name}.service`]
+  // A quiet bridge does not wake its service, and is stopped by life.sh.
+  const woken = role === 'quiet' ? undefined : container
+  // Or a standby would hand requests to the bridge that is being drained.
+  const bridge = when(role === 'standby' && endpoint.bridged, `${stemOf(way, 'bridge')}.service`)
+  return {
+    file: `${stem}.service`,
+    owner: service.name,
+    reads: [endpointSpec(layout, service, endpoint)],
+    sections: {
+      Unit: [
+        ['Description', about],
+        ['Requires', `${stem}.socket`],
+        ['Wants', woken, 'Not BindsTo=: if the start fails, this still runs, to turn waiting connections away.'],
+        ['After', [`${stem}.socket`, container, ...bridge]],
+        ['StopPropagatedFrom', woken],
+        NO_START_LIMIT,
+      ],
+      Service: [
+        ...settings,
+        ['TimeoutStopSec', timespan(service.stop_grace_period + 30_000)],
+        ['SyslogIdentifier', stem],
+      ],
+    },
+  }
 }
 
-const drain = ({ layout }: Target, verb: string, spec: string): Directive => [
+const enter = ({ layout, endpoint, spec }: Way, idle?: number): Directive[] => [
+  ['ExecStart', unconfined(layout, script(layout, 'carry', 'bridge', spec, ...proxyd(idle)))],
+  ...(endpoint.port === undefined ? proxydSettings([], '@mount') : proxydSettings(INTERNET)),
+]
+
+const drain = ({ layout, spec }: Way, verb: string): Directive => [
   'ExecStop',
   script(layout, 'route', verb, spec),
   "Let the proxy's requests finish first.",
 ]
 
-function mainBridge(target: Target, service: Service, endpoint: Endpoint): PlannedUnit[] {
-  const { name } = servicePaths(target.layout, service)
-  const stem = `${name}-bridge${endpoint.suffix}`
+function mainBridge(way: Way): PlannedUnit[] {
+  const { layout, service, endpoint, name } = way
   const about = `Bridge to ${name}${endpoint.port ? `, port ${endpoint.port}` : ''}`
-  const published = service.publish.filter(
-    ({ port, udp }) => port === endpoint.port && !udp && publishesBySystemd(service),
-  )
-  const offer = script(target.layout, 'route', 'offer', specName(service, endpoint))
-  const socket = socketUnit(service.name, stem, about, [
+  const ports = publishesBySystemd(service) ? service.publish : []
+  const published = ports.filter(({ port, udp }) => port === endpoint.port && !udp)
+  const offer = script(layout, 'route', 'offer', way.spec)
+  const socket = socketUnit(service.name, stemOf(way, 'bridge'), about, [
     ...unixListener(endpoint.socket),
     ...published.map(({ listener }): Directive => ['ListenStream', formatListener(listener)]),
     ...when<Directive>(published.length, ['BindIPv6Only', 'both'], ['FreeBind', true], ['NoDelay', true]),
     ...when<Directive>(endpoint.routed, ['ExecStartPost', offer], ['ExecStopPost', ['rm', '-f', endpoint.direct]]),
   ])
+  const offerAgain: Directive = [offeredAlways(service, endpoint) ? 'ExecStopPost' : 'ExecStartPost', offer]
+  const routing = when(endpoint.routed, drain(way, 'drain'), offerAgain)
   return [
-    customSocket(endpoint.port ? socket : lending(target.layout, service, 'bridge', socket), service),
-    carrier(target, service, endpoint, stem, about, [
-      ...enter(target, service, endpoint, service.idle),
-      ...when<Directive>(endpoint.routed, drain(target, 'drain', specName(service, endpoint)), [
-        offeredAlways(service, endpoint) ? 'ExecStopPost' : 'ExecStartPost',
-        offer,
-      ]),
-    ]),
+    customSocket(endpoint.port ? socket : lending(layout, service, 'bridge', socket), service),
+    carrier(way, 'bridge', about, [...enter(way, service.idle), ...routing]),
   ]
 }
 
 /** A stack's own proxy opens its directory itself. As root the proxy is nobody, who may not enter one of mode 0700. */
-const openToFront = ({ layout: { front, routedDir } }: Target): Directive[] =>
-  when<Directive>(
+const routedListener = ({ front, routedDir }: Layout, path: string): Directive[] => [
+  ...unixListener(path),
+  ...when<Directive>(
     front,
     ['ExecStartPre', ['install', '-d', '-m', '0700', dirname(dirname(routedDir))]],
     ['ExecStartPre', ['install', '-d', '-m', '0755', dirname(routedDir), routedDir]],
-  )
+  ),
+]
 
 const STANDBY_IDLE_MS = 2000
 
-function standbyBridge(target: Target, service: Service, endpoint: Endpoint): PlannedUnit[] {
-  const { name } = servicePaths(target.layout, service)
-  const stem = `${name}-standby${endpoint.suffix}`
-  const socket = socketUnit(service.name, stem, `Holds requests until ${name} is ready`, [
-    ...unixListener(endpoint.standby),
-    ...openToFront(target),
-  ])
+function standbyBridge(way: Way): PlannedUnit[] {
+  const { layout, service, endpoint, name } = way
+  const listener = routedListener(layout, endpoint.standby)
+  const socket = socketUnit(service.name, stemOf(way, 'standby'), `Holds requests until ${name} is ready`, listener)
   // Through the main bridge where there is one, since that has to see all traffic to know when there is none.
   const settings: Directive[] = endpoint.bridged
     ? [
-        ['ExecStartPre', script(target.layout, 'carry', 'outlast', specName(service, endpoint))],
-        ['ExecStart', unconfined(target.layout, [...proxyd(STANDBY_IDLE_MS), endpoint.socket])],
+        ['ExecStartPre', script(layout, 'carry', 'outlast', way.spec)],
+        ['ExecStart', unconfined(layout, [...proxyd(STANDBY_IDLE_MS), endpoint.socket])],
         ...proxydSettings([]),
       ]
-    : enter(target, service, endpoint, STANDBY_IDLE_MS)
+    : enter(way, STANDBY_IDLE_MS)
   return [
     endpoint.bridged || service.socket === 'activated' ? socket : customSocket(socket, service),
-    carrier(
-      target,
-      service,
-      endpoint,
-      stem,
-      `Hands held requests to ${name}`,
-      [...settings, drain(target, 'drain-standby', specName(service, endpoint))],
-      // Or it would hand requests to the bridge that is being drained.
-      { after: when(endpoint.bridged, `${name}-bridge${endpoint.suffix}.service`) },
-    ),
+    carrier(way, 'standby', `Hands held requests to ${name}`, [...settings, drain(way, 'drain-standby')]),
   ]
 }
 
-/** The stem of its units, if it has a quiet bridge. */
-export const quietStems = ({ layout }: Target, service: Service, endpoint: Endpoint): string[] =>
-  when(
-    endpoint.routed && service.monitor_paths.length > 0 && service.replica === 1,
-    `${servicePaths(layout, service).name}-quiet${endpoint.suffix}`,
-  )
-
-function quietBridge(target: Target, service: Service, endpoint: Endpoint, stem: string): PlannedUnit[] {
-  const { name } = servicePaths(target.layout, service)
-  const about = `Carries monitors' requests to ${name}, and lets it sleep`
+function quietBridge(way: Way): PlannedUnit[] {
+  const about = `Carries monitors' requests to ${way.name}, and lets it sleep`
   return [
-    socketUnit(service.name, stem, about, [...unixListener(endpoint.quiet), ...openToFront(target)]),
-    carrier(target, service, endpoint, stem, about, enter(target, service, endpoint, STANDBY_IDLE_MS), {
-      wakes: false,
-    }),
+    socketUnit(way.service.name, stemOf(way, 'quiet'), about, routedListener(way.layout, way.endpoint.quiet)),
+    carrier(way, 'quiet', about, enter(way, STANDBY_IDLE_MS)),
   ]
 }
 
-export function bridgeUnits(target: Target, service: Service, endpoint: Endpoint): PlannedUnit[] {
-  const { name } = servicePaths(target.layout, service)
-  const carries = { standby: `${name}-standby${endpoint.suffix}.service`, to: `${name}.service` }
-  return [
-    ...[
-      ...(endpoint.bridged ? mainBridge(target, service, endpoint) : []),
-      ...(endpoint.routed ? standbyBridge(target, service, endpoint) : []),
-    ].map((unit) => ({ ...unit, facts: { carries } })),
-    ...quietStems(target, service, endpoint).flatMap((stem) => quietBridge(target, service, endpoint, stem)),
-  ]
+export const isMonitored = ({ monitor_paths, replica }: Service): boolean => monitor_paths.length > 0 && replica === 1
+
+export function bridgeUnits({ layout }: Target, service: Service, endpoint: Endpoint): PlannedUnit[] {
+  const way = { layout, service, endpoint, name: servicePaths(layout, service).name, spec: specName(service, endpoint) }
+  const carries = { standby: `${stemOf(way, 'standby')}.service`, to: `${way.name}.service` }
+  const waking = [...(endpoint.bridged ? mainBridge(way) : []), ...(endpoint.routed ? standbyBridge(way) : [])]
+  const quiet = endpoint.routed && isMonitored(service) ? quietBridge(way) : []
+  return [...waking.map((unit) => ({ ...unit, facts: { carries } })), ...quiet]
 }

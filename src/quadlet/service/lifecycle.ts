@@ -6,7 +6,7 @@ import { endpointOf, endpointsOf, servicePaths } from '../../stack/paths/sockets
 import { names, type UnitFacts } from '../../stack/plans/units.js'
 import { life, type PlannedFile, type Target, type Variables } from '../planned.js'
 import { type Directive, timespan, when, wholeSeconds } from '../text/unit.js'
-import { endpointSpec, lentSpec, offeredAlways, quietStems, specName } from './bridge.js'
+import { endpointSpec, isMonitored, lentSpec, offeredAlways, specName } from './bridge.js'
 
 function jobKind({ services }: Stack, service: Service): UnitFacts['job'] {
   if (!isJob(services, service)) return undefined
@@ -93,7 +93,7 @@ function asServer(target: Target, stack: Stack, service: Service): Lifecycle {
       carriers: routed.flatMap(({ bridged, suffix }) =>
         ['standby', ...when(bridged, 'bridge')].map((kind) => `${name}-${kind}${suffix}.service`),
       ),
-      quiet: routed.flatMap((endpoint) => quietStems(target, service, endpoint)).map((stem) => `${stem}.service`),
+      quiet: isMonitored(service) && routed.map(({ suffix }) => `${name}-quiet${suffix}.service`),
       checked,
       replicas: checked && names(stack.services.filter((other) => other.group === service.group && other !== service)),
       restart_after: seconds(healthcheck?.restart_after),

@@ -52,17 +52,13 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
   const sources = service.volumes.flatMap(({ type, source }) => (type === 'bind' && source ? [source] : []))
   const attached = isJob(stack.services, service) && !('LogOpt' in service.quadlet)
   const stages = lifecycle(target, stack, service)
-  const spec = specFile(layout, service.name, {
-    ...stages.spec,
-    ...links.spec,
-    socket_dir: socketDir && paths.sharedDir,
-  })
+  const variables = { ...stages.spec, ...links.spec, socket_dir: socketDir && paths.sharedDir }
   return {
     file: `${paths.name}.container`,
     owner: service.name,
     image: service.image,
     secrets: service.secrets.map((secret) => secret.source),
-    reads: [...env.files, ...config.files, ...links.files, ...stages.files, spec],
+    reads: [...env.files, ...config.files, ...links.files, ...stages.files, specFile(layout, service.name, variables)],
     facts: stages.facts,
     needs: [...links.needs, ...when(service.init, 'catatonit')],
     joins: joinedName(service) && `${stack.name}-${joinedName(service)}.service`,
@@ -114,11 +110,8 @@ export function serviceUnits(target: Target, stack: Stack, service: Service): Pl
     ...unixListener(paths.own),
     ['FlushPending', true, 'After a crash, turn waiting requests away instead of leaving them to time out.'],
   ])
-  const unit = customContainer(
-    target,
-    confined(target, containerUnit(target, stack, service), service, stack.resources),
-    service,
-  )
+  const limited = confined(target, containerUnit(target, stack, service), service, stack.resources)
+  const unit = customContainer(target, limited, service)
   const facts = {
     ...unit.facts,
     owner: service.group,

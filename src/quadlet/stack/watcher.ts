@@ -9,7 +9,6 @@ import {
   jsonFile,
   life,
   NO_START_LIMIT,
-  NO_TRIGGER_LIMIT,
   type PlannedUnit,
   script,
   specFile,
@@ -17,7 +16,7 @@ import {
   type Target,
 } from '../planned.js'
 import { helperSandbox, unconfined } from '../sandboxing.js'
-import { INTERNET, proxyd, proxydSettings, proxydTarget, unixListener } from '../service/bridge.js'
+import { INTERNET, NO_TRIGGER_LIMIT, proxyd, proxydSettings, proxydTarget, unixListener } from '../service/bridge.js'
 import { type Directive, type Unit, when } from '../text/unit.js'
 import { inheritedSockets, listenStream } from './proxy.js'
 
