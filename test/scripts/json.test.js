@@ -1,11 +1,9 @@
 import { spawnSync } from 'node:child_process'
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
 import fc from 'fast-check'
-import { expect, it, onTestFinished } from 'vitest'
+import { expect, it } from 'vitest'
 
 const read = (input, ...call) =>
-  spawnSync('sh', ['-c', '. templates/scripts/common.sh; "$@"', 'sh', ...call], { input, encoding: 'utf8' })
+  spawnSync('sh', ['-c', '. templates/scripts/lib/json.sh; "$@"', 'sh', ...call], { input, encoding: 'utf8' })
 
 const unicode = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
 const WRITERS = {
@@ -33,17 +31,4 @@ it('is not misled by annotations', () => {
 
 it.each(['', '{}', '{"root":{},"next":{"path":"a"}}', '{"root":1,"path":"a"}'])('finds no root.path in %j', (json) => {
   expect(read(json, 'json_string', 'root', 'path')).toMatchObject({ status: 1, stdout: '' })
-})
-
-it("fails the proxy's start if its hook did not run, or a mount follows symlinks", () => {
-  const dir = mkdtempSync(`${tmpdir()}/hooks-`)
-  onTestFinished(() => rmSync(dir, { recursive: true }))
-  const check = () =>
-    spawnSync('sh', ['templates/scripts/check-mounts.sh', `${dir}/pid`, `${dir}/mounts`], { encoding: 'utf8' })
-  writeFileSync(`${dir}/pid`, String(process.pid))
-  expect(check()).toMatchObject({ status: 1, stderr: expect.stringContaining('did not run its hook') })
-
-  const [, id] = /^(\d+) \S+ \S+ \S+ \/ /m.exec(readFileSync('/proc/self/mountinfo', 'utf8'))
-  writeFileSync(`${dir}/mounts`, `${id} /srv/sockets\n`)
-  expect(check()).toMatchObject({ status: 1, stderr: expect.stringContaining('follow symlinks in /srv/sockets') })
 })

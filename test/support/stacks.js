@@ -1,3 +1,4 @@
+import { vi } from 'vitest'
 import { stringify } from 'yaml'
 import { renderStack } from '../../src/quadlet/render.js'
 import { layoutOf } from '../../src/stack/paths/layout.js'
@@ -11,6 +12,18 @@ const textOf = (stack) =>
 /** Loads a stack given as file content or as an object. */
 export function load(stack, files = {}) {
   return loadStack(sandbox({ 'socket-gen.yml': textOf(stack), ...files }).path('socket-gen.yml'))
+}
+
+/** All that `up` would install for a stack, with its files in a sandbox. */
+export function deploy(stack, box = sandbox()) {
+  vi.stubEnv('XDG_RUNTIME_DIR', box.path('run'))
+  vi.stubEnv('XDG_STATE_HOME', box.path('state'))
+  vi.stubEnv('XDG_CONFIG_HOME', box.path('config'))
+  const layout = layoutOf('home', 'user')
+  vi.unstubAllEnvs()
+  box.write('socket-gen.yml', textOf(stack))
+  const loaded = loadStack(box.path('socket-gen.yml'))
+  return { stack: loaded, ...renderStack(loaded, { layout, podman: [5, 4], self: ['node', 'run.js'] }) }
 }
 
 /** Each unit's text, by file name. */
