@@ -1,6 +1,11 @@
-import { Command, Flags } from '@oclif/core'
+import { Args, Command, Flags } from '@oclif/core'
 import { messageOf } from '../errors.js'
 import { report } from './failure.js'
+
+/** Or oclif would take piped input for a missing one, and swallow the rest of a script. */
+export const argument = (description: string) => Args.string({ description, ignoreStdin: true })
+
+export const requiredArgument = (description: string) => Args.string({ description, ignoreStdin: true, required: true })
 
 export const fileFlag = Flags.string({
   char: 'f',

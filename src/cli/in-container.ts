@@ -1,12 +1,12 @@
 // What `exec` and `run` have in common.
-import { Args, Flags } from '@oclif/core'
 import { isatty } from 'node:tty'
+import { Flags } from '@oclif/core'
 import { InputError } from '../errors.js'
-import { repeatedFlag } from './base.js'
+import { argument, repeatedFlag, requiredArgument } from './base.js'
 
 export const containerArgs = (usual: string) => ({
-  service: Args.string({ description: 'The service.', required: true, ignoreStdin: true }),
-  command: Args.string({ description: `The command, with its own flags. Default: ${usual}.`, ignoreStdin: true }),
+  service: requiredArgument('The service.'),
+  command: argument(`The command, with its own flags. Default: ${usual}.`),
 })
 
 export const containerFlags = {

@@ -1,4 +1,5 @@
-import { Args, Flags } from '@oclif/core'
+import { Flags } from '@oclif/core'
+import { argument } from '../cli/base.js'
 import { callLine, callsTable, newCalls, suggestionsAsYaml, unrecordedNote } from '../cli/calls.js'
 import { StackCommand } from '../cli/stack-command.js'
 import { say } from '../cli/style.js'
@@ -9,7 +10,7 @@ export default class Egress extends StackCommand {
   static override description =
     'To tighten a service, let it run with "egress: [internet]" for a while, and then use --suggest.'
   static override examples = ['socket-gen egress', 'socket-gen egress reader --suggest']
-  static override args = { service: Args.string({ description: 'One service. Default: all.', ignoreStdin: true }) }
+  static override args = { service: argument('One service. Default: all.') }
   static override flags = {
     follow: Flags.boolean({
       summary: 'Keep showing new calls. With --json, each is one line.',

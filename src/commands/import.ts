@@ -1,12 +1,12 @@
-import { Args, Flags } from '@oclif/core'
-import { BaseCommand, repeatedFlag } from '../cli/base.js'
+import { Flags } from '@oclif/core'
+import { argument, BaseCommand, repeatedFlag } from '../cli/base.js'
 import { say } from '../cli/style.js'
-import { convert } from '../compose/import.js'
 import { surveyMachine } from '../compose/guess/machine.js'
-import { describeNote, printStack } from '../compose/write/print.js'
+import { convert } from '../compose/import.js'
 import { liveProject } from '../compose/project.js'
 import { readProject } from '../compose/read/files.js'
 import { writeBeside } from '../compose/write/files.js'
+import { describeNote, printStack } from '../compose/write/print.js'
 
 export default class Import extends BaseCommand {
   static override summary = 'Print a stack file made from Compose files or running containers.'
@@ -19,11 +19,9 @@ export default class Import extends BaseCommand {
   ]
   static override strict = false
   static override args = {
-    file: Args.string({
-      description:
-        'Compose files, each laid over the last. Default: compose.yaml and its override. With --running, containers.',
-      ignoreStdin: true,
-    }),
+    file: argument(
+      'Compose files, each laid over the last. Default: compose.yaml and its override. With --running, containers.',
+    ),
   }
   static override flags = {
     file: repeatedFlag({ char: 'f', summary: 'A Compose file, as Compose itself takes it.', helpValue: 'FILE' }),

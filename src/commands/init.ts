@@ -11,7 +11,7 @@ export default class Init extends BaseCommand {
   static override description = 'It never overwrites a file.'
   static override examples = ['socket-gen init', 'socket-gen init home']
   static override args = {
-    dir: Args.string({ description: 'Where to write it. It also names the stack.', default: '.' }),
+    dir: Args.string({ description: 'Where to write it. It also names the stack.', default: '.', ignoreStdin: true }),
   }
   static override flags = {
     proxy: Flags.string({ summary: "Use that stack's proxy, in place of one of its own.", helpValue: 'STACK' }),

@@ -1,5 +1,6 @@
 import { stripVTControlCharacters } from 'node:util'
-import { Args, Flags } from '@oclif/core'
+import { Flags } from '@oclif/core'
+import { argument } from '../cli/base.js'
 import { StackCommand } from '../cli/stack-command.js'
 import { paint } from '../cli/style.js'
 import { printable } from '../printable.js'
@@ -10,7 +11,7 @@ export default class Logs extends StackCommand {
   static override summary = "Show services' logs, merged with those of their bridges."
   static override examples = ['socket-gen logs blog --follow', 'socket-gen logs proxy --since "1 hour ago"']
   static override strict = false
-  static override args = { service: Args.string({ description: 'One or more, or "proxy" or "watch". Default: all.' }) }
+  static override args = { service: argument('One or more, or "proxy" or "watch". Default: all.') }
   static override flags = {
     follow: Flags.boolean({ summary: 'Keep showing new lines.', default: false }),
     lines: Flags.integer({

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs'
-import { Args, Flags } from '@oclif/core'
+import { Flags } from '@oclif/core'
+import { argument } from '../cli/base.js'
 import { StackCommand } from '../cli/stack-command.js'
 import { say } from '../cli/style.js'
 import { UserError } from '../errors.js'
@@ -22,7 +23,7 @@ export default class Renew extends StackCommand {
   static override examples = ['socket-gen renew', 'socket-gen renew blog.example.com --force']
   static override strict = false
   static override args = {
-    name: Args.string({ description: 'One or more, which are tried even if they failed a moment ago. Default: all.' }),
+    name: argument('One or more, which are tried even if they failed a moment ago. Default: all.'),
   }
   static override flags = {
     force: Flags.boolean({ summary: 'Order now, even what is not due or failed a moment ago.' }),

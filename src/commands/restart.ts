@@ -1,4 +1,4 @@
-import { Args } from '@oclif/core'
+import { argument } from '../cli/base.js'
 import { tell } from '../cli/progress.js'
 import { StackCommand } from '../cli/stack-command.js'
 import { restart } from '../deploy/restart.js'
@@ -8,9 +8,7 @@ export default class Restart extends StackCommand {
   static override description = 'It restarts what is installed. To take up an edit of the stack file, run "up".'
   static override examples = ['socket-gen restart blog', 'socket-gen restart proxy']
   static override strict = false
-  static override args = {
-    service: Args.string({ description: 'One or more, or "proxy" or "watch". Default: every service.' }),
-  }
+  static override args = { service: argument('One or more, or "proxy" or "watch". Default: every service.') }
 
   async run(): Promise<{ restarted: string[] }> {
     const { flags, argv } = await this.parse(Restart)

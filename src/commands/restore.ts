@@ -1,6 +1,6 @@
-import { Args, Flags } from '@oclif/core'
+import { Flags } from '@oclif/core'
 import { restore, type RestoreResult } from '../backup/restore.js'
-import { BaseCommand } from '../cli/base.js'
+import { BaseCommand, requiredArgument } from '../cli/base.js'
 import { tell } from '../cli/progress.js'
 import { say, warnOf } from '../cli/style.js'
 import { printable } from '../printable.js'
@@ -9,9 +9,7 @@ export default class Restore extends BaseCommand {
   static override summary = 'Rebuild a stack from a backup, in the current directory.'
   static override description = 'It checks the whole archive before it changes anything. Run "up" afterwards.'
   static override examples = ['socket-gen restore ../home.tar', 'restic dump latest stdin | socket-gen restore -']
-  static override args = {
-    file: Args.string({ description: 'The archive, or "-" for a pipe.', required: true, ignoreStdin: true }),
-  }
+  static override args = { file: requiredArgument('The archive, or "-" for a pipe.') }
   static override flags = {
     force: Flags.boolean({ summary: 'Take the stack down, and replace its files and volumes.', default: false }),
   }

@@ -1,4 +1,4 @@
-import { Args } from '@oclif/core'
+import { argument } from '../cli/base.js'
 import { tell } from '../cli/progress.js'
 import { StackCommand } from '../cli/stack-command.js'
 import { say } from '../cli/style.js'
@@ -11,9 +11,7 @@ export default class Rollback extends StackCommand {
   static override description =
     'It puts back settings, images and secrets. Data and the stack file stay as they are, and no job runs.'
   static override examples = ['socket-gen rollback', 'socket-gen rollback blog']
-  static override args = {
-    service: Args.string({ description: 'Only this service. Default: the whole stack.', ignoreStdin: true }),
-  }
+  static override args = { service: argument('Only this service. Default: the whole stack.') }
 
   async run(): Promise<UpResult> {
     const { flags, args } = await this.parse(Rollback)

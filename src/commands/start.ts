@@ -1,4 +1,4 @@
-import { Args } from '@oclif/core'
+import { argument } from '../cli/base.js'
 import { tell } from '../cli/progress.js'
 import { StackCommand } from '../cli/stack-command.js'
 import { start, type StartResult } from '../deploy/start.js'
@@ -9,9 +9,7 @@ export default class Start extends StackCommand {
     'One that sleeps is woken by its next connection, and a scheduled job waits for its time.'
   static override examples = ['socket-gen start blog', 'socket-gen start']
   static override strict = false
-  static override args = {
-    service: Args.string({ description: 'One or more. Default: every service.', ignoreStdin: true }),
-  }
+  static override args = { service: argument('One or more. Default: every service.') }
 
   async run(): Promise<StartResult> {
     const { flags, argv } = await this.parse(Start)

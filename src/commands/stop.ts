@@ -1,4 +1,4 @@
-import { Args } from '@oclif/core'
+import { argument } from '../cli/base.js'
 import { tell } from '../cli/progress.js'
 import { StackCommand } from '../cli/stack-command.js'
 import { stop } from '../deploy/stop.js'
@@ -9,9 +9,7 @@ export default class Stop extends StackCommand {
     'Their routes answer 503. Neither a request, a link, a timer nor a reboot starts them, until "start" or "up".'
   static override examples = ['socket-gen stop blog', 'socket-gen stop']
   static override strict = false
-  static override args = {
-    service: Args.string({ description: 'One or more. Default: every service.', ignoreStdin: true }),
-  }
+  static override args = { service: argument('One or more. Default: every service.') }
 
   async run(): Promise<{ stopped: string[] }> {
     const { flags, argv } = await this.parse(Stop)

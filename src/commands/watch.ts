@@ -1,5 +1,5 @@
-import { Args, Flags } from '@oclif/core'
-import { BaseCommand } from '../cli/base.js'
+import { Flags } from '@oclif/core'
+import { argument, BaseCommand } from '../cli/base.js'
 import { watchFlags } from '../cli/watch-flags.js'
 import { watch } from '../cli/watch.js'
 
@@ -14,9 +14,7 @@ export default class Watch extends BaseCommand {
     'socket-gen watch --once',
     'socket-gen --template builtin:nginx --output /etc/nginx/nginx.conf --command "nginx -s reload" /run/sockets',
   ]
-  static override args = {
-    path: Args.string({ description: 'With --template, the directories to watch. Default ".".' }),
-  }
+  static override args = { path: argument('With --template, the directories to watch. Default ".".') }
   static override flags = Object.fromEntries(
     watchFlags.map(([name, { summary, value, alias }]) => {
       const help =

@@ -32,7 +32,7 @@ export async function up(stack: Stack, options: UpOptions): Promise<UpResult> {
   else if (doubt && !(await options.confirm?.(doubt)))
     throw new UserError(`${doubt}\nNothing has been changed. To go on, add --yes.`)
   await checkMachine(survey)
-  const fetched = await fetchImages(survey, options)
+  const fetched = await fetchImages(survey, options.dryRun, options.pull)
   const wanted = wantedState(survey)
   const plan = planChange(situationOf(survey, wanted))
   const result = await describeUpdate(survey, plan, fetched)

@@ -13,10 +13,8 @@ export interface Timing {
 
 const local = (time: string) => new Date(time).toLocaleString('sv').slice(0, 16)
 
-export function timingOf(
-  { layout, name: stem, record }: Observed<Subject>,
-  next: Map<string, number>,
-): Timing & { note: string } {
+export function timingOf(subject: Observed<Subject>, next: Map<string, number>): Timing & { note: string } {
+  const { layout, name: stem, record } = subject
   const { result: lastResult, ran } = record
   const iso = (ms?: number) => (ms ? new Date(ms).toISOString() : undefined)
   const [lastRun, nextRun] = [iso(Number(ran) * 1000), iso(next.get(`${layout.name}-${stem}.timer`))]

@@ -10,8 +10,9 @@ load "$name"
 guard() {
   set --
   for route in $routes; do load "$route" && set -- "$@" "$link"; done
-  find_container || exit 0
-  if command -v waitpid; then
+  if ! find_container; then
+    :
+  elif command -v waitpid; then
     waitpid "$pid"
   elif command -v pidwait; then
     pidwait --pidfile "$pid_file"

@@ -76,10 +76,8 @@ export interface SurveyOptions extends Pick<Session, 'tell' | 'patience'> {
 }
 
 /** Unless it is a dry run, this also takes the stack's lock, so that what it finds stays true. */
-export async function surveyMachine(
-  stack: Stack,
-  { dryRun, tell, patience, replay, kind = 'up' }: SurveyOptions,
-): Promise<Survey> {
+export async function surveyMachine(stack: Stack, options: SurveyOptions): Promise<Survey> {
+  const { dryRun, tell, patience, replay, kind = 'up' } = options
   const [podman, session] = await Promise.all([podmanVersion(), openStack(stack.name, tell, { lock: !dryRun })])
   const { layout, systemd } = session
   if (kind !== 'restore') requireWholeData(layout)

@@ -31,10 +31,7 @@ export interface Fetched {
 }
 
 /** Brings the survey up to date with what it fetched. A dry run only says what it would fetch. */
-export async function fetchImages(
-  survey: Survey,
-  { dryRun, pull: newer }: { dryRun?: boolean; pull?: boolean },
-): Promise<Fetched> {
+export async function fetchImages(survey: Survey, dryRun = false, newer = false): Promise<Fetched> {
   const { stack, images, before, tell } = survey
   const built = [...new Set(stack.services.flatMap(({ build, image }) => (build ? image : [])))]
   const isWanted = (image: string) => !images.has(image) || (newer && !image.startsWith('localhost/'))
@@ -45,7 +42,7 @@ export async function fetchImages(
     tell({ type: 'pull', target: image })
     await pull(image)
   }
-  if (!survey.replay) await buildImages(stack, Boolean(newer), tell)
+  if (!survey.replay) await buildImages(stack, newer, tell)
   if (pulled.length + built.length > 0) await refreshImages(survey)
   return { pulled, built: built.filter((image) => survey.images.get(image) !== before.state.images[image]) }
 }

@@ -75,11 +75,7 @@ async function warningsOf(survey: Survey, { changed, stages, stopped, units }: U
   ].flat()
 }
 
-export async function describeUpdate(
-  survey: Survey,
-  update: UpdatePlan,
-  { pulled, built }: Fetched,
-): Promise<UpResult> {
+export async function describeUpdate(survey: Survey, update: UpdatePlan, fetched: Fetched): Promise<UpResult> {
   const { stack, deployment } = survey
   const { changes, changed, running } = update
   const touched = names([...changed, ...update.wanted])
@@ -87,8 +83,7 @@ export async function describeUpdate(
     stack: stack.name,
     written: changes.filter((change) => change.after).map((change) => change.path),
     removed: changes.filter((change) => !change.after).map((change) => change.path),
-    pulled,
-    built,
+    ...fetched,
     started: names(update.down),
     restarted: deployment.units.map((unit) => unit.name).filter((name) => touched.includes(name) && running.has(name)),
     stopped: names(update.gone),

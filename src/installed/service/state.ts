@@ -81,12 +81,8 @@ const STEADY = 10_000_000
 /** podman's own statuses, for a container that it could not run. */
 const NOT_RUN = /^12[567]$/
 
-export function stateOf(
-  spec: Spec,
-  intent: Intent,
-  record: ServiceRecord,
-  facts = IMPLIED[record.phase],
-): ServiceState {
+export function stateOf(spec: Spec, intent: Intent, record: ServiceRecord, shown?: SystemdFacts): ServiceState {
+  const facts = shown ?? IMPLIED[record.phase]
   const { Job, ActiveState: active = 'inactive', SubState: sub = '', Result, awaited, now = 0 } = facts
   const restarts = Number(facts.NRestarts ?? 0)
   const waiting = sub.startsWith('auto-restart')

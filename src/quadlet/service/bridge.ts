@@ -54,8 +54,9 @@ export const INTERNET = ['AF_INET', 'AF_INET6', 'AF_NETLINK']
 type Role = 'bridge' | 'standby' | 'quiet'
 type Maker = 'bridge' | 'systemd' | 'container'
 
-/** The name of an endpoint's spec. */
-export const specName = ({ name }: Service, { port }: Endpoint): string => `${name}+${port ?? 'own'}`
+/** The name of an endpoint's spec. A bridge that is to go still needs its own, to drain the right socket. */
+export const specName = ({ name }: Service, { port, bridged }: Endpoint) =>
+  `${name}+${port ?? (bridged ? 'bridged' : 'own')}`
 
 /** A bridge that can wake its service is always on offer. Anything else is only while the service runs. */
 export const offeredAlways = (service: Service, endpoint: Endpoint): boolean => endpoint.bridged && sleeps(service)
