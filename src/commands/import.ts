@@ -1,7 +1,7 @@
 import { Flags } from '@oclif/core'
 import { argument, BaseCommand, repeatedFlag } from '../cli/base.js'
 import { say } from '../cli/style.js'
-import { surveyMachine } from '../compose/guess/machine.js'
+import { findNeighbours } from '../compose/guess/machine.js'
 import { convert } from '../compose/import.js'
 import { liveProject } from '../compose/project.js'
 import { readProject } from '../compose/read/files.js'
@@ -62,7 +62,7 @@ export default class Import extends BaseCommand {
       proxy: flags.proxy,
       egress: flags.egress,
       imagePorts,
-      machine: surveyMachine(),
+      machine: findNeighbours(),
     })
     writeBeside(files)
     this.log(printStack(stack, notes).trimEnd())

@@ -9,7 +9,7 @@ import { knownImage, qualify } from './known-images.js'
 import { convertLabels, isOldProxy } from './convert/labels.js'
 import { convertDependencies, convertLinks } from './convert/links.js'
 import { convertListening, type ImagePorts } from './convert/listening.js'
-import type { Machine } from './guess/machine.js'
+import type { Neighbours } from './guess/machine.js'
 import { convertNetworkModes, noteNetworks } from './convert/networks.js'
 import { convertGuards } from './convert/nginx-proxy.js'
 import { arrange } from './notes.js'
@@ -29,7 +29,7 @@ const FIRST =
 const NO_WAITING =
   'As with Compose, "up" succeeds once the containers run. Remove this to have it wait for ports and health checks, and roll back an update that fails.'
 
-function nameOf(project: Project, { stacks }: Machine): string {
+function nameOf(project: Project, { stacks }: Neighbours): string {
   const { notes } = project
   const name =
     project.name
@@ -83,7 +83,7 @@ export interface ConvertOptions {
   proxy?: string
   egress: EgressMode
   imagePorts: ImagePorts
-  machine: Machine
+  machine: Neighbours
 }
 
 export async function convert(

@@ -3,7 +3,7 @@ import { type Listener, overlap } from '../../addresses.js'
 import { lowestPort, whyNotBindable } from '../../system/kernel/proc.js'
 import { configuredPorts } from '../convert/clues.js'
 import type { Draft } from '../draft.js'
-import type { Machine } from './machine.js'
+import type { Neighbours } from './machine.js'
 import { mappingsIn } from '../mappings.js'
 import type { Note } from '../project.js'
 import { unique } from '../values.js'
@@ -18,7 +18,7 @@ export class HostPorts {
 
   constructor(
     private readonly stack: string,
-    private readonly machine: Machine,
+    private readonly machine: Neighbours,
     drafts: Draft[],
   ) {
     for (const draft of drafts) {

@@ -14,14 +14,14 @@ export interface InstalledStack {
   listeners: Listener[]
 }
 
-export interface Machine {
+export interface Neighbours {
   stacks: InstalledStack[]
   listening: Listener[]
   /** The highest `ulimits` that this account may set, by name. */
   limits: Record<string, number>
 }
 
-export function surveyMachine(): Machine {
+export function findNeighbours(): Neighbours {
   const stacks = allStacks(layoutOf('any')).map((layout) => {
     const plan = stored.plan.peek(layout)
     // One that uses another's proxy has no such ports.

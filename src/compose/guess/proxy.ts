@@ -3,7 +3,7 @@ import { InputError } from '../../errors.js'
 import { stackSchema } from '../../stack/schema/stack.js'
 import type { Draft } from '../draft.js'
 import type { HostPorts } from './host-ports.js'
-import type { Machine } from './machine.js'
+import type { Neighbours } from './machine.js'
 import { mappingsIn } from '../mappings.js'
 import type { Note } from '../project.js'
 import { compact, type Dict, str } from '../values.js'
@@ -17,7 +17,7 @@ function oldPort(oldProxies: Draft[], usual: number) {
   return mappings.find(({ inner }) => inner === usual) ?? mappings.find(({ outer }) => outer === usual)
 }
 
-export function sharedProxy(front: string, own: string, { stacks }: Machine, notes: Note[]): Dict {
+export function sharedProxy(front: string, own: string, { stacks }: Neighbours, notes: Note[]): Dict {
   if (front === own || !stackSchema.shape.name.safeParse(front).success)
     throw new InputError(`--proxy must be the name of another stack, not ${JSON.stringify(front)}.`)
   if (!stacks.some(({ name, listeners }) => name === front && listeners.length > 0)) {
