@@ -1,12 +1,10 @@
 import { Flags } from '@oclif/core'
 import { argument, BaseCommand, repeatedFlag } from '../cli/base.js'
 import { say } from '../cli/style.js'
-import { findNeighbours } from '../compose/guess/machine.js'
+import { findNeighbours } from '../compose/guess/neighbours.js'
 import { convert } from '../compose/import.js'
-import { liveProject } from '../compose/project.js'
-import { readProject } from '../compose/read/files.js'
-import { writeBeside } from '../compose/write/files.js'
-import { describeNote, printStack } from '../compose/write/print.js'
+import { liveProject, readProject } from '../compose/read/files.js'
+import { describeNote, printStack, writeBeside } from '../compose/write.js'
 
 export default class Import extends BaseCommand {
   static override summary = 'Print a stack file made from Compose files or running containers.'

@@ -1,7 +1,6 @@
 // Notes are read only if they are few, so those that say the same become one, and the gravest come first.
 import type { Path } from '../input/yaml.js'
-import type { Note } from './project.js'
-import { unique } from './values.js'
+import { type Note, unique } from './model.js'
 
 const RANKS: Note['rank'][] = ['blocker', 'guess', undefined]
 

@@ -1,6 +1,6 @@
 // Imports in this process, which is quick enough for tables.
 import { convert } from '../../src/compose/import.js'
-import { describeNote } from '../../src/compose/write/print.js'
+import { describeNote } from '../../src/compose/write.js'
 import { readProject } from '../../src/compose/read/files.js'
 import { sandbox } from '../support/sandbox.js'
 

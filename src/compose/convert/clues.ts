@@ -1,11 +1,9 @@
 // Where a service's settings and files say what it listens on, and whom it calls.
 import { readdirSync, readFileSync, statSync } from 'node:fs'
 import { join, resolve } from 'node:path'
-import type { Draft } from '../draft.js'
-import { mappingsIn } from '../mappings.js'
+import { dict, type Draft, list, mappingsIn, str, unique } from '../model.js'
 import { locate } from '../read/paths.js'
 import { sourceOf } from './storage.js'
-import { dict, list, str, unique } from '../values.js'
 
 const CONFIG = /\.(conf|config|template|ya?ml|toml|ini|cfg|properties)$|Caddyfile$/
 

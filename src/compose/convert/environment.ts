@@ -1,10 +1,8 @@
 // A service's variables, with secrets kept out of the stack file.
 import { existsSync } from 'node:fs'
 import { split } from 'shlex'
-import type { Draft } from '../draft.js'
+import { dict, type Draft, isDict, isFalse, list, type Project, str } from '../model.js'
 import { locate } from '../read/paths.js'
-import type { Project } from '../project.js'
-import { dict, isDict, isFalse, list, str } from '../values.js'
 import { looksSecret, readEnvFile } from '../read/variables.js'
 import { ifPossible } from '../../system/if-possible.js'
 

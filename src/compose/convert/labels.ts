@@ -1,10 +1,9 @@
 // Routes from what nginx-proxy, Traefik and caddy-docker-proxy were told.
-import type { Draft } from '../draft.js'
+import { compact, type Dict, dict, type Draft, isTrue, list, mapValues, names, pairs, str } from '../model.js'
 import { partsOf } from '../known-images.js'
 import { nginxProxyRoutes } from './nginx-proxy.js'
 import { localName } from './ports.js'
 import { isEngineSocket } from './storage.js'
-import { compact, type Dict, dict, isTrue, list, mapValues, names, pairs, str } from '../values.js'
 
 /** A proxy that routed by labels or variables, or a companion of one. */
 export function isOldProxy({ image, from }: Draft): boolean {

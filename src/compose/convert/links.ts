@@ -1,8 +1,7 @@
 // Compose lets a whole network talk, so each service is linked to all that shared one with it.
 import { filesText, mentions, namesOf, portsCalled, settingsText, targetsText } from './clues.js'
-import type { Draft } from '../draft.js'
+import { dict, type Draft, list, mapValues, str, unique } from '../model.js'
 import { holderOf, shareNetwork } from './networks.js'
-import { dict, list, mapValues, str, unique } from '../values.js'
 
 export function convertDependencies(draft: Draft, drafts: Draft[], dropped: Draft[]): void {
   const linked = list(draft.from.links).map((link) => str(link).split(':')[0] ?? '')

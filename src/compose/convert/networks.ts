@@ -1,8 +1,6 @@
 // Which of Compose's networks a service was on, and which namespace it gets here.
-import type { Draft } from '../draft.js'
-import { isExternal, type Project } from '../project.js'
+import { type Dict, dict, type Draft, isEmpty, isExternal, list, type Project, str } from '../model.js'
 import { noteLeftovers } from './settings.js'
-import { type Dict, dict, isEmpty, list, str } from '../values.js'
 
 /** The service whose network it is in: itself, unless it is a sidecar. */
 export const holderOf = (draft: Draft): Draft => draft.joins ?? draft

@@ -2,12 +2,10 @@
 import { createHash } from 'node:crypto'
 import { existsSync } from 'node:fs'
 import { listDirectory } from '../../system/files.js'
-import type { Draft } from '../draft.js'
+import { type Dict, type Draft, list, names, type Note, str } from '../model.js'
 import { targetOf } from '../read/merge.js'
 import { locate } from '../read/paths.js'
-import type { Note } from '../project.js'
 import { sourceOf } from './storage.js'
-import { type Dict, list, names, str } from '../values.js'
 
 /** Whom NETWORK_ACCESS=internal lets in. */
 const INTERNAL = ['127.0.0.0/8', '10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', '::1', 'fc00::/7']

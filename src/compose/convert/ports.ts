@@ -1,15 +1,14 @@
-// Every published port is kept, and one that looks like the web gets a route as well.
-import type { Draft } from '../draft.js'
-import { LONGEST_RANGE, type Mapping, parsePorts } from '../mappings.js'
+// A service's ports. Every published one is kept, and one that looks like the web gets a route as well.
+import { compact, type Draft, list, LONGEST_RANGE, type Mapping, parsePorts, unique } from '../model.js'
 import { giveBridge, holderOf } from './networks.js'
-import { compact, list } from '../values.js'
+import { configuredPorts, dockerfilePorts, exposedPorts } from './clues.js'
 
 const WEB =
   /^(8[01]|2283|2368|300\d|3030|3100|400\d|4173|4200|4321|500[01]|517\d|5601|5678|7474|8\d{3}|900[01]|909[013]|9200|15672)$/
 const NOT_WEB = /^(8009|8333|8554|8883)$/
 const TLS = /^(\d*443|5001|8006|8834|8843|8920|8971)$/
 
-export const isWebPort = (port: number): boolean =>
+const isWebPort = (port: number): boolean =>
   WEB.test(String(port)) && !NOT_WEB.test(String(port)) && !TLS.test(String(port))
 
 function isWeb({ inner, outer, udp }: Mapping, { known, image }: Draft): boolean {
@@ -47,4 +46,33 @@ export function convertPorts(draft: Draft, domain: string): void {
   if (mappings.some(({ udp }) => udp)) giveBridge(draft)
   if (draft.routes.length === 0 && !draft.job) addRoutes(draft, domain)
   draft.ports.push(...mappings.filter(({ udp }) => !udp).map(({ inner }) => inner))
+}
+
+export type ImagePorts = (image: string) => Promise<number[] | undefined>
+
+/** A route must not lead to, say, a published SSH port. */
+const webAmong = (ports: number[] = []) =>
+  ports.find(isWebPort) ?? ports.find((port) => port > 1023 && port % 1000 !== 443)
+
+async function guessWebPort(draft: Draft, imagePorts: ImagePorts): Promise<number> {
+  return (
+    webAmong([...configuredPorts(draft), ...dockerfilePorts(draft)]) ??
+    webAmong(draft.image ? await imagePorts(draft.image) : []) ??
+    draft.known?.ports[0] ??
+    80
+  )
+}
+
+/** The ports in its "port": those that it states, and a guess for a route that names none. */
+export async function convertListening(draft: Draft, imagePorts: ImagePorts): Promise<void> {
+  const exposed = exposedPorts(list(draft.from.expose))
+  const portless = draft.routes.filter((route) => !route.port)
+  if (portless.length > 0) {
+    const stated = webAmong([...draft.ports, ...exposed])
+    const port = stated ?? (await guessWebPort(draft, imagePorts))
+    for (const route of portless) route.port = port
+    if (!stated) draft.guess('port', 'A route named no port, so one was guessed.', String(port))
+  }
+  const ports = unique([...draft.routes.map(({ port }) => port), ...exposed])
+  draft.to.port = ports.length > 1 ? ports : ports[0]
 }

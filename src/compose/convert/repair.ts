@@ -3,8 +3,7 @@ import { problemsOf } from '../../input/validate.js'
 import type { Path, Problem } from '../../input/yaml.js'
 import { checkStack } from '../../stack/checks/services.js'
 import { stackSchema } from '../../stack/schema/stack.js'
-import type { Note } from '../project.js'
-import { type Dict, isDict } from '../values.js'
+import { type Dict, isDict, type Note } from '../model.js'
 
 function firstProblem(stack: Dict): Problem | undefined {
   const result = stackSchema.safeParse(stack)

@@ -1,8 +1,7 @@
 // How a service starts, and what it may do once it runs, so that both are as under Compose.
 import { duration } from '../../input/fields.js'
-import type { Draft } from '../draft.js'
+import { dict, type Draft, isDict, isEmpty, list, mapValues, str, unique } from '../model.js'
 import { sourceOf } from './storage.js'
-import { dict, isDict, isEmpty, list, mapValues, str, unique } from '../values.js'
 
 /** What Docker gives and a stack does not, less MKNOD: a container may open no device that it was not given. */
 const DOCKER_CAPABILITIES = ['AUDIT_WRITE', 'FSETID', 'NET_RAW', 'SETFCAP', 'SETPCAP', 'SYS_CHROOT']

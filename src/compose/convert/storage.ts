@@ -2,13 +2,12 @@
 import { existsSync } from 'node:fs'
 import { posix } from 'node:path'
 import { MOUNT_OPTION } from '../../stack/schema/compose-fields.js'
-import type { Draft } from '../draft.js'
+import { compact, dict, isDict, isExternal, isTrue, list, mapValues, octal, str } from '../model.js'
+import type { Dict, Draft, Project } from '../model.js'
 import { partsOf, POSTGRES } from '../known-images.js'
 import { targetOf } from '../read/merge.js'
 import { locate } from '../read/paths.js'
-import { isExternal, type Project } from '../project.js'
 import { noteLeftovers } from './settings.js'
-import { compact, type Dict, dict, isDict, isTrue, list, mapValues, octal, str } from '../values.js'
 
 /** Files that the stack needs beside it, by path. */
 export type Files = Map<string, { content: string; mode: number }>

@@ -1,12 +1,8 @@
 // The stack's proxy: another stack's, or its own where the old one listened, or else on a free port.
 import { InputError } from '../../errors.js'
 import { stackSchema } from '../../stack/schema/stack.js'
-import type { Draft } from '../draft.js'
-import type { HostPorts } from './host-ports.js'
-import type { Neighbours } from './machine.js'
-import { mappingsIn } from '../mappings.js'
-import type { Note } from '../project.js'
-import { compact, type Dict, str } from '../values.js'
+import { compact, type Dict, type Draft, mappingsIn, type Note, str } from '../model.js'
+import type { HostPorts, Neighbours } from './neighbours.js'
 
 const acmeEmail = ({ environment: env, from }: Draft): string | undefined =>
   env.LETSENCRYPT_EMAIL ?? env.DEFAULT_EMAIL ?? /acme\.email=([^\s"]+)/.exec(JSON.stringify(from.command ?? ''))?.[1]

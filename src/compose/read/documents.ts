@@ -2,7 +2,7 @@
 import { type Document, isMap, isNode, isScalar, isSeq, visit } from 'yaml'
 import { readText } from '../../input/text.js'
 import { type Path, YamlFile } from '../../input/yaml.js'
-import { type Dict, dict, str } from '../values.js'
+import { type Dict, dict, str } from '../model.js'
 
 export interface ComposeDocument {
   file: string

@@ -6,14 +6,11 @@ import { InputError } from '../../errors.js'
 import type { Path } from '../../input/yaml.js'
 import { isRemote } from '../../stack/load.js'
 import { clear, type ComposeDocument, readDocuments } from './documents.js'
-import { filesIn, isFile, nearestProject, overrideOf } from './find.js'
-import { type Fail, interpolate, type Variables } from './interpolate.js'
+import { filesIn, isFile, locate, nearestProject, overrideOf, rebase, rebaseService } from './paths.js'
+import { type Fail, interpolate, readEnvFile, type Variables } from './variables.js'
 import { merge, normalise } from './merge.js'
-import { locate, rebase, rebaseService } from './paths.js'
-import type { Note, Project } from '../project.js'
+import { type Dict, dict, isDict, list, mapValues, type Note, type Project, str, type Values } from '../model.js'
 import { activeServices, settleImages } from './select.js'
-import { type Dict, dict, isDict, list, mapValues, str } from '../values.js'
-import { readEnvFile, type Values } from './variables.js'
 
 export interface ReadOptions {
   files: string[]
@@ -263,4 +260,16 @@ export function readProject(options: ReadOptions): Project {
   const profiles = options.profiles.length > 0 ? options.profiles : commaList(values.get('COMPOSE_PROFILES'))
   const active = settleImages(name, all, activeServices(all, profiles, notes), notes)
   return { name, services: active, rest, variables: values, used, notes }
+}
+
+/** The same from the document that running containers were written as. */
+export function liveProject({ name, compose, notes }: { name: string; compose: object; notes: string[] }): Project {
+  const { services, ...rest } = dict(compose)
+  return {
+    name,
+    services: mapValues(dict(services), (service) => normalise(dict(service))),
+    rest,
+    variables: new Map(),
+    notes: notes.map((message) => ({ path: [], message })),
+  }
 }

@@ -1,5 +1,5 @@
 // Compose's rules for laying one file, or one service, over another.
-import { type Dict, dict, isDict, list, mapValues, pairs, str } from '../values.js'
+import { type Dict, dict, isDict, list, mapValues, pairs, str } from '../model.js'
 
 const REPLACED = ['command', 'entrypoint', 'test']
 /** Maps whose keys the user chose. A name with no value there replaces one with a value. */

@@ -1,11 +1,37 @@
-// A Compose file's paths start at its project; the stack file's start at the current directory.
+// Which files Compose reads when it is given none or a directory, and where the paths in them lead.
+import { existsSync, statSync } from 'node:fs'
+import { basename, dirname, join, relative, resolve } from 'node:path'
+import { InputError } from '../../errors.js'
+import { COMPOSE_FILES } from '../../stack/find.js'
 import { homedir } from 'node:os'
-import { relative, resolve } from 'node:path'
 import { isRemote } from '../../stack/load.js'
-import { type Dict, isDict, list, str } from '../values.js'
+import { type Dict, isDict, list, str } from '../model.js'
+
+export const isFile = (path: string): boolean => existsSync(path) && !statSync(path).isDirectory()
+
+const OVERRIDES = ['compose', 'docker-compose'].flatMap((stem) => [`${stem}.override.yml`, `${stem}.override.yaml`])
+
+const firstIn = (dir: string, names: string[]) => names.map((name) => join(dir, name)).find(isFile)
+
+export const overrideOf = (file: string): string | undefined =>
+  COMPOSE_FILES.includes(basename(file)) ? firstIn(dirname(file), OVERRIDES) : undefined
+
+export function filesIn(dir: string): string[] {
+  const main = firstIn(dir, COMPOSE_FILES)
+  if (!main) throw new InputError(`There is no compose.yaml in ${resolve(dir)}. Name a file, or use --running.`)
+  const override = overrideOf(main)
+  return override ? [main, override] : [main]
+}
+
+/** The nearest directory with a Compose file, from here upwards. */
+export function nearestProject(dir = '.'): string {
+  if (firstIn(dir, COMPOSE_FILES)) return dir
+  return resolve(dir) === '/' ? '.' : nearestProject(join(dir, '..'))
+}
 
 export const locate = (path: string): string => resolve(path.replace(/^~(?=\/|$)/, homedir))
 
+/** A Compose file's paths start at its project; the stack file's start at the current directory. */
 export function rebase(path: string, dir: string): string {
   if (path === '' || /^[/~]/.test(path) || isRemote(path)) return path
   const moved = relative('.', resolve(dir, path)) || '.'

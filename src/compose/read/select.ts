@@ -3,8 +3,7 @@ import { existsSync } from 'node:fs'
 import { isRemote } from '../../stack/load.js'
 import { qualify } from '../known-images.js'
 import { locate } from './paths.js'
-import { type Note, replicasOf } from '../project.js'
-import { type Dict, dict, isFalse, list, mapValues, str } from '../values.js'
+import { type Dict, dict, isFalse, list, mapValues, type Note, replicasOf, str } from '../model.js'
 
 type Services = Record<string, Dict>
 

@@ -1,6 +1,10 @@
+// What an import hands over: the stack file's text with its notes, and the files that go beside it.
 import { Document, isMap, isScalar, visit } from 'yaml'
-import type { Note } from '../project.js'
-import type { Dict } from '../values.js'
+import type { Dict, Note } from './model.js'
+import { chmodSync, lstatSync, writeFileSync } from 'node:fs'
+import { InputError, messageOf, UserError } from '../errors.js'
+import { readBytes } from '../input/text.js'
+import type { Files } from './convert/storage.js'
 
 /** A note may quote the Compose file, which must not be able to end the comment or drive a terminal. */
 const oneLine = (text: string) => text.replace(/[\p{Cc}\u2028\u2029]+/gu, ' ')
@@ -33,4 +37,22 @@ export function printStack(stack: Dict, notes: Note[]): string {
     },
   })
   return document.toString({ lineWidth: 0, flowCollectionPadding: false })
+}
+
+/** Writes all of the files, or none if one exists with other content: it may hold the only copy of a password. */
+export function writeBeside(files: Files): void {
+  const exists = (path: string) => lstatSync(path, { throwIfNoEntry: false }) !== undefined
+  for (const [path, { content }] of files) {
+    if (exists(path) && readBytes(path).toString() !== content) {
+      throw new InputError(`${path} exists, and differs from what import would write. Move it away and import again.`)
+    }
+  }
+  for (const [path, { content, mode }] of files) {
+    try {
+      if (!exists(path)) writeFileSync(path, content, { mode, flag: 'wx' })
+      chmodSync(path, mode)
+    } catch (error) {
+      throw new UserError(`${path} cannot be written (${messageOf(error)}). Run import where the stack file will be.`)
+    }
+  }
 }
