@@ -1,10 +1,8 @@
 // One service, as a container of a pod.
 import { ownPorts } from '../stack/graph.js'
 import type { Service } from '../stack/model.js'
-import { type Draft, nonEmpty } from './draft.js'
-import { labelOf } from './names.js'
-import { envSecretFor, SECRET_KEY, secretFor } from './secrets.js'
-import { type Mounted, quantity } from './storage.js'
+import { type Draft, labelOf, nonEmpty } from './draft.js'
+import { envSecretFor, type Mounted, quantity, SECRET_KEY, secretFor } from './storage.js'
 
 /** The kubelet expands $(NAME) and turns $$ into $. It leaves any other $ alone. */
 const literal = (text: string) => text.replace(/\$(?=[$(])/g, () => '$$')

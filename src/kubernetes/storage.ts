@@ -1,15 +1,54 @@
-// A container's mounts, as claims, ConfigMaps, Secrets and empty directories.
+// What a container is given to read and write, as Secrets, claims, ConfigMaps and empty directories.
+import type { Path } from '../input/yaml.js'
+import type { Service } from '../stack/model.js'
+import { type Draft, labelOf, type MountedFile, slugOf } from './draft.js'
 import { isUtf8 } from 'node:buffer'
 import { basename, posix } from 'node:path'
 import { digest } from '../digest.js'
 import { size } from '../input/fields.js'
-import type { Path } from '../input/yaml.js'
 import type { Mount } from '../stack/schema/compose-fields.js'
-import type { Service } from '../stack/model.js'
 import { isWritable, storesOf } from '../stack/storage.js'
-import type { Draft, MountedFile } from './draft.js'
-import { labelOf, slugOf } from './names.js'
-import { addSecret, base64, isDataKey, SECRET_KEY, secretFor } from './secrets.js'
+
+const isDataKey = (key: string): boolean => /^(?!\.\.|\.$)[\w.-]{1,253}$/.test(key)
+
+const base64 = (entries: [string, Buffer][]): Record<string, string> =>
+  Object.fromEntries(entries.map(([key, content]) => [key, content.toString('base64')]))
+
+/** For values that this machine has. The Secret itself is written only if they were asked for. */
+function addSecret(draft: Draft, at: Path, name: string, entries: [string, Buffer][]): void {
+  if (draft.options.secrets) return draft.add('Secret', name, { data: base64(entries) })
+  const keys = entries.map(([key]) => key).join(', ')
+  draft.note(at, `needs the Secret "${name}", which holds ${keys}. Create it, or export with --secrets.`)
+}
+
+export const SECRET_KEY = 'value'
+
+/** The Secret that stands for one of a service's podman secrets. */
+export function secretFor(draft: Draft, service: Service, index: number, source: string): string {
+  const name = draft.names.secrets.take(draft.shortName(source), `secret ${source}`)
+  const at = ['services', service.name, 'secrets', index]
+  if (draft.stack.secrets.some((secret) => secret.name === source)) {
+    addSecret(draft, at, name, [[SECRET_KEY, draft.options.secrets?.get(source) ?? Buffer.alloc(0)]])
+  } else {
+    const create = `kubectl -n ${draft.namespace} create secret generic ${name} --from-file=${SECRET_KEY}=FILE`
+    draft.note(at, `is kept by podman, so the export lacks its value. Run "${create}".`)
+  }
+  return name
+}
+
+/** The Secret that holds a service's env files, if they set anything. */
+export function envSecretFor(draft: Draft, service: Service): string | undefined {
+  const at = ['services', service.name, 'env_file']
+  const entries = Object.entries(service.fileEnvironment).flatMap(([key, value]): [string, Buffer][] => {
+    if (isDataKey(key)) return [[key, Buffer.from(value)]]
+    draft.note(at, `sets ${key}, which cannot be a key of a Secret and is left out. Rename it.`)
+    return []
+  })
+  if (entries.length === 0) return undefined
+  const name = draft.names.secrets.take(`${service.name}-env`, `env ${service.name}`)
+  addSecret(draft, at, name, entries)
+  return name
+}
 
 export interface Mounted {
   /** The pod's entry. Containers that mount the same thing give the same one. */

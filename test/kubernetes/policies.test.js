@@ -8,7 +8,7 @@ import { isSharedWith, networkHolder } from '../../src/stack/graph.js'
 import { layoutOf } from '../../src/stack/paths/layout.js'
 import { loadStack } from '../../src/stack/load.js'
 import { networkOf } from '../../src/stack/plans/network.js'
-import { labelOf } from '../../src/kubernetes/names.js'
+import { labelOf } from '../../src/kubernetes/draft.js'
 import { sandbox } from '../support/sandbox.js'
 import { exported, exportOf, podOf } from './support.js'
 

@@ -2,7 +2,7 @@ import fc from 'fast-check'
 import { expect, it } from 'vitest'
 import { parse } from 'yaml'
 import { cronOf } from '../../src/kubernetes/cron.js'
-import { printObjects } from '../../src/kubernetes/print.js'
+import { printObjects } from '../../src/kubernetes/export.js'
 import { parseSchedule } from '../../src/stack/schema/schedule.js'
 import { exported, podOf, validate } from './support.js'
 
