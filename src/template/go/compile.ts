@@ -1,12 +1,10 @@
 // Text, actions and control structures, as closures.
 import { didYouMean } from '../../suggest.js'
-import { fromBytes } from './bytes.js'
+import { Fault, fromBytes, MAX_CALL_DEPTH, shown } from './text.js'
 import { compilePipeline, located } from './expressions.js'
-import { Fault, MAX_CALL_DEPTH, shown } from './fault.js'
 import { display } from './print.js'
-import { Rendering, type World } from './rendering.js'
+import { Rendering, Turns, type World } from './rendering.js'
 import type { Control, Node } from './syntax.js'
-import { Turns } from './turns.js'
 import { Byte, Dict, integerOf, isTrue, List, typeName, type Value } from './values.js'
 
 type Jump = 'break' | 'continue' | void

@@ -1,7 +1,6 @@
 // Pipelines, fields and calls, as closures.
 import { didYouMean } from '../../suggest.js'
-import { toBytes } from './bytes.js'
-import { checkSize, Fault } from './fault.js'
+import { checkSize, Fault, toBytes } from './text.js'
 import { functions } from './functions.js'
 import type { Rendering } from './rendering.js'
 import type { Operand, Pipeline } from './syntax.js'

@@ -1,7 +1,6 @@
 // One value under one printf directive.
-import { encodeRune, fromBytes, hex, isPrintable, isStrayByte, runes } from './bytes.js'
-import { quote } from './escape.js'
-import { joinChecked } from './fault.js'
+import { encodeRune, fromBytes, hex, isPrintable, isStrayByte, joinChecked, runes } from './text.js'
+import { quote } from './encode.js'
 import { formatFloat } from './format-float.js'
 import { pad, signOf, type Spec } from './spec.js'
 import { ANY, Byte, Complex, Dict, isMissing, List, NilPointer, Struct, typeName, type Value } from './values.js'

@@ -1,6 +1,5 @@
 // The helpers that people know from Sprig and docker-gen.
-import { fromBytes, isAscii, mapRunes, runes, toBytes } from './bytes.js'
-import { checkSize, joinChecked } from './fault.js'
+import { checkSize, fromBytes, isAscii, joinChecked, mapRunes, runes, toBytes } from './text.js'
 import { print } from './print.js'
 import { ANY, Dict, isMissing, isTrue, List, Parts, type Value } from './values.js'
 

@@ -1,10 +1,8 @@
 import { didYouMean } from '../../suggest.js'
-import { toBytes } from './bytes.js'
-import { Fault, MAX_NESTING, shown } from './fault.js'
+import { Fault, MAX_NESTING, shown, toBytes } from './text.js'
 import { functionNames } from './functions.js'
 import { trimSpace } from './helpers.js'
-import { lex, type Token } from './lexer.js'
-import { characterOf, numberOf, stringOf } from './literals.js'
+import { characterOf, lex, numberOf, stringOf, type Token } from './lexer.js'
 import type { Command, Control, Node, Operand, Pipeline } from './syntax.js'
 
 const keywords = new Set(['block', 'break', 'continue', 'define', 'else', 'end', 'if', 'range', 'template', 'with'])

@@ -1,5 +1,6 @@
-import { checkSize, Fault, MAX_STEPS } from './fault.js'
-import type { Value } from './values.js'
+// The state of one rendering, and what is kept of it for the next.
+import { checkSize, Fault, MAX_STEPS } from './text.js'
+import { Struct, type Value } from './values.js'
 
 export interface Variable {
   name: string
@@ -72,5 +73,40 @@ export class Rendering {
 
   get output(): string {
     return this.writtenSince(0).toString()
+  }
+}
+
+interface Turn {
+  /** Of every variable in scope, the range's own included. */
+  values: Value[]
+  checks: World['checks']
+  bytes: Buffer
+}
+
+const unchanged = (variables: Variable[], values: Value[]) =>
+  variables.length >= values.length && values.every((value, i) => Object.is(variables[i]!.value, value))
+
+/** The text of each turn of a range over hosts is kept, so that a new host costs one turn and not ten thousand. */
+export class Turns {
+  private readonly turns = new WeakMap<Struct, Turn>()
+
+  /** Writes what `run` writes. Values never change, so the same ones give the same text unless `run` looked further. */
+  take<Jump>(state: Rendering, item: Value, at: number, run: () => Jump): Jump | undefined {
+    if (!(item instanceof Struct)) return run()
+    const { world } = state
+    const known = this.turns.get(item)
+    const same = known?.values.length === state.variables.length && unchanged(state.variables, known.values)
+    if (same && known.checks.every((holds) => holds())) {
+      // A turn around this one depends on them too.
+      for (const check of known.checks) world.checks.push(check)
+      state.writeBytes(known.bytes, at)
+      return undefined
+    }
+    const values = state.variables.map(({ value }) => value)
+    const [looks, checked, mark] = [world.looks, world.checks.length, state.mark()]
+    const jump = run()
+    const pure = world.looks === looks && jump !== 'break' && unchanged(state.variables, values)
+    if (pure) this.turns.set(item, { values, checks: world.checks.slice(checked), bytes: state.writtenSince(mark) })
+    return jump
   }
 }

@@ -1,7 +1,6 @@
 // The template's data, as the Go socket-gen's structs. These are views: a value is converted when it is read.
 import type { TemplateData, TemplateHost } from '../data.js'
-import { fromBytes, toBytes } from './bytes.js'
-import { Fault } from './fault.js'
+import { Fault, fromBytes, toBytes } from './text.js'
 import type { World } from './rendering.js'
 import { Dict, isMissing, List, NilPointer, Struct, typeName } from './values.js'
 import type { Callable, Entries, StructType, Value } from './values.js'

@@ -1,4 +1,4 @@
-import { runeCount } from './bytes.js'
+import { runeCount } from './text.js'
 
 /** One directive of printf, such as `%-8.2f`. */
 export interface Spec {
