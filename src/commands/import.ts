@@ -1,7 +1,7 @@
 import { Flags } from '@oclif/core'
 import { argument, BaseCommand, repeatedFlag } from '../cli/base.js'
 import { say } from '../cli/style.js'
-import { findNeighbours } from '../compose/guess/neighbours.js'
+import { findNeighbours } from '../compose/host-ports.js'
 import { convert } from '../compose/import.js'
 import { liveProject, readProject } from '../compose/read/files.js'
 import { describeNote, printStack, writeBeside } from '../compose/write.js'

@@ -1,7 +1,8 @@
-// An export while it is being put together, with the stack's names in the narrower alphabet of Kubernetes.
+// An export while it is being put together: its objects, its pods, and its names in the narrower alphabet of Kubernetes.
 import { digest } from '../digest.js'
 import type { Path, Problem } from '../input/yaml.js'
 import type { Service, Stack } from '../stack/model.js'
+import { isJob, joinedName } from '../stack/graph.js'
 
 export const isLabel = (name: string): boolean => /^[a-z]([a-z0-9-]{0,61}[a-z0-9])?$/.test(name)
 
@@ -135,4 +136,32 @@ export class Draft {
     const prefix = `${this.stack.name}_`
     return podmanName.startsWith(prefix) ? podmanName.slice(prefix.length) : podmanName
   }
+}
+
+export interface Pod {
+  kind: 'Deployment' | 'Job' | 'CronJob'
+  /** The service whose network it is. */
+  main: Service
+  /** That one, and then its sidecars. */
+  members: Service[]
+}
+
+export const restarts = ({ restart }: Service): boolean => restart !== false && !/^(no|on-failure)$/.test(restart ?? '')
+
+/** Which services run together, and as what. */
+export function podsOf(draft: Draft): Pod[] {
+  const { services } = draft
+  const ends = (service: Service) =>
+    isJob(services, service) || (!restarts(service) && !service.socket && service.port.length === 0)
+  for (const service of services.filter((each) => joinedName(each) && ends(each))) {
+    const message = 'cannot be shared by a job, so this service is left out. Give it "links" in place of "network".'
+    draft.noteOn(service, ['network'], message)
+  }
+  return services
+    .filter((service) => !joinedName(service))
+    .map((main) => ({
+      kind: main.schedule ? 'CronJob' : ends(main) ? 'Job' : 'Deployment',
+      main,
+      members: [main, ...services.filter((each) => joinedName(each) === main.name && !ends(each))],
+    }))
 }

@@ -1,9 +1,8 @@
 // A stack, as Kubernetes objects and notes on what they lack, and those as YAML: one stream, or a kustomize folder.
 import type { Problem } from '../input/yaml.js'
 import type { Stack } from '../stack/model.js'
-import { Draft, type ExportOptions, KINDS, type Manifest } from './draft.js'
+import { Draft, type ExportOptions, KINDS, type Manifest, podsOf } from './draft.js'
 import { noteUncarried } from './keys.js'
-import { podsOf } from './pods.js'
 import { addPolicies } from './policies.js'
 import { addRoutes } from './routes.js'
 import { addServices } from './services.js'

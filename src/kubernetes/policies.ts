@@ -1,13 +1,53 @@
 // NetworkPolicies: a pod reaches what its service lists, and is reached by those that list it.
-import { MACHINE_NAMES } from '../stack/schema/egress.js'
+import ipaddr from 'ipaddr.js'
+import { type EgressRule, MACHINE_NAMES } from '../stack/schema/egress.js'
+import { CARRIER_RANGES, classOf, isAll, rangesOf, within } from '../stack/ranges.js'
 import { foreign, isCaller, linkPorts } from '../stack/graph.js'
 import type { Service } from '../stack/model.js'
-import { classOf } from '../stack/ranges.js'
-import { blocksOf } from './blocks.js'
-import { type Draft, inNamespace, labelOf, memberLabel, nonEmpty, STACK_KEY } from './draft.js'
-import type { Pod } from './pods.js'
+import { type Draft, inNamespace, labelOf, memberLabel, nonEmpty, type Pod, STACK_KEY } from './draft.js'
 import type { RoutedPort } from './routes.js'
 import { publicPorts } from './services.js'
+
+/** A part of an entry of `egress`. A property test holds these to what the gateway allows. */
+interface Block {
+  cidr: string
+  except?: string[]
+}
+
+const LAN = rangesOf('lan')
+const PUBLIC = rangesOf('public')
+const SHARED = rangesOf('shared')
+const LINK_LOCAL = rangesOf('link-local')
+/** A policy cannot see which IPv4 address a carrier leads to, so it opens none. */
+const NEVER = [...rangesOf('loopback', 'unusable'), ...CARRIER_RANGES]
+
+/** With a prefix length and no host bits, as the API server wants it. */
+export function cidrOf(range: string): string {
+  const [family, most] = range.includes(':') ? [ipaddr.IPv6, 128] : [ipaddr.IPv4, 32]
+  const [address, bits = most] = range.split('/')
+  return `${family.networkAddressFromCIDR(`${address}/${bits}`).toString()}/${bits}`
+}
+
+const carve = (ranges: string[], holes: string[]): Block[] =>
+  [...new Set(ranges)]
+    .filter((cidr) => !holes.some((hole) => within(cidr, hole)))
+    .map((cidr) => {
+      const except = [...new Set(holes)].filter((hole) => within(hole, cidr))
+      return except.length > 0 ? { cidr, except } : { cidr }
+    })
+
+/** None for a name, and for what lies wholly in this machine or in the cluster. */
+function blocksOf({ kind, target }: EgressRule, cluster: string[]): Block[] {
+  const closed = [...NEVER, ...cluster]
+  if (kind === 'internet') return carve(PUBLIC, [...LAN, ...SHARED, ...LINK_LOCAL, ...closed])
+  if (kind === 'lan') return carve(LAN, [...LINK_LOCAL, ...closed])
+  if (kind !== 'range') return []
+  const cidr = cidrOf(target)
+  if (isAll('link-local', cidr)) return carve([cidr], closed)
+  const usable = [...PUBLIC, ...LAN.filter((range) => range.includes(':'))]
+  const parts = usable.flatMap((range) => (within(cidr, range) ? cidr : within(range, cidr) ? range : []))
+  return carve(parts, [...LINK_LOCAL, ...closed])
+}
 
 /** With no port, every one. */
 const tcp = (port?: number) => ({ protocol: 'TCP', port })

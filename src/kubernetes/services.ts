@@ -1,8 +1,7 @@
 // Services: the names by which links find each other, and published ports.
 import { foreign, ownPorts, publishesBySystemd } from '../stack/graph.js'
 import type { Service } from '../stack/model.js'
-import { type Draft, isLabel, labelOf, memberLabel, nonEmpty } from './draft.js'
-import type { Pod } from './pods.js'
+import { type Draft, isLabel, labelOf, memberLabel, nonEmpty, type Pod } from './draft.js'
 
 /** The published ports that anyone may connect to. Only those may go on a load balancer. */
 export const publicPorts = (service: Service) =>

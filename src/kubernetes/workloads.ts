@@ -3,8 +3,7 @@ import { digest } from '../digest.js'
 import { isJob, pathBetween } from '../stack/graph.js'
 import { containerOf, idOf, seconds, startLimit } from './container.js'
 import { cronOf } from './cron.js'
-import { type Draft, isLabel, labelOf, memberLabel, nonEmpty, STACK_KEY } from './draft.js'
-import { type Pod, restarts } from './pods.js'
+import { type Draft, isLabel, labelOf, memberLabel, nonEmpty, type Pod, restarts, STACK_KEY } from './draft.js'
 import { type Mounted, mountsOf } from './storage.js'
 
 interface Stored extends Pod {
