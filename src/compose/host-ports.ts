@@ -60,10 +60,8 @@ export class HostPorts {
 
   /** The other stack that has this port. */
   holderOf(address: string, port: number): string | undefined {
-    return this.machine.stacks.find(
-      ({ name, listeners }) =>
-        name !== this.stack && listeners.some((each) => overlap(each, listenerOf(address, port))),
-    )?.name
+    const others = this.machine.stacks.filter(({ name }) => name !== this.stack)
+    return others.find(({ listeners }) => listeners.some((each) => overlap(each, listenerOf(address, port))))?.name
   }
 
   isTaken(address: string, port: number): boolean {

@@ -24,12 +24,8 @@ const NO_WAITING =
 
 function nameOf(project: Project, { stacks }: Neighbours): string {
   const { notes } = project
-  const name =
-    project.name
-      .toLowerCase()
-      .replace(/[^a-z0-9-]/g, '-')
-      .replace(/^-+/, '')
-      .slice(0, 100) || 'stack'
+  const slug = project.name.toLowerCase().replace(/[^a-z0-9-]/g, '-')
+  const name = slug.replace(/^-+/, '').slice(0, 100) || 'stack'
   if (name !== project.name)
     notes.push({ path: ['name'], message: `"${project.name}" is not a stack's name, so it was changed.` })
   const { file } = stacks.find((stack) => stack.name === name) ?? {}
@@ -79,16 +75,14 @@ export interface ConvertOptions {
   machine: Neighbours
 }
 
-export async function convert(
-  project: Project,
-  options: ConvertOptions,
-): Promise<{ stack: Dict; notes: Note[]; files: Files }> {
+type Imported = { stack: Dict; notes: Note[]; files: Files }
+
+export async function convert(project: Project, options: ConvertOptions): Promise<Imported> {
   const { notes } = project
   const files: Files = new Map()
   const name = nameOf(project, options.machine)
-  const others = Object.entries(project.rest).filter(
-    ([key]) => !/^(name|version|volumes|secrets|configs|networks)$/.test(key),
-  )
+  const isKnown = (key: string) => /^(name|version|volumes|secrets|configs|networks)$/.test(key)
+  const others = Object.entries(project.rest).filter(([key]) => !isKnown(key))
   noteLeftovers((message) => notes.push({ path: [], message }), '', Object.fromEntries(others))
 
   const all = Object.entries(project.services).map(([key, from]) => draftOf(key, from, project))

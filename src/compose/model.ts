@@ -20,12 +20,10 @@ export const isTrue = (value: unknown): boolean => /^(true|yes|on)$/i.test(str(v
 export const isFalse = (value: unknown): boolean => /^(false|no|off)$/i.test(str(value))
 
 /** A file mode in octal digits. YAML reads a number with no leading zero as decimal, and so does Compose. */
-export const octal = (mode: unknown): unknown =>
-  typeof mode === 'number'
-    ? `0${mode.toString(8).padStart(3, '0')}`.slice(-4)
-    : typeof mode === 'string'
-      ? mode.replace(/^0o/, '0').replace(/^0(?=\d{4})/, '')
-      : mode
+export function octal(mode: unknown): unknown {
+  if (typeof mode === 'number') return `0${mode.toString(8).padStart(3, '0')}`.slice(-4)
+  return typeof mode === 'string' ? mode.replace(/^0o/, '0').replace(/^0(?=\d{4})/, '') : mode
+}
 
 export const unique = <Item>(items: Item[]): Item[] => [...new Set(items)]
 
@@ -35,12 +33,8 @@ export const mapValues = <In, Out>(map: Record<string, In>, change: (value: In, 
 /** A map, or a list of NAME=value. A bare name has the value null. */
 export function pairs(value: unknown): Dict {
   if (isDict(value)) return value
-  return Object.fromEntries(
-    list(value).map((item) => {
-      const [name = '', ...rest] = str(item).split('=')
-      return [name, rest.length > 0 ? rest.join('=') : null]
-    }),
-  )
+  const parts = list(value).map((item) => str(item).split(/=(.*)/s))
+  return Object.fromEntries(parts.map(([name = '', given = null]) => [name, given]))
 }
 
 export const isEmpty = (value: unknown): boolean =>

@@ -55,13 +55,12 @@ function explain(issue: Issue, parent: Path, root: unknown): Problem[] {
     return [{ path, message: value === null ? `is empty. It must be ${list}.` : `must be ${list}.` }]
   }
   switch (issue.code) {
-    case 'invalid_union':
+    case 'invalid_union': {
       // The form that the user was aiming at is the first one of the right kind.
-      return (
-        issue.errors.find((form) => !mismatch(form) && !isOneLiteral(form)) ??
-        issue.errors.find((form) => !mismatch(form)) ??
-        []
-      ).flatMap((inner) => explain(inner, path, root))
+      const forms = issue.errors.filter((form) => !mismatch(form))
+      const meant = forms.find((form) => !isOneLiteral(form)) ?? forms[0] ?? []
+      return meant.flatMap((inner) => explain(inner, path, root))
+    }
     case 'invalid_key':
       return issue.issues.map(({ message }) => ({ path, message }))
     case 'unrecognized_keys':

@@ -1,18 +1,6 @@
 // YAML text ─▶ a tree with no aliases, whose scalars are as they were typed. The text may be hostile.
-import {
-  Composer,
-  type Document,
-  isAlias,
-  isMap,
-  isNode,
-  isScalar,
-  Lexer,
-  type LineCounter,
-  type Node,
-  Parser,
-  visit,
-  type YAMLMap,
-} from 'yaml'
+import { Composer, isAlias, isMap, isNode, isScalar, Lexer, Parser, visit } from 'yaml'
+import type { Document, LineCounter, Node, YAMLMap } from 'yaml'
 
 const MAX_DEPTH = 64
 /** 64 KiB of the shortest tokens would hold the watcher up for over a second. */
@@ -107,12 +95,10 @@ function settle(document: Document, tags: string[], fault: Fault): void {
   for (const node of seen) if (isMap(node)) checkKeys(node, fault)
 }
 
-export function parseTrees(
-  text: string,
-  lines: LineCounter,
-  { tags = [], untrusted, several }: YamlOptions,
-  fault: Fault,
-): [Document, ...Document[]] {
+export type Documents = [Document, ...Document[]]
+
+export function parseTrees(text: string, lines: LineCounter, options: YamlOptions, fault: Fault): Documents {
+  const { tags = [], untrusted, several } = options
   const most = untrusted ? MAX_UNTRUSTED_TOKENS : Infinity
   // The schema is named so that "%YAML 1.1" cannot turn `no` into false, or 2024-01-01 into a date.
   const composer = new Composer({

@@ -1,6 +1,6 @@
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter } from 'yaml'
 import { InputError, messageOf } from '../errors.js'
-import { parseTrees, type YamlOptions } from './yaml-tree.js'
+import { type Documents, parseTrees, type YamlOptions } from './yaml-tree.js'
 
 export type Path = readonly PropertyKey[]
 
@@ -18,7 +18,7 @@ export class YamlFile {
   readonly value: unknown
   private readonly lines = new LineCounter()
   /** Only with `several` is there more than the one that `value` is of. */
-  readonly documents: [Document, ...Document[]]
+  readonly documents: Documents
 
   constructor(
     text: string,

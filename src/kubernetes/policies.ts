@@ -89,12 +89,8 @@ function outside(draft: Draft, service: Service) {
 }
 
 function egressOf(draft: Draft, { main }: Pod) {
-  if (main.network)
-    draft.noteOn(
-      main,
-      ['network'],
-      'is not carried over, so the pod reaches only its links. Put "egress" in its place.',
-    )
+  const lost = 'is not carried over, so the pod reaches only its links. Put "egress" in its place.'
+  if (main.network) draft.noteOn(main, ['network'], lost)
   const links = nonEmpty(linksOf(main).map(peer))
   return [...(isCaller(main) ? [DNS] : []), ...(links ? [{ to: links, ports: [tcp()] }] : []), ...outside(draft, main)]
 }

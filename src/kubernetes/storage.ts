@@ -126,12 +126,9 @@ function mountOf(draft: Draft, service: Service, at: Path, mount: Mount): Mounte
   const { type, source, target, options } = mount
   const lost = options.filter((option) => !IMPLIED_OPTION.test(option))
   if (lost.length > 0) draft.note(at, `loses ${lost.join(', ')}, which a pod cannot set. Check that it works without.`)
-  const found =
-    !source || type === 'tmpfs'
-      ? emptyDir(service, mount)
-      : type === 'bind'
-        ? bind(draft, service, at, mount, source)
-        : claim(draft, at, mount, source)
+  const stored = (from: string) =>
+    type === 'bind' ? bind(draft, service, at, mount, from) : claim(draft, at, mount, from)
+  const found = !source || type === 'tmpfs' ? emptyDir(service, mount) : stored(source)
   const readOnly = !isWritable(mount) || undefined
   return found ? [{ mountPath: target, readOnly, ...found }] : []
 }

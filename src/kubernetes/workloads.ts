@@ -33,10 +33,8 @@ function merged(draft: Draft, { members }: Pod, key: 'labels' | 'sysctls', fits:
 
 function securityContext(draft: Draft, pod: Stored) {
   const unsafe = 'is left out, since a kubelet refuses it by default. Allow it there, and patch it into the pod.'
-  const sysctls = new Map([
-    ['net.ipv4.ip_unprivileged_port_start', '0'],
-    ...merged(draft, pod, 'sysctls', SAFE_SYSCTL, unsafe),
-  ])
+  const given = merged(draft, pod, 'sysctls', SAFE_SYSCTL, unsafe)
+  const sysctls = new Map([['net.ipv4.ip_unprivileged_port_start', '0'], ...given])
   const groups = pod.members.flatMap((service) =>
     service.group_add.flatMap((name, i) => {
       if (idOf(name) === undefined) draft.noteOn(service, ['group_add', i], 'is left out. Write its number.')
@@ -78,6 +76,7 @@ function templateOf(draft: Draft, pod: Stored, group: string | undefined) {
   const serves = kind === 'Deployment'
   const containers = members.map((service, i) => containerOf(draft, service, mounts[i] ?? [], serves))
   const together = group === undefined ? undefined : { [NODE_KEY]: group }
+  const sameNode = { labelSelector: { matchLabels: together }, topologyKey: 'kubernetes.io/hostname' }
   const annotations = merged(draft, pod, 'labels', ANNOTATION, 'is left out, as no annotation can have that name.')
   const labels = [{ [STACK_KEY]: draft.namespace }, ...members.map(({ name }) => memberLabel(name)), together ?? {}]
   return {
@@ -95,13 +94,7 @@ function templateOf(draft: Draft, pod: Stored, group: string | undefined) {
       shareProcessNamespace: members.some(({ init }) => init) || undefined,
       terminationGracePeriodSeconds: seconds(Math.max(...members.map((each) => each.stop_grace_period))),
       securityContext: securityContext(draft, pod),
-      affinity: together && {
-        podAffinity: {
-          requiredDuringSchedulingIgnoredDuringExecution: [
-            { labelSelector: { matchLabels: together }, topologyKey: 'kubernetes.io/hostname' },
-          ],
-        },
-      },
+      affinity: together && { podAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [sameNode] } },
       // As an ordinary container, a sidecar would keep a job from ever ending.
       initContainers: nonEmpty(serves ? [] : containers.slice(1).map((each) => ({ ...each, restartPolicy: 'Always' }))),
       containers: serves ? containers : containers.slice(0, 1),

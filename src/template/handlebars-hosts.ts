@@ -149,16 +149,14 @@ export function compileHandlebarsTemplate(source: string, file: string): Templat
       return { ...host, Config, Args: Config }
     })
     const { ListenAddrs, SocketActivated } = data
-    return render(
-      { Env: record(data.Env), ListenAddrs, SocketActivated, Hosts },
-      {
-        FileExists: (path: string) => data.fileExists(path),
-        listeners: () => listeners(data),
-        routes: (...[extensions, maxSocketPath]: [string?, number?]) => routes(data, extensions, maxSocketPath),
-        nameservers,
-        runPath: (name: string) => runPath(data, name),
-        readOverride: (path: string) => readOverride(data, path),
-      },
-    )
+    const context = { Env: record(data.Env), ListenAddrs, SocketActivated, Hosts }
+    return render(context, {
+      FileExists: (path: string) => data.fileExists(path),
+      listeners: () => listeners(data),
+      routes: (...[extensions, maxSocketPath]: [string?, number?]) => routes(data, extensions, maxSocketPath),
+      nameservers,
+      runPath: (name: string) => runPath(data, name),
+      readOverride: (path: string) => readOverride(data, path),
+    })
   }
 }

@@ -8,11 +8,8 @@ import { ifPossible } from '../../system/if-possible.js'
 
 export const envFileOf = (draft: Draft): string => `./socket-gen.${draft.name}.env`
 
-const escaped = (value: string) =>
-  value
-    .replace(/["\\$]/g, '\\$&')
-    .replaceAll('\n', '\\n')
-    .replaceAll('\r', '\\r')
+const ESCAPES: Record<string, string> = { '\n': 'n', '\r': 'r' }
+const escaped = (value: string) => value.replace(/["\\$\n\r]/g, (each) => `\\${ESCAPES[each] ?? each}`)
 
 export const envFileText = (values: Record<string, string>): string =>
   Object.entries(values)
@@ -45,10 +42,8 @@ function readEnvFiles(draft: Draft, project: Project): unknown[] {
       else draft.hidden[name] = value
     }
     if (literal) return [path]
-    draft.note(
-      'env_file',
-      `${path} uses variables or a syntax that only Compose reads, so it was filled in and copied.`,
-    )
+    const message = `${path} uses variables or a syntax that only Compose reads, so it was filled in and copied.`
+    draft.note('env_file', message)
     return []
   })
 }
@@ -100,10 +95,8 @@ function hideInCommands(draft: Draft, variable: string, secret: string): void {
   const [build, labels] = [dict(to.build).args, to.labels].map((map) => Object.values(dict(map)))
   for (const [key, value] of Object.entries({ command, entrypoint, build, labels })) {
     if (!holds(value)) continue
-    draft.note(
-      key,
-      `This holds the value of ${variable}, which no env file can supply here. Keep the stack file private.`,
-    )
+    const message = `This holds the value of ${variable}, which no env file can supply here. Keep the stack file private.`
+    draft.note(key, message)
   }
 }
 

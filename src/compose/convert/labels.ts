@@ -5,18 +5,16 @@ import { nginxProxyRoutes } from './nginx-proxy.js'
 import { localName } from './ports.js'
 import { isEngineSocket } from './storage.js'
 
+const OLD_PROXY =
+  /^(nginx-proxy|docker-gen|acme-companion|(docker-)?letsencrypt-nginx-proxy-companion|caddy-docker-proxy)$/
+
 /** A proxy that routed by labels or variables, or a companion of one. */
 export function isOldProxy({ image, from }: Draft): boolean {
   const { base } = partsOf(image)
   const watches = list(from.volumes).some(isEngineSocket)
-  return (
-    /^(nginx-proxy|docker-gen|acme-companion|(docker-)?letsencrypt-nginx-proxy-companion|caddy-docker-proxy)$/.test(
-      base,
-    ) ||
-    (base === 'traefik' &&
-      (watches || JSON.stringify([from.command, from.environment]).toLowerCase().includes('docker'))) ||
-    Object.keys(dict(from.labels)).some((label) => /nginx[_-]proxy(_companion)?\.nginx(_proxy)?$/.test(label))
-  )
+  const namesDocker = () => JSON.stringify([from.command, from.environment]).toLowerCase().includes('docker')
+  if (OLD_PROXY.test(base) || (base === 'traefik' && (watches || namesDocker()))) return true
+  return Object.keys(dict(from.labels)).some((label) => /nginx[_-]proxy(_companion)?\.nginx(_proxy)?$/.test(label))
 }
 
 /** The hosts and paths of each alternative in a Traefik rule. Undefined if it matches on anything else. */
@@ -67,10 +65,8 @@ function traefikRoutes(draft: Draft, given: Record<string, string>): Dict[] {
       if (allowed) route.allow = names(allowed)
       else if (take(`${middleware}.stripprefix.prefixes`)) route.strip_path = true
       else if (!take(`${middleware}.redirectscheme.scheme`)) {
-        draft.blocker(
-          'routes',
-          `The middleware ${name} was not converted. If it guarded this route, THE ROUTE IS NOW OPEN: see "basic_auth" and "forward_auth".`,
-        )
+        const message = `The middleware ${name} was not converted. If it guarded this route, THE ROUTE IS NOW OPEN: see "basic_auth" and "forward_auth".`
+        draft.blocker('routes', message)
       }
     }
     return (alternatives ?? []).flatMap(({ hosts, paths }) =>
@@ -95,11 +91,10 @@ function caddyRoutes({ blocker }: Draft, labels: Record<string, string>): Dict[]
     const proxy = keys.find((key) => /^[^.]+\.((handle|handle_path)\.)?(\d+_)?reverse_proxy$/.test(key))
     const handle = keys.find((key) => /^[^.]+\.handle(_path)?$/.test(key))
     const unread = keys.filter((key) => ![proxy, handle, `${site}.tls`].includes(key))
-    if (unread.length > 0)
-      blocker(
-        'routes',
-        `These labels were not converted: ${unread.join(', ')}. If one guarded this route, THE ROUTE IS NOW OPEN.`,
-      )
+    if (unread.length > 0) {
+      const message = `These labels were not converted: ${unread.join(', ')}. If one guarded this route, THE ROUTE IS NOW OPEN.`
+      blocker('routes', message)
+    }
     if (!proxy) return []
     const upstream = labels[proxy] ?? ''
     return names(labels[site]).map((address) => {

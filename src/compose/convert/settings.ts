@@ -28,11 +28,8 @@ function gpusOf({ from, note }: Draft): string[] {
   }
   return requests.flatMap((request) => {
     const names = cdiNames(request)
-    if (names.length === 0)
-      note(
-        'devices',
-        `A reserved device of the driver "${str(request.driver)}" was left out. Add its path or CDI name.`,
-      )
+    const unknown = `A reserved device of the driver "${str(request.driver)}" was left out. Add its path or CDI name.`
+    if (names.length === 0) note('devices', unknown)
     else if (request.options) note('devices', `A GPU's "options" have no equivalent, and were left out.`)
     return names
   })
@@ -50,9 +47,7 @@ function convertDevices(draft: Draft): void {
   if (devices.some((device) => device.startsWith('nvidia.com/')))
     blocker('devices', 'podman finds the GPU only after "sudo nvidia-ctk cdi generate --output=/etc/cdi/nvidia.yaml".')
   if (!devices.some((device) => device.startsWith('/') && !OPEN_TO_ALL.test(device))) return
-  const groups = list(from.group_add)
-    .map(str)
-    .filter((group) => group !== 'keep-groups')
+  const groups = list(from.group_add).flatMap((group) => (group === 'keep-groups' ? [] : str(group)))
   // podman takes no other group beside this one, and a container's own groups mean nothing to the machine's devices.
   to.group_add = ['keep-groups']
   const replaced = groups.length > 0 ? `, in place of ${groups.join(', ')}` : ''

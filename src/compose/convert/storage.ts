@@ -52,10 +52,8 @@ function configMounts({ from, note, blocker }: Draft, project: Project, files: F
     const text = content ?? project.variables.get(str(environment))
     const path = file ? str(file) : `./socket-gen.${slug(str(source))}.config`
     if (!file && text === undefined) {
-      blocker(
-        'volumes',
-        `The config ${str(source)} has no file or content, and was left out. Mount it at ${str(target)}.`,
-      )
+      const message = `The config ${str(source)} has no file or content, and was left out. Mount it at ${str(target)}.`
+      blocker('volumes', message)
       return []
     }
     // The container's user has to read it.
@@ -72,12 +70,8 @@ function tidied(mount: unknown, { note }: Draft): unknown {
     const tmpfs = compact({ ...dict(mount.tmpfs), mode: octal(dict(mount.tmpfs).mode) })
     if (creates !== undefined && !isTrue(creates) && !existsSync(locate(str(mount.source))))
       note('volumes', `"create_host_path: false" has no equivalent. Create ${str(mount.source)} before "up".`)
-    return compact({
-      ...mount,
-      bind,
-      tmpfs,
-      volume: compact({ ...dict(mount.volume), subpath: dict(mount.volume).subpath || null }),
-    })
+    const volume = compact({ ...dict(mount.volume), subpath: dict(mount.volume).subpath || null })
+    return compact({ ...mount, bind, tmpfs, volume })
   }
   const [source, target, options, ...more] = str(mount).split(':')
   if (!options || more.length > 0 || !target?.startsWith('/')) return mount
@@ -128,10 +122,8 @@ export function convertVolumes(draft: Draft, project: Project, files: Files): vo
   for (const dir of dataDirectories(draft, targets)) {
     if (targets.includes(dir)) continue
     if (targets.some((target) => dir.startsWith(`${target}/`))) {
-      note(
-        'volumes',
-        `If the image declares ${dir} as a volume, mount exactly that path, or its data goes at each stop.`,
-      )
+      const message = `If the image declares ${dir} as a volume, mount exactly that path, or its data goes at each stop.`
+      note('volumes', message)
       continue
     }
     mounts.push(`${nameFor(dir)}:${dir}`)
@@ -177,11 +169,8 @@ export function declareVolumes(project: Project, stackName: string, drafts: Draf
   const settings = used.map((key) => {
     const { name, external, driver, ...others } = dict(declared[key])
     noteLeftovers(note, `${key}.`, { ...others, driver: driver === 'local' ? undefined : driver })
-    if (others.driver_opts)
-      note(
-        `${key} starts empty. To use a network share, mount it on this machine and name its path in place of ${key}.`,
-        'blocker',
-      )
+    const empty = `${key} starts empty. To use a network share, mount it on this machine and name its path in place of ${key}.`
+    if (others.driver_opts) note(empty, 'blocker')
     const own = identity({ name, external })
     if (!own.external && project.name && stackName !== project.name) own.name ??= `${project.name}_${key}`
     return [key, own] as const

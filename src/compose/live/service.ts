@@ -118,9 +118,10 @@ function limits({ container: { HostConfig: host }, podman }: LiveContainer) {
   // podman lists these two for every container, under their kernel names.
   const asked = (name: string) =>
     podman?.CreateCommand?.some((word) => word.replace(/^--ulimit=/, '').startsWith(`${name}=`))
-  const ulimits = (host.Ulimits ?? []).filter(({ Name = '', Soft, Hard }) => {
-    const name = /^RLIMIT_(NOFILE|NPROC)$/.exec(Name)?.[1]
-    return !name || Soft !== Hard || asked(name.toLowerCase())
+  const ulimits = (host.Ulimits ?? []).flatMap(({ Name = '', Soft: soft, Hard: hard }) => {
+    const name = Name.replace('RLIMIT_', '').toLowerCase()
+    const isUsual = /^RLIMIT_(NOFILE|NPROC)$/.test(Name) && soft === hard && !asked(name)
+    return isUsual ? [] : [[name, { soft, hard }] as const]
   })
   return {
     mem_limit: size(host.Memory),
@@ -130,12 +131,7 @@ function limits({ container: { HostConfig: host }, podman }: LiveContainer) {
     cpuset: host.CpusetCpus,
     pids_limit: unless(positive(host.PidsLimit), PODMAN_PIDS_LIMIT),
     shm_size: size(unless(host.ShmSize, ...DEFAULT_SHM_SIZES)),
-    ulimits: Object.fromEntries(
-      ulimits.map(({ Name = '', Soft, Hard }) => [
-        Name.replace('RLIMIT_', '').toLowerCase(),
-        { soft: Soft, hard: Hard },
-      ]),
-    ),
+    ulimits: Object.fromEntries(ulimits),
   }
 }
 

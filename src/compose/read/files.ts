@@ -193,18 +193,12 @@ class Reader {
 /** Lays what a document says of one service over `base`. */
 function layOver(base: Dict, { cleared }: Opened, name: string, own: Dict): Dict {
   const inService = cleared.filter(([section, service]) => section === 'services' && service === name)
-  clear(
-    base,
-    inService.map((path) => path.slice(2)),
-  )
+  const paths = inService.map((path) => path.slice(2))
+  clear(base, paths)
   return dict(merge(base, structuredClone(own)))
 }
 
-const commaList = (text = '') =>
-  text
-    .split(',')
-    .map((item) => item.trim())
-    .filter(Boolean)
+const commaList = (text = '') => text.split(',').flatMap((item) => item.trim() || [])
 
 /** Finds the Compose files, and reads the variables that go with them. */
 function findFiles(reader: Reader, options: ReadOptions): string[] {
@@ -235,10 +229,7 @@ function projectName(reader: Reader, files: string[], dir: string, given?: strin
   const variables = { get: (name: string) => values.get(name), missing() {} }
   const declared = last && interpolate(str(dict(last.value).name), variables, (why) => last.fail(['name'], why))
   const wanted = given || values.get('COMPOSE_PROJECT_NAME') || declared || basename(dir)
-  const name = wanted
-    .toLowerCase()
-    .replace(/[^a-z0-9_-]/g, '')
-    .replace(/^[_-]+/, '')
+  const name = wanted.toLowerCase().replace(/^[^a-z0-9]+|[^a-z0-9_-]/g, '')
   // A name in another script leaves nothing, and two such projects must not become one stack.
   const usable = name || `stack-${digest(wanted).slice(0, 6)}`
   if (usable !== wanted.toLowerCase())

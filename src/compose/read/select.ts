@@ -9,12 +9,11 @@ type Services = Record<string, Dict>
 
 export function activeServices(all: Services, profiles: string[], notes: Note[]): Services {
   const isScaledAway = (name: string) => str(replicasOf(all[name])) === '0'
-  const wanted = new Set(
-    Object.keys(all).filter((name) => {
-      const own = list(all[name]?.profiles).map(str)
-      return own.length === 0 || profiles.includes('*') || own.some((profile) => profiles.includes(profile))
-    }),
-  )
+  const isChosen = (name: string) => {
+    const own = list(all[name]?.profiles).map(str)
+    return own.length === 0 || profiles.includes('*') || own.some((profile) => profiles.includes(profile))
+  }
+  const wanted = new Set(Object.keys(all).filter(isChosen))
   for (const name of wanted) {
     for (const [other, how] of Object.entries(dict(all[name]?.depends_on))) {
       if (!isFalse(dict(how).required)) wanted.add(other)

@@ -3,6 +3,7 @@ import { InputError } from '../../errors.js'
 import { isDeepStrictEqual } from 'node:util'
 import { readText } from '../../input/text.js'
 import { type EnvEntry, parseEnvFile } from '../../stack/env-file.js'
+import { ifPossible } from '../../system/if-possible.js'
 import type { Values } from '../model.js'
 
 export interface Variables {
@@ -66,15 +67,6 @@ export const looksSecret = (name: string, value: string): boolean =>
     !/_(file|path|dir)$/i.test(name) &&
     !/^(true|false|yes|no|0|1|)$/i.test(value))
 
-function isReadAlike(text: string, file: string, values: Values): boolean {
-  try {
-    const own = new Map(parseEnvFile(text, file).map(({ name, value }) => [name, value]))
-    return isDeepStrictEqual(own, values)
-  } catch {
-    return false
-  }
-}
-
 /** `format: raw` takes all that follows the "=" as it stands. */
 const rawEntries = (text: string): EnvEntry[] =>
   [...text.matchAll(/^[ \t]*([^\s#=]+)(?:=(.*))?$/gm)].map(([, name = '', value]) => ({
@@ -96,5 +88,6 @@ export function readEnvFile(file: string, outer: Variables, raw = false): { valu
     const final = bare ? outer.get(name) : quote === "'" ? value : interpolate(value, variables, fail, spent)
     if (final !== undefined) values.set(name, final)
   }
-  return { values, literal: isReadAlike(text, file, values) }
+  const own = ifPossible(() => new Map(parseEnvFile(text, file).map(({ name, value }) => [name, value])))
+  return { values, literal: isDeepStrictEqual(own, values) }
 }

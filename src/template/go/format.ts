@@ -41,11 +41,8 @@ function formatComposite(value: List | Dict | Struct, spec: Spec): string {
   const inner = (item: Value) => (isMissing(item) ? (goSyntax ? `${ANY}(nil)` : '<nil>') : format(item, spec))
   if (value instanceof Struct) {
     const { name, isPointer, fields } = value.type
-    const body = joinChecked(
-      [...fields.entries()],
-      separator,
-      ([at, field]) => (goSyntax || fieldNames ? `${field}:` : '') + inner(value.values[at]),
-    )
+    const label = (field: string) => (goSyntax || fieldNames ? `${field}:` : '')
+    const body = joinChecked([...fields.entries()], separator, ([at, field]) => label(field) + inner(value.values[at]))
     // Go shows a nested pointer as its address, which is of use to nobody.
     return `${isPointer ? '&' : ''}${goSyntax ? name : ''}{${body}}`
   }

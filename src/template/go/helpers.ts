@@ -40,15 +40,13 @@ const changeCase = (change: (text: string) => string) => (text: string) =>
 export const lower = changeCase((text) => text.replaceAll('İ', 'i').toLowerCase())
 export const upper = changeCase((text) => text.toUpperCase())
 
-export const list = (...items: Value[]): List =>
-  new List(
-    ANY,
-    items.map((item) => item ?? null),
-  )
+const held = (item: Value) => item ?? null
+
+export const list = (...items: Value[]): List => new List(ANY, items.map(held))
 
 export function dict(...pairs: Value[]): Dict {
   const entries = new Map<string, Value>()
   for (let at = 0; at < pairs.length; at += 2)
-    entries.set(print(pairs[at]), at + 1 < pairs.length ? (pairs[at + 1] ?? null) : '')
+    entries.set(print(pairs[at]), at + 1 < pairs.length ? held(pairs[at + 1]) : '')
   return new Dict(ANY, entries, null)
 }
