@@ -1,85 +1,12 @@
-// Whom a service may call. Compose lets a whole network talk, so each is linked to all that shared one with it.
-// Under Compose it also reaches anything outside. Here it gets the internet, and the other places that its settings name.
-import {
-  destinationsNamed,
-  filesText,
-  lineOf,
-  mentions,
-  namesOf,
-  portsCalled,
-  settingsText,
-  targetsText,
-} from './clues.js'
-import type { Destination } from './clues.js'
-import { dict, type Draft, isTrue, list, mapValues, type Project, str, unique } from '../model.js'
-import { declaredNetwork, fixedAddresses, holderOf, networksOf, shareNetwork } from './networks.js'
+// Under Compose a service reaches anything. Here it gets the internet, and the other places that its settings name.
 import { isIP } from 'node:net'
 import { formatEgress, MACHINE_NAMES, parseEgress } from '../../stack/schema/egress.js'
 import { classOf } from '../../stack/ranges.js'
+import { lineOf, namesOf, type Destination, destinationsNamed } from './clues.js'
+import { dict, type Draft, isTrue, list, type Project, str, unique } from '../model.js'
 import { hostList } from '../read/merge.js'
+import { declaredNetwork, fixedAddresses, holderOf, networksOf } from './networks.js'
 import { ifPossible } from '../../system/if-possible.js'
-
-export function convertDependencies(draft: Draft, drafts: Draft[], dropped: Draft[]): void {
-  const linked = list(draft.from.links).map((link) => str(link).split(':')[0] ?? '')
-  const wanted = { ...Object.fromEntries(linked.map((key) => [key, {}])), ...dict(draft.from.depends_on) }
-  const conditions: Record<string, string> = {}
-  for (const [key, how] of Object.entries(wanted)) {
-    const other = drafts.find((each) => each.key === key)
-    const { condition = 'service_started', restart, required } = dict(how)
-    if (other) conditions[other.name] = str(condition)
-    else if (!dropped.some((each) => each.key === key))
-      draft.note('depends_on', `${key} is not a service here, and was left out.`)
-    if (other && (restart || required === false))
-      draft.note('depends_on', `"restart" and "required" for ${key} have no equivalent.`)
-  }
-  const isPlain = Object.values(conditions).every((condition) => condition === 'service_started')
-  draft.to.depends_on = isPlain ? Object.keys(conditions) : mapValues(conditions, (condition) => ({ condition }))
-}
-
-const aliasesFor = (caller: Draft, target: Draft) =>
-  list(caller.from.links).flatMap((link) => {
-    const [key, alias = key] = str(link).split(':')
-    return key === target.key && alias ? alias : []
-  })
-
-/** Compose's own names for a container are kept only where a setting has one. */
-function namesFor(caller: Draft, target: Draft, project: string): string[] {
-  const generated = [`${project}-${target.key}-1`, `${project}_${target.key}_1`]
-  const used = generated.filter((name) => mentions(settingsText(caller), name))
-  return unique([...namesOf(target), ...aliasesFor(caller, target), ...used])
-}
-
-/** A store that is not linked back to its clients starts before them and stops after them, so their last write is safe. */
-function mayCall(caller: Draft, target: Draft, names: string[]): boolean {
-  if (aliasesFor(caller, target).length > 0) return true
-  if (!shareNetwork(caller, target)) return false
-  if (!holderOf(caller).known?.store || Object.hasOwn(dict(caller.from.depends_on), target.key)) return true
-  // Every service may get the same env file, so variables count only between stores, such as a replica and its source.
-  const isPeer = Boolean(target.known?.store ?? caller.joins)
-  const text = isPeer ? `${settingsText(caller)}\n${filesText(caller)}` : ''
-  const isAddressed = (name: string) => isPeer && portsCalled(caller, text, name).length > 0
-  return names.some((name) => isAddressed(name) || mentions(targetsText(caller, isPeer), name))
-}
-
-export function convertLinks(drafts: Draft[], project: string): void {
-  for (const caller of drafts) {
-    const holder = holderOf(caller)
-    const others = drafts.filter((each) => holderOf(each) !== holder && !each.job)
-    const links = others.flatMap((target) => {
-      const names = namesFor(caller, target, project)
-      if ([holder, holderOf(target)].some(({ to }) => to.network === 'host') || !mayCall(caller, target, names))
-        return []
-      return names.map((name) => (name === target.name ? name : `${target.name}:${name}`))
-    })
-    holder.to.links = unique([...list(holder.to.links), ...links])
-    // Besides the service's name, a container's host name is the one name that leads to itself.
-    const own = `${settingsText(caller)}\n${targetsText(caller, true)}`
-    const other = namesOf(caller).filter((name) => name !== caller.name && name.length < 64)
-    caller.to.hostname ??= other.find(
-      (name) => portsCalled(caller, own, name).length > 0 || mentions(targetsText(caller, true), name),
-    )
-  }
-}
 
 export type EgressMode = 'internet' | 'none'
 
