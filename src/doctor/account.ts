@@ -26,11 +26,8 @@ export function checkLinger(scope: Scope): Finding {
   const { username } = account()
   if (existsSync(`/var/lib/systemd/linger/${username}`))
     return ok('linger', 'It is on, so a stack outlasts your session.')
-  return warning(
-    'linger',
-    'Linger is off, so the stack stops when you log out and does not start at boot.',
-    `Run: sudo loginctl enable-linger ${username}`,
-  )
+  const message = 'Linger is off, so the stack stops when you log out and does not start at boot.'
+  return warning('linger', message, `Run: sudo loginctl enable-linger ${username}`)
 }
 
 export function checkJournal(): Finding {
@@ -41,13 +38,9 @@ export function checkJournal(): Finding {
 export async function checkLogDriver(): Promise<Finding[]> {
   const driver = await defaultLogDriver()
   if (driver === 'journald' || driver === 'passthrough') return []
-  return [
-    warning(
-      'journal',
-      `podman's log driver is ${driver}, so "logs" and "up" cannot show what services print.`,
-      'Set log_driver = "journald" under [containers] in containers.conf, and run: socket-gen restart',
-    ),
-  ]
+  const message = `podman's log driver is ${driver}, so "logs" and "up" cannot show what services print.`
+  const fix = 'Set log_driver = "journald" under [containers] in containers.conf, and run: socket-gen restart'
+  return [warning('journal', message, fix)]
 }
 
 const rangesIn = (file: string) =>
@@ -88,20 +81,11 @@ export function checkSubIds(scope: Scope): Finding {
 /** podman keeps the user namespace that it first made, whatever the files say since. */
 export async function checkUserNamespace(): Promise<Finding[]> {
   const { status, stdout, stderr } = await userNamespaceMap()
-  if (status !== 0)
-    return [
-      problem(
-        'sub-uids',
-        `podman cannot make its user namespace: ${stderr.trim()}`,
-        'Check that "sysctl user.max_user_namespaces" is not 0, and run: podman system migrate',
-      ),
-    ]
+  if (status !== 0) {
+    const fix = 'Check that "sysctl user.max_user_namespaces" is not 0, and run: podman system migrate'
+    return [problem('sub-uids', `podman cannot make its user namespace: ${stderr.trim()}`, fix)]
+  }
   if (stdout.trim().includes('\n')) return []
-  return [
-    problem(
-      'sub-uids',
-      'podman first ran before you had sub-uids, and does not use them yet.',
-      'This stops your containers: podman system migrate',
-    ),
-  ]
+  const message = 'podman first ran before you had sub-uids, and does not use them yet.'
+  return [problem('sub-uids', message, 'This stops your containers: podman system migrate')]
 }

@@ -11,10 +11,12 @@ const CONTROLLERS = {
   io: /^IO(Weight|.+Max)$/,
 }
 
+const BOOT_V2 = 'Boot with systemd.unified_cgroup_hierarchy=1.'
+
 const fixFor = (controller: string) =>
   delegated('system').includes(controller)
     ? 'To delegate it: sudo systemctl edit user@.service, add "Delegate=cpu cpuset io memory pids" under [Service], and reboot.'
-    : 'The kernel does not offer it on cgroup v2. Boot with systemd.unified_cgroup_hierarchy=1.'
+    : `The kernel does not offer it on cgroup v2. ${BOOT_V2}`
 
 /** systemd accepts a limit whose controller it lacks, and the limit then does nothing. */
 function idleLimits({ layout, units }: Deployment): Finding[] {
@@ -34,13 +36,7 @@ export const controllerWarnings = (deployment: Deployment): string[] => idleLimi
 
 export function checkControllers(scope: Scope, deployment?: Deployment): Finding[] {
   if (!existsSync('/sys/fs/cgroup/cgroup.controllers'))
-    return [
-      problem(
-        'cgroups',
-        'Quadlet needs cgroup v2, which is not mounted.',
-        'Boot with systemd.unified_cgroup_hierarchy=1.',
-      ),
-    ]
+    return [problem('cgroups', 'Quadlet needs cgroup v2, which is not mounted.', BOOT_V2)]
   const idle = deployment ? idleLimits(deployment) : []
   if (idle.length > 0) return idle
   const available = Object.keys(CONTROLLERS).filter((name) => delegated(scope).includes(name))

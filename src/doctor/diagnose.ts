@@ -12,6 +12,7 @@ import { loadStack, loadStackName } from '../stack/load.js'
 import { imagesOf, type Stack } from '../stack/model.js'
 import { type Layout, layoutOf } from '../stack/paths/layout.js'
 import { names } from '../stack/plans/units.js'
+import { ifPossible } from '../system/if-possible.js'
 import { inspectImages } from '../system/podman/cli.js'
 import type { Version } from '../system/podman/version.js'
 import { currentScope } from '../system/scope.js'
@@ -54,7 +55,7 @@ async function readSubject(file: string | undefined, live: boolean, podman: Vers
   const check = 'stack file'
   if (file === undefined && !defaultStackFile())
     return { finding: ok(check, 'There is none here, so only the machine is checked. Name one with -f.') }
-  const name = nameIfAny(file)
+  const name = ifPossible(() => loadStackName(file))
   let stack
   try {
     stack = loadStack(file, proxyImageOf)
@@ -66,19 +67,8 @@ async function readSubject(file: string | undefined, live: boolean, podman: Vers
     const message = explain(error)
     if (message === undefined) throw error
     const about = message.includes('needs the socket') ? SOCKET_PATHS : check
-    return {
-      finding: problem(about, message, 'Correct that and run this again: some checks need the whole file.'),
-      name,
-      stack,
-    }
-  }
-}
-
-function nameIfAny(file?: string): string | undefined {
-  try {
-    return loadStackName(file)
-  } catch {
-    return undefined
+    const fix = 'Correct that and run this again: some checks need the whole file.'
+    return { finding: problem(about, message, fix), name, stack }
   }
 }
 
@@ -92,6 +82,7 @@ async function checkStack(layout: Layout, file: string | undefined, deployment: 
   const openSockets = async () => sockets.filter(await systemd.activity(layout.name))
   const when = (condition: unknown, ...args: Parameters<typeof attempt>) =>
     condition ? attempt(...args) : Promise.resolve([])
+  const skipped = 'Ports in use, names, units and isolation were not checked.'
   const findings = await Promise.all([
     ...(deployment
       ? [
@@ -113,13 +104,7 @@ async function checkStack(layout: Layout, file: string | undefined, deployment: 
     attempt('stored files', () => checkStoredFiles(layout)),
     when(live, 'restore', () => checkReplaced(layout.name)),
     when(isUp && live, 'isolation', () => checkIsolation(installed)),
-    when(!live, 'skipped', () =>
-      warning(
-        'skipped',
-        'Ports in use, names, units and isolation were not checked.',
-        'Mend the problems above, and run this again.',
-      ),
-    ),
+    when(!live, 'skipped', () => warning('skipped', skipped, 'Mend the problems above, and run this again.')),
   ])
   return findings.flat()
 }

@@ -39,22 +39,14 @@ export function checkPrograms({ units, command }: Installed): Finding[] {
 
 export function checkHandEdits({ layout, state, command }: Installed): Finding[] {
   const check = 'hand edits'
+  const isOverride = (name: string) => name.endsWith('.conf') && name !== STOPPED_DROP_IN
+  const move = 'Move its settings under "systemd:" in the stack file, and delete it.'
   const findings = Object.keys(state.files).flatMap((path) => {
     const content = readIfExists(path)
     if (content === undefined) return problem(check, `${path} has been deleted.`, `Run: ${command('up')}`)
     const dropIns = [...new Set([`${path}.d`, join(layout.unitDir, `${unitName(basename(path))}.d`)])]
-      .flatMap((dir) =>
-        listDirectory(dir).flatMap((name) =>
-          name.endsWith('.conf') && name !== STOPPED_DROP_IN ? join(dir, name) : [],
-        ),
-      )
-      .map((file) =>
-        warning(
-          check,
-          `${file} overrides the stack file.`,
-          'Move its settings under "systemd:" in the stack file, and delete it.',
-        ),
-      )
+      .flatMap((dir) => listDirectory(dir).flatMap((name) => (isOverride(name) ? join(dir, name) : [])))
+      .map((file) => warning(check, `${file} overrides the stack file.`, move))
     if (!editedByHand(state, { path, content, mode: 0 })) return dropIns
     const fix = `See the edit with "${command('up --dry-run')}", move it to the stack file, and run: ${command('up')}`
     return [warning(check, `${path} has been edited by hand, and the next "up" replaces it.`, fix), ...dropIns]
@@ -102,11 +94,8 @@ export async function checkIsolation({ layout, state, files, units, command }: I
     const edited = files.some((file) => basename(file.path) === `${name}.container` && editedByHand(state, file))
     const network = !edited && units.find((unit) => unit.name === `${name}.service`)?.network
     if (network) return ok('isolation', `${name} has the network "${network}", as the stack file asks.`)
-    return problem(
-      'isolation',
-      `${name} should have only lo, and has ${others.join(', ')}.`,
-      `Undo any hand edit, and run: ${command('up')} && ${command('restart')}`,
-    )
+    const fix = `Undo any hand edit, and run: ${command('up')} && ${command('restart')}`
+    return problem('isolation', `${name} should have only lo, and has ${others.join(', ')}.`, fix)
   })
   if (isolated.length > 0) findings.unshift(ok('isolation', `Only lo in ${isolated.join(', ')}.`))
   return orOk(findings, 'isolation', 'No container is running.')

@@ -18,14 +18,10 @@ export function openPorts(layout: Layout, service: string): number[] | undefined
 export function checkListening(layout: Layout, { services }: Stack): Finding[] {
   return services.flatMap((service) => {
     const open = openPorts(layout, service.name)
-    return endpointsOf(layout, service).flatMap(({ port, routed }) =>
-      open && port && routed && !open.includes(port)
-        ? warning(
-            'listening',
-            `A route leads to port ${port} of ${service.name}, which listens on ${open.join(', ') || 'no port'}.`,
-            'Unless it is still starting, correct "port" in the stack file.',
-          )
-        : [],
-    )
+    return endpointsOf(layout, service).flatMap(({ port, routed }) => {
+      if (!open || !port || !routed || open.includes(port)) return []
+      const message = `A route leads to port ${port} of ${service.name}, which listens on ${open.join(', ') || 'no port'}.`
+      return warning('listening', message, 'Unless it is still starting, correct "port" in the stack file.')
+    })
   })
 }

@@ -19,15 +19,12 @@ export function whoHolds(layout: Layout, listener: Listener): string | undefined
   const front = otherPlans(layout).find((plan) => !plan.layout.front && among(listenersOf(plan)))?.layout.name
   if (front)
     return `the proxy of the stack "${front}" has it. To share that proxy, write "proxy: { stack: ${front} }", or choose another port.`
+  const publishesIt = ({ published }: GatewayPlan) => among(published.map((each) => each.listener))
   const { stack, published = [] } =
-    gatewayPlans(layout).find(
-      (plan) => plan.stack !== layout.name && among(plan.published.map((each) => each.listener)),
-    ) ?? {}
+    gatewayPlans(layout).find((plan) => plan.stack !== layout.name && publishesIt(plan)) ?? {}
   const taken = published.find((each) => overlap(each.listener, listener))
-  return (
-    taken &&
-    `the stack "${stack}" publishes ${formatListener(taken.listener)} for ${taken.service}. Choose another port.`
-  )
+  if (!taken) return undefined
+  return `the stack "${stack}" publishes ${formatListener(taken.listener)} for ${taken.service}. Choose another port.`
 }
 
 function checkNames(plan: Plan, rivals: Plan[]): Finding[] {
@@ -90,26 +87,18 @@ function checkShared({ layout, plan, network }: Deployment): Finding[] {
     const theirs = installedPlan(layout, stack)
     if (!theirs)
       return warning(CHECK, `${user} uses ${name}, and the stack "${stack}" is not up.`, 'That works as soon as it is.')
-    if (
-      theirs.shared &&
-      Object.hasOwn(theirs.shared, service) &&
-      isSharedWith(theirs.shared[service], layout.name, user)
-    )
-      return []
+    const { shared } = theirs
+    if (shared && Object.hasOwn(shared, service) && isSharedWith(shared[service], layout.name, user)) return []
     const fix = `In the stack "${stack}", add "shared_with: [${layout.name}]" to ${service}, and run "socket-gen up" there.`
     return problem(CHECK, `${user} uses ${name}, which is not shared with it.`, fix)
   })
   for (const { service: user, forward_auth: auth } of plan.routes) {
     const { stack, service = '' } = foreign(auth?.service ?? '') ?? {}
     const theirs = stack === undefined ? undefined : installedPlan(layout, stack)
-    if (
-      !theirs ||
-      (Object.hasOwn(theirs.gatekeepers, service) && (theirs.layout.front ?? stack) === (layout.front ?? layout.name))
-    )
-      continue
-    findings.push(
-      problem(CHECK, `${user} asks ${auth?.service}, which has no route on the same proxy.`, 'Give it one.'),
-    )
+    const sameProxy = (theirs?.layout.front ?? stack) === (layout.front ?? layout.name)
+    if (!theirs || (Object.hasOwn(theirs.gatekeepers, service) && sameProxy)) continue
+    const message = `${user} asks ${auth?.service}, which has no route on the same proxy.`
+    findings.push(problem(CHECK, message, 'Give it one.'))
   }
   return [...new Map(findings.map((finding) => [finding.message, finding])).values()]
 }
@@ -125,9 +114,7 @@ export function dependentsOf(layout: Layout): string[] {
   const linksHere = ({ callers }: GatewayPlan) =>
     callers.some(({ links }) => links.some(({ service }) => foreign(service)?.stack === layout.name))
   const guests = guestsOf(layout).map((guest) => guest.layout.name)
-  const callers = gatewayPlans(layout)
-    .filter(linksHere)
-    .map(({ stack }) => stack)
+  const callers = gatewayPlans(layout).flatMap((plan) => (linksHere(plan) ? plan.stack : []))
   const say = (stacks: string[], what: string) =>
     stacks.length > 0 ? [`These stacks ${what} "${layout.name}", until it is up again: ${stacks.join(', ')}.`] : []
   return [

@@ -41,11 +41,8 @@ export function checkSubnet({ network }: Deployment): Finding {
   const { subnet } = network.addresses
   const clash = clashOf(subnet, readRoutes().routed)
   if (!clash) return ok('subnet', `Services have addresses in ${subnet}.`)
-  return warning(
-    'subnet',
-    `The services' subnet ${subnet} overlaps this machine's route to ${clash}, so they cannot reach what is there.`,
-    'Set "subnet" to a range that is free.',
-  )
+  const message = `The services' subnet ${subnet} overlaps this machine's route to ${clash}, so they cannot reach what is there.`
+  return warning('subnet', message, 'Set "subnet" to a range that is free.')
 }
 
 export const networkWarnings = (deployment: Deployment): string[] =>
@@ -53,11 +50,8 @@ export const networkWarnings = (deployment: Deployment): string[] =>
 
 /** The file of the gateway's name that is not the gateway's, if the stack needs that name. */
 export function gatewayImpostor({ layout, network }: Deployment): string[] {
-  const paths = [
-    join(layout.unitDir, GATEWAY_UNIT),
-    join(layout.quadletDir, GATEWAY_UNIT.replace(/service$/, 'container')),
-  ]
-  return paths.flatMap((path) => {
+  const quadlet = join(layout.quadletDir, GATEWAY_UNIT.replace(/service$/, 'container'))
+  return [join(layout.unitDir, GATEWAY_UNIT), quadlet].flatMap((path) => {
     const text = network.needsGateway ? readIfExists(path) : undefined
     if (text === undefined || text.startsWith(SHARED_HEADER)) return []
     const owner = ownerOf(text)
@@ -69,7 +63,6 @@ export async function checkGateway(layout: Layout, systemd: Systemd, up: string)
   if (!existsSync(gatewayPlanFile(layout))) return []
   const { ActiveState } = (await systemd.show([GATEWAY_UNIT], 'ActiveState')).get(GATEWAY_UNIT) ?? {}
   if (ActiveState === 'active') return [ok('gateway', 'It is running.')]
-  return [
-    problem('gateway', `${GATEWAY_UNIT} is not running, so no link, egress or published port works.`, `Run: ${up}`),
-  ]
+  const message = `${GATEWAY_UNIT} is not running, so no link, egress or published port works.`
+  return [problem('gateway', message, `Run: ${up}`)]
 }

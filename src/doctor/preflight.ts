@@ -1,7 +1,7 @@
 // What has to be true of the machine before `up` changes it. `doctor` reports the same checks.
 import { lstatSync } from 'node:fs'
 import { join } from 'node:path'
-import { formatListener, overlap, parseListener } from '../addresses.js'
+import { formatListener, type Listener, overlap, parseListener } from '../addresses.js'
 import { UserError } from '../errors.js'
 import { stored } from '../installed/stored.js'
 import type { PlannedFile } from '../quadlet/planned.js'
@@ -57,11 +57,7 @@ async function foreignContainers({ layout, units }: Deployment): Promise<string[
     .map((name) => `A container named ${name} exists, and it is not this stack's.`)
 }
 
-export async function checkNames(
-  deployment: Deployment,
-  installed: PlannedFile[],
-  systemd: Systemd,
-): Promise<Finding[]> {
+export async function checkNames(deployment: Deployment, installed: PlannedFile[], systemd: Systemd) {
   const others = await Promise.all([foreignUnits(deployment, installed, systemd), foreignContainers(deployment)])
   const taken = [...others.flat(), ...gatewayImpostor(deployment)]
   if (taken.length === 0)
@@ -85,13 +81,15 @@ export const wantedPorts = ({ units, network }: Deployment, directive = /^Listen
     ...publishedBy(network.plan),
   ])
 
+const unusable = (check: string, listener: Listener, why?: string) =>
+  problem(check, ...split(`Port ${formatListener(listener)} cannot be used: ${why}`))
+
 /** Only the lowest is named: its fix covers the others, and theirs would undo it. */
 export function checkLowPorts(deployment?: Deployment): Finding {
   const floor = lowestPort()
   const wanted = deployment ? wantedPorts(deployment, /^Listen(Stream|Datagram)$/) : []
   const [lowest] = wanted.toSorted((a, b) => a.port - b.port)
-  if (lowest && lowest.port < floor)
-    return problem('low ports', ...split(`Port ${formatListener(lowest)} cannot be used: ${whyNotBindable(lowest)}`))
+  if (lowest && lowest.port < floor) return unusable('low ports', lowest, whyNotBindable(lowest))
   if (floor <= 1) return ok('low ports', 'You may use any port.')
   const hint = deployment || floor <= 80 ? undefined : split(whyNotBindable({ port: 80 }) ?? '')[1]
   return ok('low ports', `You may use ports from ${floor} up${hint ? ', so not 80' : ''}.`, hint)
@@ -107,29 +105,19 @@ export async function checkPorts(deployment: Deployment, systemd: Systemd, runni
   const allowed = wantedPorts(deployment).filter(({ port }) => port >= lowestPort())
   const findings = allowed.flatMap((listener) => {
     const why = held.some((own) => overlap(own, listener)) ? undefined : whyNotBindable(listener)
-    if (!why) return []
-    return problem(
-      'ports',
-      ...split(`Port ${formatListener(listener)} cannot be used: ${whoHolds(deployment.layout, listener) ?? why}`),
-    )
+    return why ? unusable('ports', listener, whoHolds(deployment.layout, listener) ?? why) : []
   })
-  return allowed.length > 0
-    ? orOk(findings, 'ports', `No other program has ${allowed.map(formatListener).join(', ')}.`)
-    : []
+  if (allowed.length === 0) return []
+  return orOk(findings, 'ports', `No other program has ${allowed.map(formatListener).join(', ')}.`)
 }
 
-export async function requireRoom(
-  deployment: Deployment,
-  installed: PlannedFile[],
-  systemd: Systemd,
-  running: string[],
-) {
+export async function requireRoom(deployment: Deployment, installed: PlannedFile[], systemd: Systemd, open: string[]) {
   const closing = 'Nothing has been changed.'
   // Without them, podman cannot be asked for its containers.
   refuse([checkSubIds(deployment.layout.scope)], closing)
   const [names, ports] = await Promise.all([
     checkNames(deployment, installed, systemd),
-    checkPorts(deployment, systemd, running),
+    checkPorts(deployment, systemd, open),
   ])
   refuse([...names, checkLowPorts(deployment), ...ports, ...checkNeighbours(deployment)], closing)
 }

@@ -27,11 +27,8 @@ export function holdersOf(stack: Stack, imageIds: Iterable<string>): Holder[] {
 
 export async function checkKept(stack: string, up: string): Promise<Finding> {
   const pod = keepPodName(stack)
-  return (await findKeepPod(stack))?.containers.length
-    ? ok('prune', `The pod ${pod} keeps the stack's images and volumes from being pruned.`)
-    : warning(
-        'prune',
-        `The pod ${pod} is missing or empty, so a prune can delete a stopped service's data.`,
-        `Run: ${up}`,
-      )
+  const kept = (await findKeepPod(stack))?.containers.length
+  if (kept) return ok('prune', `The pod ${pod} keeps the stack's images and volumes from being pruned.`)
+  const message = `The pod ${pod} is missing or empty, so a prune can delete a stopped service's data.`
+  return warning('prune', message, `Run: ${up}`)
 }

@@ -19,9 +19,8 @@ function checkPolicy(): Finding[] {
   const policy = settingIn(readIfExists('/etc/selinux/config'), 'SELINUXTYPE') || 'targeted'
   const files = ['/usr/share/containers/selinux/contexts', `/etc/selinux/${policy}/contexts/lxc_contexts`]
   if (files.some(existsSync)) return []
-  return [
-    warning(CHECK, 'It is enforcing, and its policy for containers is missing.', howToInstall('container-selinux')),
-  ]
+  const fix = howToInstall('container-selinux')
+  return [warning(CHECK, 'It is enforcing, and its policy for containers is missing.', fix)]
 }
 
 function checkNode({ scope }: Layout): Finding[] {
@@ -46,13 +45,14 @@ function checkLentSockets(layout: Layout, { services }: Stack, { name, links, qu
   return services
     .filter((other) => links.some((link) => link.mount && link.service === other.name))
     .filter((other) => other.socket === 'activated' || endpointOf(layout, other, undefined).bridged)
-    .map((other) =>
-      warning(
+    .map((other) => {
+      const fix = `Link to a port of ${other.name} instead, or lift SELinux for ${name} with "quadlet: { SecurityLabelDisable: true }".`
+      return warning(
         CHECK,
         `${name} mounts the socket of ${other.name}, which systemd holds, so it may not connect.`,
-        `Link to a port of ${other.name} instead, or lift SELinux for ${name} with "quadlet: { SecurityLabelDisable: true }".`,
-      ),
-    )
+        fix,
+      )
+    })
 }
 
 export function checkSelinux(layout: Layout, stack?: Stack): Finding[] {
@@ -61,9 +61,6 @@ export function checkSelinux(layout: Layout, stack?: Stack): Finding[] {
   const ofServices = stack?.services
     .filter(({ replica }) => replica === 1)
     .flatMap((service) => [...checkMounts(service), ...checkLentSockets(layout, stack, service)])
-  return orOk(
-    [...checkPolicy(), ...checkNode(layout), ...(ofServices ?? [])],
-    CHECK,
-    'It is enforcing. To see what it denies: sudo ausearch -m avc -ts recent',
-  )
+  const findings = [...checkPolicy(), ...checkNode(layout), ...(ofServices ?? [])]
+  return orOk(findings, CHECK, 'It is enforcing. To see what it denies: sudo ausearch -m avc -ts recent')
 }

@@ -21,21 +21,13 @@ export function checkSocketPaths({ socketsDir }: Layout, hosts: string[]): Findi
   const long = hosts
     .flatMap((dir) => entries(dir).flatMap((entry) => (entry.isSocket() ? join(dir, entry.name) : [])))
     .filter((path) => !fitsSocketPath(path))
-    .map((path) =>
-      warning(
-        SOCKET_PATHS,
-        `${path} is over ${MAX_SOCKET_PATH} bytes, the most that a socket's address holds.`,
-        `Shorten it by ${Buffer.byteLength(path) - MAX_SOCKET_PATH} bytes.`,
-      ),
-    )
+    .map((path) => {
+      const message = `${path} is over ${MAX_SOCKET_PATH} bytes, the most that a socket's address holds.`
+      return warning(SOCKET_PATHS, message, `Shorten it by ${Buffer.byteLength(path) - MAX_SOCKET_PATH} bytes.`)
+    })
   if (long.length > 0) return long
   const room = Math.max(MAX_SOCKET_PATH - Buffer.byteLength(`${socketsDir}/`), 0)
   if (room >= ROOM) return [ok(SOCKET_PATHS, `A host's name and its socket's may take ${room} bytes together.`)]
-  return [
-    warning(
-      SOCKET_PATHS,
-      `${socketsDir} leaves only ${room} bytes for a host's name and its socket's.`,
-      "Shorten the stack's name, or XDG_RUNTIME_DIR.",
-    ),
-  ]
+  const message = `${socketsDir} leaves only ${room} bytes for a host's name and its socket's.`
+  return [warning(SOCKET_PATHS, message, "Shorten the stack's name, or XDG_RUNTIME_DIR.")]
 }

@@ -37,11 +37,6 @@ export async function checkStopTime(stack: Stack, scope: Scope): Promise<Finding
   const dir = `/etc/systemd/system/${manager}.d`
   // Drop-ins apply in the order of their names, and some distributions ship a "timeout.conf".
   const write = `printf '[Service]\\nTimeoutStopSec=${needed}\\n' | sudo tee ${dir}/zz-stop-time.conf`
-  return [
-    warning(
-      check,
-      `At shutdown, ${manager} is killed after ${stdout.trim()}, which cuts short the stop_grace_period of ${names}.`,
-      `Run: sudo mkdir -p ${dir} && ${write} && sudo systemctl daemon-reload`,
-    ),
-  ]
+  const message = `At shutdown, ${manager} is killed after ${stdout.trim()}, which cuts short the stop_grace_period of ${names}.`
+  return [warning(check, message, `Run: sudo mkdir -p ${dir} && ${write} && sudo systemctl daemon-reload`)]
 }

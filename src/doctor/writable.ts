@@ -4,6 +4,7 @@ import { quote } from 'shlex'
 import { codeOf } from '../errors.js'
 import { storesOf } from '../stack/storage.js'
 import { account } from '../system/account.js'
+import { ifPossible } from '../system/if-possible.js'
 import { chownCommand, isWritableBy } from '../system/podman/ownership.js'
 import type { Scope } from '../system/scope.js'
 import { type Finding, orOk, warning } from './finding.js'
@@ -23,13 +24,7 @@ function isDeniedToUs(path: string): boolean {
 }
 
 /** chown would change a symlink, and not what it leads to. */
-function resolved(path: string): string {
-  try {
-    return realpathSync(path)
-  } catch {
-    return path
-  }
-}
+const resolved = (path: string) => ifPossible(() => realpathSync(path)) ?? path
 
 async function unwritableBinds(scope: Scope, { service, ids, mapped }: Writer): Promise<string[]> {
   const denied: string[] = []
