@@ -30,6 +30,8 @@ const item = z.object({
   sha256: z.string(),
 })
 
+const imageDigest = z.string().regex(/^\w+:[\da-f]+$/)
+
 const manifest = z.object({
   format: z.literal(1),
   stack: z.string().regex(/^[a-z0-9][a-z0-9-]*$/),
@@ -38,16 +40,7 @@ const manifest = z.object({
   /** Where the stack file was. Nothing is written there. */
   folder: z.string().startsWith('/'),
   stackFile: relativePath,
-  images: z.record(
-    z.string(),
-    z.object({
-      id: z.string().regex(/^[\da-f]+$/),
-      digest: z
-        .string()
-        .regex(/^\w+:[\da-f]+$/)
-        .optional(),
-    }),
-  ),
+  images: z.record(z.string(), z.object({ id: z.string().regex(/^[\da-f]+$/), digest: imageDigest.optional() })),
   /** The jobs with `start: once` whose work is in the data. */
   done: z.array(z.string()),
   items: z.array(item),
@@ -69,7 +62,7 @@ export class ArchiveWriter {
     const hash = createHash('sha256')
     let [chunks, held, size, part] = [[] as Buffer[], 0, 0, 0]
     const flush = async () => {
-      await this.entry(partName(label, part++), chunks, held)
+      await this.entry(partName(label, part++), chunks)
       ;[chunks, held] = [[], 0]
     }
     for await (const chunk of content) {
@@ -85,15 +78,13 @@ export class ArchiveWriter {
   /** The manifest comes last, so an archive that has one is whole. */
   async finish(about: Omit<Manifest, 'format' | 'items'>): Promise<void> {
     const text = `${JSON.stringify({ format: 1, ...about, items: this.items }, null, 2)}\n`
-    for (const [name, content] of [
-      [MANIFEST, text],
-      [SEAL, `${digest(text)}  ${MANIFEST}\n`],
-    ] as const)
-      await this.entry(name, [Buffer.from(content)], Buffer.byteLength(content))
+    await this.entry(MANIFEST, [Buffer.from(text)])
+    await this.entry(SEAL, [Buffer.from(`${digest(text)}  ${MANIFEST}\n`)])
     this.stream.finalize()
   }
 
-  private entry(name: string, chunks: Buffer[], size: number): Promise<void> {
+  private entry(name: string, chunks: Buffer[]): Promise<void> {
+    const size = chunks.reduce((sum, { length }) => sum + length, 0)
     return new Promise((resolve, reject) => {
       const sink = this.stream.entry({ name, size, mode: 0o600 }, (error) => (error ? reject(error) : resolve()))
       Readable.from(chunks).pipe(sink.on('error', reject))

@@ -1,18 +1,6 @@
-import {
-  closeSync,
-  createWriteStream,
-  existsSync,
-  fsyncSync,
-  mkdirSync,
-  openSync,
-  readFileSync,
-  realpathSync,
-  renameSync,
-  rmSync,
-  statSync,
-} from 'node:fs'
+import * as fs from 'node:fs'
 import { basename, dirname, join, relative, resolve } from 'node:path'
-import { Readable } from 'node:stream'
+import { Readable, type Writable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { awakeContainer } from '../deploy/exec.js'
 import { installedSecrets } from '../deploy/observe/secrets.js'
@@ -52,12 +40,20 @@ export interface BackupResult {
   warnings: string[]
 }
 
+interface Backup {
+  session: Session
+  stack: Stack
+  images: Record<string, string>
+  binds: boolean
+  file: string
+}
+
 async function addFiles(archive: ArchiveWriter, stack: Stack, layout: Layout): Promise<void> {
   const secrets = await installedSecrets(stack)
   const certs = stack.tls.certs ? listDirectory(stack.tls.certs).map((name) => join(stack.tls.certs ?? '', name)) : []
-  const isFile = (path: string) => statSync(path, { throwIfNoEntry: false })?.isFile()
+  const isFile = (path: string) => fs.statSync(path, { throwIfNoEntry: false })?.isFile()
   const files = new Map([
-    ...certs.filter(isFile).map((path) => [path, readFileSync(path)] as const),
+    ...certs.filter(isFile).map((path) => [path, fs.readFileSync(path)] as const),
     ...stack.secrets.map(({ name, file }) => [file, secrets.get(name) ?? Buffer.alloc(0)] as const),
     ...stack.inputs,
   ])
@@ -69,7 +65,8 @@ async function addFiles(archive: ArchiveWriter, stack: Stack, layout: Layout): P
   for (const name of stack.services.flatMap(({ routes }) => routes.flatMap(({ host }) => host)))
     state.set(issuedFile(layout, 'acme', name), issuedFile(servedBy(layout), 'acme', name))
   for (const [place, path] of state)
-    if (isFile(path)) await archive.add({ kind: 'state', name: relative(layout.stateDir, place) }, [readFileSync(path)])
+    if (isFile(path))
+      await archive.add({ kind: 'state', name: relative(layout.stateDir, place) }, [fs.readFileSync(path)])
 }
 
 async function addDump(archive: ArchiveWriter, { layout, tell }: Session, { name, backup }: Service): Promise<void> {
@@ -85,7 +82,7 @@ async function chooseStores(stack: Stack, dumped: Service[], binds: boolean, out
   for (const store of usedStores(stack)) {
     const { kind, source } = store
     const path = kind === 'volume' ? directories.get(source) : source
-    const stats = kind === 'bind' ? statSync(source, { throwIfNoEntry: false }) : undefined
+    const stats = kind === 'bind' ? fs.statSync(source, { throwIfNoEntry: false }) : undefined
     const why =
       (isDumped(store, (user) => dumped.some(({ group }) => group === user.group)) && 'a dump stands for it') ||
       (kind === 'bind' && !binds && 'it is a bind mount, which --binds includes') ||
@@ -100,14 +97,7 @@ async function chooseStores(stack: Stack, dumped: Service[], binds: boolean, out
   return { copied, leftOut: [...leftOut, ...contexts] }
 }
 
-async function fill(
-  archive: ArchiveWriter,
-  session: Session,
-  stack: Stack,
-  images: Record<string, string>,
-  binds: boolean,
-  out: string,
-) {
+async function fill(archive: ArchiveWriter, { session, stack, images, binds, file }: Backup) {
   const { layout } = session
   await addFiles(archive, stack, layout)
   // One that is stopped cannot be asked, but its volumes are at rest.
@@ -115,27 +105,20 @@ async function fill(
     ({ name, backup, replica }) => backup && replica === 1 && !isStopped(layout, `${stack.name}-${name}.service`),
   )
   for (const service of dumped) await addDump(archive, session, service)
-  const { copied, leftOut } = await chooseStores(stack, dumped, binds, out)
+  const { copied, leftOut } = await chooseStores(stack, dumped, binds, file)
   const warnings: string[] = []
   for (const group of inGroups([...copied.keys()])) {
     const copy = async () => {
       for (const store of group) {
-        const single = store.kind === 'bind' && statSync(store.source).isFile()
+        const single = store.kind === 'bind' && fs.statSync(store.source).isFile()
         const label = store.kind === 'volume' ? { name: store.source } : { ...placeOf(stack, store.source), single }
         const path = copied.get(store) ?? ''
-        await archive.add(
-          { kind: store.kind, ...label },
-          pack(layout.scope, single ? realpathSync(path) : path, !single),
-        )
+        const content = pack(layout.scope, single ? fs.realpathSync(path) : path, !single)
+        await archive.add({ kind: store.kind, ...label }, content)
       }
     }
-    warnings.push(
-      ...(await whilePaused(
-        session,
-        group.flatMap(({ writers }) => writers.map(({ name }) => name)),
-        copy,
-      )),
-    )
+    const services = group.flatMap(({ writers }) => writers.map(({ name }) => name))
+    warnings.push(...(await whilePaused(session, services, copy)))
   }
   const known = await inspectImages(Object.values(images))
   await archive.finish({
@@ -147,7 +130,7 @@ async function fill(
     images: Object.fromEntries(
       Object.entries(images).map(([name, id]) => [name, { id, digest: known.get(id)?.digest }]),
     ),
-    done: stack.services.flatMap(({ name }) => (existsSync(serviceFiles(layout, name).done(true)) ? name : [])),
+    done: stack.services.flatMap(({ name }) => (fs.existsSync(serviceFiles(layout, name).done(true)) ? name : [])),
     leftOut,
   })
   return { leftOut, warnings }
@@ -155,9 +138,9 @@ async function fill(
 
 function openDraft(draft: string): number {
   try {
-    mkdirSync(dirname(draft), { recursive: true, mode: 0o700 })
-    rmSync(draft, { force: true })
-    return openSync(draft, 'wx', 0o600)
+    fs.mkdirSync(dirname(draft), { recursive: true, mode: 0o700 })
+    fs.rmSync(draft, { force: true })
+    return fs.openSync(draft, 'wx', 0o600)
   } catch (error) {
     const why = /^\w+: ([^,]+)/.exec(messageOf(error))?.[1] ?? messageOf(error)
     throw new InputError(
@@ -167,27 +150,23 @@ function openDraft(draft: string): number {
 }
 
 /** The file gets its name only once it is whole. Its draft has a fixed name, so that a crash leaves at most one. */
-async function intoFile<Result>(
-  file: string,
-  draft: string,
-  write: (to: NodeJS.WritableStream) => Promise<Result>,
-): Promise<Result> {
+async function intoFile<Result>(file: string, draft: string, write: (to: Writable) => Promise<Result>) {
   const fd = openDraft(draft)
   try {
-    const result = await write(createWriteStream('', { fd, autoClose: false }))
-    fsyncSync(fd)
-    renameSync(draft, file)
+    const result = await write(fs.createWriteStream('', { fd, autoClose: false }))
+    fs.fsyncSync(fd)
+    fs.renameSync(draft, file)
     return result
   } finally {
-    closeSync(fd)
-    rmSync(draft, { force: true })
+    fs.closeSync(fd)
+    fs.rmSync(draft, { force: true })
   }
 }
 
 function removeOld({ name, backup }: Stack): void {
   if (!backup) return
   const ours = listDirectory(backup.to).filter((file) => new RegExp(`^${name}-\\d{8}T\\d{6}Z\\.tar$`).test(file))
-  for (const file of ours.slice(0, -backup.keep)) rmSync(join(backup.to, file))
+  for (const file of ours.slice(0, -backup.keep)) fs.rmSync(join(backup.to, file))
 }
 
 /** Of what is installed, since that is what the data belongs to. */
@@ -202,18 +181,16 @@ export async function backup(name: string, { out, binds, tell }: BackupOptions):
   const file = place === '-' ? place : resolve(place, place.endsWith('/') ? `${name}-${stamp}.tar` : '')
   if (file === '-' && process.stdout.isTTY)
     throw new InputError('An archive cannot be shown. Pipe it to a program, or name a file.')
-  if (file !== '-' && existsSync(file) && !statSync(file).isFile())
+  if (file !== '-' && fs.existsSync(file) && !fs.statSync(file).isFile())
     throw new InputError(`--out ${file} is not a file. Name one, or use "-" for a pipe.`)
 
+  const job = { session, stack, images: current.images, binds: binds ?? stack.backup?.binds ?? false, file }
   const archive = new ArchiveWriter()
-  const write = async (to: NodeJS.WritableStream) => {
+  const write = async (to: Writable) => {
     // tar-stream's own streams end whatever they are piped to.
     const source = Readable.from(archive.stream, { objectMode: false })
     const written = pipeline(source, to, { end: to !== process.stdout })
-    const [result] = await Promise.all([
-      fill(archive, session, stack, current.images, binds ?? stack.backup?.binds ?? false, file),
-      written,
-    ])
+    const [result] = await Promise.all([fill(archive, job), written])
     return result
   }
   const result =

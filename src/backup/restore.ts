@@ -19,18 +19,11 @@ import { loadStack } from '../stack/load.js'
 import { imagesOf, type Service, type Stack } from '../stack/model.js'
 import { doneDir, type Layout, layoutOf, serviceFiles } from '../stack/paths/layout.js'
 import { listDirectory, makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
-import {
-  asContainersSee,
-  createVolume,
-  inspectImages,
-  tagImage,
-  tryPull,
-  volumeDirectories,
-} from '../system/podman/cli.js'
+import * as podman from '../system/podman/cli.js'
 import { output } from '../system/process/run.js'
 import { feed } from '../system/process/streams.js'
 import { unpack } from '../system/tar.js'
-import { authorityFile } from '../tls/paths.js'
+import { authorityFile, writeSecret } from '../tls/paths.js'
 import { contentsOf, type Item, type Manifest, verifyArchive } from './archive.js'
 import { isDumped, usedStores } from './contents.js'
 import { discard, setAside } from './set-aside.js'
@@ -104,7 +97,7 @@ function replacesAuthority(restore: Restore): boolean {
 
 async function makeRoom(restore: Restore, stack: Stack, force: boolean): Promise<void> {
   const { dir, layout, tell } = restore
-  const existing = await volumeDirectories()
+  const existing = await podman.volumeDirectories()
   const volumes = volumesToFill(restore, stack).filter((name) => existing.has(name))
   const files = [
     ...itemsOf(restore, 'file', 'bind').map(({ name }) => join(dir, name)),
@@ -123,7 +116,7 @@ async function makeRoom(restore: Restore, stack: Stack, force: boolean): Promise
     )
   if (isUp) await down(layout.name, tell)
   writeOperation(layout, { kind: 'restore' })
-  const [image] = (await inspectImages(imagesOf(stack))).values()
+  const [image] = (await podman.inspectImages(imagesOf(stack))).values()
   for (const name of volumes) restore.spares.push(await setAside(layout, name, image?.id))
 }
 
@@ -139,18 +132,14 @@ function placeIn(dir: string, name: string): string {
   return join(dir, name)
 }
 
-async function restoreBind(
-  { dir, layout }: Restore,
-  { name, single }: Item,
-  content: AsyncIterable<Buffer>,
-): Promise<void> {
+async function restoreBind({ dir, layout }: Restore, { name, single }: Item, content: AsyncIterable<Buffer>) {
   const draft = mkdtempSync(join(dir, '.restore-'))
   try {
     await unpack(layout.scope, draft, content)
     const path = placeIn(dir, name)
     await removeRuntimeFiles(layout, [path])
     const from = single ? join(draft, listDirectory(draft)[0] ?? '') : draft
-    await output([...asContainersSee(layout.scope), 'mv', '--no-target-directory', '--', from, path])
+    await output([...podman.asContainersSee(layout.scope), 'mv', '--no-target-directory', '--', from, path])
   } finally {
     await removeRuntimeFiles(layout, [draft])
   }
@@ -160,33 +149,31 @@ async function restoreData(restore: Restore): Promise<void> {
   const { file, dir, layout, tell } = restore
   for await (const [item, content] of contentsOf(file, itemsOf(restore, 'volume', 'bind'))) {
     tell({ type: 'restore', target: item.name })
-    if (item.kind === 'volume') await createVolume(item.name)
-    if (item.kind === 'volume') await unpack(layout.scope, (await volumeDirectories()).get(item.name) ?? '', content)
-    else await restoreBind(restore, item, content)
+    if (item.kind === 'volume') {
+      await podman.createVolume(item.name)
+      await unpack(layout.scope, (await podman.volumeDirectories()).get(item.name) ?? '', content)
+    } else await restoreBind(restore, item, content)
   }
   makeDirectory(layout.stateDir, 0o700)
   for await (const [{ kind, name }, content] of contentsOf(file, itemsOf(restore, 'file', 'state')))
-    writeAtomically(placeIn(kind === 'file' ? dir : layout.stateDir, name), await buffer(content), {
-      mode: 0o600,
-      durable: true,
-    })
+    writeSecret(placeIn(kind === 'file' ? dir : layout.stateDir, name), await buffer(content))
 }
 
 /** The data belongs with the images that wrote it, and their names may lead to newer ones by now. */
 async function restoreImages({ manifest, tell }: Restore, stack: Stack): Promise<string[]> {
   const warnings: string[] = []
-  for (const [image, { id, digest: pinned }] of Object.entries(manifest.images).filter(([name]) =>
-    imagesOf(stack).includes(name),
-  )) {
-    const here = await inspectImages([image])
+  for (const [image, { id, digest: pinned }] of Object.entries(manifest.images)) {
+    if (!imagesOf(stack).includes(image)) continue
+    const here = await podman.inspectImages([image])
     if (here.get(image)?.id === id) continue
     const exact = pinned && !image.startsWith('localhost/') && `${image.replace(/(:[\w.-]+)?(@.*)?$/, '')}@${pinned}`
     // Other stacks may be using what has that name here.
-    if (here.size === 0 && exact) tell({ type: 'pull', target: exact })
-    if (here.size === 0 && exact && (await tryPull(exact)) === undefined && (await tagImage(exact, image))) continue
-    warnings.push(
-      `The backup was made with ${exact || id.slice(0, 12)}, and ${image} is ${here.size > 0 ? 'another image' : 'missing'} here.`,
-    )
+    if (here.size === 0 && exact) {
+      tell({ type: 'pull', target: exact })
+      if ((await podman.tryPull(exact)) === undefined && (await podman.tagImage(exact, image))) continue
+    }
+    const state = here.size > 0 ? 'another image' : 'missing'
+    warnings.push(`The backup was made with ${exact || id.slice(0, 12)}, and ${image} is ${state} here.`)
   }
   return warnings
 }
@@ -201,10 +188,8 @@ async function loadDumps(restore: Restore, inside: Stack): Promise<string[]> {
     const others = inside.services
       .filter(({ group }) => !loading.some(({ name }) => name === group))
       .map(({ name }) => `${layout.name}-${name}`)
-    markStopped(
-      layout,
-      others.flatMap((stem) => ['service', 'socket', 'timer'].map((type) => `${stem}.${type}`)),
-    )
+    const units = others.flatMap((stem) => ['service', 'socket', 'timer'].map((type) => `${stem}.${type}`))
+    markStopped(layout, units)
     await up(loadStack(join(dir, restore.manifest.stackFile), proxyImageOf), { kind: 'restore', rollback: false, tell })
     for await (const [item, content] of contentsOf(file, loading)) {
       tell({ type: 'load-dump', target: item.name })
@@ -246,13 +231,7 @@ async function putBack(restore: Restore, stack: Stack): Promise<string[]> {
   return [...(await restoreImages(restore, stack)), ...(await loadDumps(restore, stack))]
 }
 
-async function restoreFrom(
-  file: string,
-  shown: string,
-  dir: string,
-  force: boolean,
-  tell: Tell,
-): Promise<RestoreResult> {
+async function restoreFrom(file: string, shown: string, dir: string, force: boolean, tell: Tell) {
   const manifest = await verifyArchive(file, shown)
   const restore: Restore = { file, manifest, dir, layout: layoutOf(manifest.stack), spares: [], tell }
   const stack = await stackInside(restore)

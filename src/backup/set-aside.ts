@@ -2,27 +2,21 @@
 import type { Layout } from '../stack/paths/layout.js'
 import { REPLACED_LABEL } from '../stack/paths/names.js'
 import { asContainersSee, createVolume, removeVolume, volumeDirectories } from '../system/podman/cli.js'
-import {
-  createEmptyPod,
-  createInertContainer,
-  podWithLabel,
-  removeContainers,
-  removePod,
-} from '../system/podman/pods.js'
+import * as pods from '../system/podman/pods.js'
 import { output } from '../system/process/run.js'
 
 /** A prune spares a pod that has never run, and what its containers use. */
 async function keepFromPrunes(stack: string, volume: string, image: string): Promise<void> {
-  const pod =
-    (await podWithLabel(REPLACED_LABEL, stack)) ?? (await createEmptyPod(`${stack}_replaced`, REPLACED_LABEL, stack))
-  await createInertContainer(image, [`--pod=${pod.id}`, `--name=${volume}`, `--volume=${volume}:/kept:ro,nocopy`])
+  const found = await pods.podWithLabel(REPLACED_LABEL, stack)
+  const { id } = found ?? (await pods.createEmptyPod(`${stack}_replaced`, REPLACED_LABEL, stack))
+  await pods.createInertContainer(image, [`--pod=${id}`, `--name=${volume}`, `--volume=${volume}:/kept:ro,nocopy`])
 }
 
 export async function discard(stack: string, spare: string): Promise<void> {
-  await removeContainers([spare])
+  await pods.removeContainers([spare])
   await removeVolume(spare)
-  const pod = await podWithLabel(REPLACED_LABEL, stack)
-  if (pod?.containers.length === 0) await removePod(pod)
+  const pod = await pods.podWithLabel(REPLACED_LABEL, stack)
+  if (pod?.containers.length === 0) await pods.removePod(pod)
 }
 
 /** podman cannot rename a volume, so its directory is moved. Any image will do to hold it. Resolves to the new name. */

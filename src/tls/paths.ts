@@ -20,7 +20,7 @@ export function makeTlsDir({ stateDir, tlsDir }: Layout): void {
   makeDirectory(tlsDir, 0o700)
 }
 
-export const writeSecret = (path: string, content: string): void =>
+export const writeSecret = (path: string, content: string | Buffer): void =>
   writeAtomically(path, content, { mode: 0o600, durable: true })
 
 /** The stack whose CA signs this one's names. A guest's own does only if it had one before it became a guest. */
