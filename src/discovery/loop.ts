@@ -14,12 +14,7 @@ const LONGEST_PAUSE = 1000
 const CALM = 150
 const LONGEST_RETRY = 30_000
 
-export async function reconcileOnce(
-  paths: string[],
-  reconcile: Reconcile,
-  log: Log,
-  options?: TreeOptions,
-): Promise<void> {
+export async function reconcileOnce(paths: string[], reconcile: Reconcile, log: Log, options?: TreeOptions) {
   growHeapFast()
   const tree = new Tree(paths, options)
   tree.refresh()

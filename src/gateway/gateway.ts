@@ -16,14 +16,13 @@ import { allows, sourceOf } from './policy.js'
 import { PublishedPort } from './published.js'
 import { type Context, ServedStack } from './stack.js'
 
+type Held = { outlet: Outlet; following: Promise<string | void>; plan?: GatewayPlan }
+
 export class Gateway {
   private readonly plans = new Map<string, GatewayPlan>()
   private readonly stacks = new Map<string, ServedStack>()
   /** By the caller's unit. */
-  private readonly outlets = new Map<
-    string,
-    { outlet: Outlet; following: Promise<string | void>; plan?: GatewayPlan }
-  >()
+  private readonly outlets = new Map<string, Held>()
   private readonly ports = new Map<string, PublishedPort>()
 
   constructor(

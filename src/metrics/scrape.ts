@@ -37,9 +37,6 @@ export async function scrape(front: Plan, requests: Requests): Promise<string> {
   const guests = guestsOf(front.layout)
   const report = readReport(front.layout)
   const routes = routesOf(front, guests, report)
-  const services = await serviceFamilies(
-    front.layout,
-    guests.map(({ layout }) => layout),
-  )
+  const services = await serviceFamilies(front, guests)
   return format([...requests.families(routes), ...services, certificateFamily(routes, report)])
 }

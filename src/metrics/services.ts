@@ -2,14 +2,14 @@
 import { observe, type Subject } from '../installed/service/observe.js'
 import { STATES } from '../installed/service/state.js'
 import { stored } from '../installed/stored.js'
-import type { Layout } from '../stack/paths/layout.js'
+import type { Plan } from '../stack/plans/proxy.js'
 import type { Family } from './format.js'
 
-const servicesOf = (layout: Layout): Subject[] =>
+const servicesOf = ({ layout }: Plan): Subject[] =>
   stored.summary.peek(layout)?.services.map((service) => ({ ...service, layout })) ?? []
 
-export async function serviceFamilies(front: Layout, guests: Layout[]): Promise<Family[]> {
-  const own = ['proxy', 'watch'].map((name): Subject => ({ layout: front, name }))
+export async function serviceFamilies(front: Plan, guests: Plan[]): Promise<Family[]> {
+  const own = ['proxy', 'watch'].map((name): Subject => ({ layout: front.layout, name }))
   const all = await observe([...own, ...[front, ...guests].flatMap(servicesOf)])
   const services = all.map((each) => ({ ...each, labels: { stack: each.layout.name, service: each.name } }))
   return [

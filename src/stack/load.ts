@@ -26,11 +26,8 @@ function importFirst(state: string, command: string): InputError {
 function openStackFile(given?: string, textOf = readText): YamlFile {
   const file = given ?? defaultStackFile()
   const source = file === undefined ? undefined : new YamlFile(textOf(file), file)
-  if (
-    given &&
-    COMPOSE_FILES.includes(basename(given)) &&
-    !stackSchema.safeParse(withoutExtensions(source?.value)).success
-  )
+  const isStack = () => stackSchema.safeParse(withoutExtensions(source?.value)).success
+  if (given && COMPOSE_FILES.includes(basename(given)) && !isStack())
     throw importFirst(`${given} is a Compose file, not a stack file.`, `socket-gen import ${quote(given)}`)
   // An import that failed leaves an empty file.
   const compose = !given && source?.value == null && COMPOSE_FILES.find((name) => existsSync(name))
@@ -70,12 +67,11 @@ function withComposeHint(problem: Problem): Problem {
   return top === 'services' && key === 'ports' && deeper === undefined ? { ...problem, message } : problem
 }
 
-/** `imageOf` gives the proxy image of another stack, which a guest's file servers run. With `kept`, no file comes from the disk. */
-export function loadStack(
-  file?: string,
-  imageOf?: (front: string) => string | undefined,
-  kept?: Map<string, Buffer>,
-): Stack {
+/** Gives the proxy image of another stack, which a guest's file servers run. */
+type ImageOf = (front: string) => string | undefined
+
+/** With `kept`, no file comes from the disk. */
+export function loadStack(file?: string, imageOf?: ImageOf, kept?: Map<string, Buffer>): Stack {
   const inputs = new Inputs(kept)
   const source = openStackFile(file, inputs.text)
   const result = stackSchema.safeParse(withoutExtensions(source.value))
@@ -135,15 +131,11 @@ function resolveStack(settings: StackSettings, source: YamlFile, inputs: Inputs,
       return read(['services', name, 'env_file', i], path, (at) => parseEnvFile(inputs.text(at), at)) ?? []
     })
     const inherited = entries.filter((entry) => !Object.hasOwn(service.environment, entry.name))
+    const slug = name.toLowerCase().replace(/[_.-]+/g, '-')
     return {
       ...service,
       name,
-      image:
-        service.image ??
-        `localhost/${settings.name}/${name
-          .toLowerCase()
-          .replace(/[_.-]+/g, '-')
-          .replace(/-$/, '')}`,
+      image: service.image ?? `localhost/${settings.name}/${slug.replace(/-$/, '')}`,
       build: service.build && {
         ...service.build,
         context: isRemote(service.build.context) ? service.build.context : locate(service.build.context),

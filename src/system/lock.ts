@@ -1,16 +1,5 @@
 import { spawnSync } from 'node:child_process'
-import {
-  closeSync,
-  constants,
-  existsSync,
-  fstatSync,
-  lstatSync,
-  mkdirSync,
-  openSync,
-  realpathSync,
-  rmSync,
-  writeFileSync,
-} from 'node:fs'
+import * as fs from 'node:fs'
 import { tmpdir } from 'node:os'
 import { basename, dirname, join, resolve } from 'node:path'
 import { digest } from '../digest.js'
@@ -24,14 +13,14 @@ import { readIfExists } from './files.js'
 export const tryLock = (path: string, waitSeconds = 0): boolean => lockedFile(path, waitSeconds) !== undefined
 
 function lockedFile(path: string, waitSeconds: number): number | undefined {
-  const fd = openSync(path, constants.O_CREAT | constants.O_RDWR | constants.O_NOFOLLOW, 0o600)
+  const fd = fs.openSync(path, fs.constants.O_CREAT | fs.constants.O_RDWR | fs.constants.O_NOFOLLOW, 0o600)
   const wait = waitSeconds ? ['-w', String(waitSeconds)] : ['-n']
   const { status } = spawnSync('flock', [...wait, '3'], { stdio: ['ignore', 'ignore', 'ignore', fd] })
   // Where flock is not installed, going on is safe enough: every write is atomic.
   const locked = status !== 1
   // The last holder may have deleted the file, and a lock on that one keeps nobody out.
-  if (locked && fstatSync(fd).ino === lstatSync(path, { throwIfNoEntry: false })?.ino) return fd
-  closeSync(fd)
+  if (locked && fs.fstatSync(fd).ino === fs.lstatSync(path, { throwIfNoEntry: false })?.ino) return fd
+  fs.closeSync(fd)
   return locked ? lockedFile(path, waitSeconds) : undefined
 }
 
@@ -42,8 +31,8 @@ export async function whileLocked<Result>(path: string, work: () => Promise<Resu
   try {
     return await work()
   } finally {
-    rmSync(path, { force: true })
-    closeSync(fd)
+    fs.rmSync(path, { force: true })
+    fs.closeSync(fd)
   }
 }
 
@@ -56,7 +45,7 @@ export interface LockHolder {
 /** The process that has taken a lock with `awaitLock`, if it still runs. */
 export function holderOf(path: string): LockHolder | undefined {
   const [pid, since = '', command = ''] = readIfExists(path)?.split('\n') ?? []
-  return pid && existsSync(`/proc/${pid}`) ? { pid: Number(pid), since, command } : undefined
+  return pid && fs.existsSync(`/proc/${pid}`) ? { pid: Number(pid), since, command } : undefined
 }
 
 const nameOfHolder = (holder?: LockHolder) =>
@@ -65,18 +54,16 @@ const nameOfHolder = (holder?: LockHolder) =>
 export const waitingFor = (holder: LockHolder | undefined, doing: string): string =>
   `Waiting for ${nameOfHolder(holder)}, which is ${doing}`
 
+type OnWait = (holder: LockHolder | undefined, doing: string) => void
+
 /** Takes the lock once its holder, who is `doing` something, has finished. */
-export function awaitLock(
-  path: string,
-  doing: string,
-  onWait: (holder: LockHolder | undefined, doing: string) => void,
-): void {
+export function awaitLock(path: string, doing: string, onWait: OnWait): void {
   if (!tryLock(path)) {
     onWait(holderOf(path), doing)
     if (!tryLock(path, 3600)) throw new UserError(`After an hour, ${nameOfHolder(holderOf(path))} is still ${doing}.`)
   }
   // Only the command's name, since its arguments may hold a password.
-  writeFileSync(path, `${process.pid}\n${new Date().toTimeString().slice(0, 8)}\nsocket-gen ${process.argv[2]}\n`)
+  fs.writeFileSync(path, `${process.pid}\n${new Date().toTimeString().slice(0, 8)}\nsocket-gen ${process.argv[2]}\n`)
 }
 
 /** Keeps two watchers off one output. Returns the lock's path, unless there is nowhere safe to keep one. */
@@ -84,15 +71,13 @@ export function lockOutput(output: string): string | undefined {
   if (output.startsWith('/dev/std') || output === '/dev/null') return undefined
   const dir = join(tmpdir(), `socket-gen-${process.getuid?.()}`)
   const parent = dirname(resolve(output))
-  const path = join(
-    dir,
-    digest(join(existsSync(parent) ? realpathSync(parent) : parent, basename(output))).slice(0, 32),
-  )
+  const real = join(fs.existsSync(parent) ? fs.realpathSync(parent) : parent, basename(output))
+  const path = join(dir, digest(real).slice(0, 32))
   try {
-    mkdirSync(dir, { recursive: true, mode: 0o700 })
-    if (lstatSync(dir).uid !== process.getuid?.()) return undefined
+    fs.mkdirSync(dir, { recursive: true, mode: 0o700 })
+    if (fs.lstatSync(dir).uid !== process.getuid?.()) return undefined
     if (tryLock(path)) {
-      process.once('exit', () => rmSync(path, { force: true }))
+      process.once('exit', () => fs.rmSync(path, { force: true }))
       return path
     }
   } catch {

@@ -20,11 +20,8 @@ export function createLog(): Log {
   const options = { base: null, formatters: { level: (level: string) => ({ level }) } }
   let logger: Log | undefined
   // Loading pino takes as long as a small --once, which may have nothing to say.
-  const loaded = () =>
-    (logger ??= (createRequire(import.meta.url)('pino') as typeof pino)(
-      options,
-      process.stderr.isTTY ? readable : process.stderr,
-    ))
+  const load = () => createRequire(import.meta.url)('pino') as typeof pino
+  const loaded = () => (logger ??= load()(options, process.stderr.isTTY ? readable : process.stderr))
   return {
     info: (text) => loaded().info(text),
     warn: (text) => loaded().warn(text),

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Layout } from '../stack/paths/layout.js'
 import type { Plan } from '../stack/plans/proxy.js'
 import { makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
-import { execute } from '../system/process/run.js'
+import { execute, type Options } from '../system/process/run.js'
 
 export interface Solver {
   type: 'http-01' | 'dns-01'
@@ -42,12 +42,8 @@ function httpSolver({ challengeDir }: Layout): Solver {
 }
 
 export async function runHook(argv: string[], cwd: string, timeout = HOOK_TIMEOUT): Promise<void> {
-  const { status, signal, timedOut, error, stderr } = await execute(argv, {
-    stdio: ['ignore', 'ignore', 'pipe'],
-    cwd,
-    timeout,
-    ownGroup: true,
-  })
+  const options: Options = { stdio: ['ignore', 'ignore', 'pipe'], cwd, timeout, ownGroup: true }
+  const { status, signal, timedOut, error, stderr } = await execute(argv, options)
   if (status === 0) return
   const ended = `it ended with ${status ?? signal}. ${stderr.slice(-1000).trim()}`.trim()
   const why = timedOut ? `it did not finish in ${timeout / 1000} s.` : (error?.message ?? ended)

@@ -18,9 +18,8 @@ export class CertificateStore {
       this.sources.push({ source, takes: (wanted) => wanted.mode === mode && (names?.has(wanted.name) ?? true) })
     // A guest that had a proxy of its own keeps the certificates that its clients know.
     for (const guest of guests) {
-      const names = new Set(
-        namesOf({ routes: routes.filter(({ service }) => service.startsWith(`${guest.layout.name}/`)) }),
-      )
+      const own = routes.filter(({ service }) => service.startsWith(`${guest.layout.name}/`))
+      const names = new Set(namesOf({ routes: own }))
       if (guest.tls.certs) add('files', new CertificateDirectory(guest.tls.certs, log), names)
       if (existsSync(authorityFile(guest.layout))) add('internal', new InternalCertificates(guest.layout), names)
     }

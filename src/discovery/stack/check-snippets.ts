@@ -1,7 +1,7 @@
 // Typed settings are safe by construction. Raw text is not, so nginx itself is asked about it.
 import { UserError } from '../../errors.js'
 import { escapesItsBlock } from '../../stack/schema/nginx-snippet.js'
-import { type Claim, leftOut } from './claim.js'
+import { type Claim, leftOut, type Warn } from './claim.js'
 
 /** Resolves to nginx's complaint about a config, if it has one. */
 export type Check = (config: string) => Promise<string | undefined>
@@ -20,11 +20,7 @@ export class Vetter {
   ) {}
 
   /** The config for as many of the claims as nginx accepts. */
-  async vet(
-    all: Claim[],
-    render: Render,
-    warn: (claim: Claim, text: string) => void,
-  ): Promise<{ config: string; claims: Claim[] }> {
+  async vet(all: Claim[], render: Render, warn: Warn): Promise<{ config: string; claims: Claim[] }> {
     const standing = () => all.filter((claim) => !this.refused.has(claim.snippets))
     for (const { snippets } of all) {
       const open = snippets.find(({ text }) => escapesItsBlock(text))

@@ -33,6 +33,8 @@ export interface Reading {
   warnings: string[]
 }
 
+export type Warn = (claim: Claim, text: string) => void
+
 /** Names can hold anything, so they are quoted unless they are plain. */
 export const shown = (text: string): string => (/^[\w./@+-]+$/.test(text) ? text : JSON.stringify(text))
 

@@ -3,7 +3,7 @@ import { lstatSync } from 'node:fs'
 import { dirname } from 'node:path'
 import type { Plan } from '../../stack/plans/proxy.js'
 import { coversPath, matchesName } from '../../stack/plans/route.js'
-import { type Claim, leftOut, needsTrust, shown } from './claim.js'
+import { type Claim, leftOut, needsTrust, shown, type Warn } from './claim.js'
 
 const depthOf = ({ host }: Claim) => host.relative.split('/').length
 
@@ -24,12 +24,7 @@ function enclosingHost({ host }: Claim, hostPaths: Set<string>): string | undefi
   return undefined
 }
 
-export function settle(
-  plan: Plan,
-  claims: Claim[],
-  hostPaths: Set<string>,
-  warn: (claim: Claim, text: string) => void,
-) {
+export function settle(plan: Plan, claims: Claim[], hostPaths: Set<string>, warn: Warn) {
   const eligible = claims.filter((claim) => {
     const outer = claim.trusted ? undefined : enclosingHost(claim, hostPaths)
     if (outer) warn(claim, leftOut(claim.host, `It is inside the host ${shown(outer)}. ${needsTrust(claim.host)}`))

@@ -86,11 +86,8 @@ export class Nginx {
     mkdirSync(prefix, { recursive: true })
     writeAtomically(join(prefix, 'nginx.conf'), config)
     const command = ['nginx', '-t', '-q', '-p', prefix, '-e', 'stderr', '-c', 'nginx.conf']
-    const result = await run(command, {
-      env: { NGINX: undefined },
-      stdio: ['ignore', 'ignore', 'pipe'],
-      timeout: 120_000,
-    })
+    const env = { NGINX: undefined }
+    const result = await run(command, { env, stdio: ['ignore', 'ignore', 'pipe'], timeout: 120_000 })
     // With no nginx on this machine there is also none to harm.
     return result.status === 127 ? undefined : complaintIn(result)
   }

@@ -2,6 +2,7 @@
 import { rmSync } from 'node:fs'
 import { overlap } from '../../addresses.js'
 import { messageOf } from '../../errors.js'
+import { stored } from '../../installed/stored.js'
 import { configRenderer, portsOf, type Render, wantedCertificates } from '../../proxy/config.js'
 import { watcherMarks } from '../../stack/paths/layout.js'
 import { listenersOf, type Plan } from '../../stack/plans/proxy.js'
@@ -11,11 +12,11 @@ import { type Log, warnOnce } from '../../system/log.js'
 import { CertificateStore } from '../../tls/store.js'
 import { admitProxy } from './admit-proxy.js'
 import { Attachments } from './attachments.js'
-import { type Claim, readHost, type Reading } from './claim.js'
+import { type Claim, readHost, type Reading, type Warn } from './claim.js'
 import { settle } from './conflicts.js'
 import { DropIns } from './drop-ins.js'
 import { machineFacts, Nginx } from './nginx.js'
-import { writeReport } from './report.js'
+import { reportOf } from './report.js'
 import type { Host } from '../scan/directory.js'
 import { hasSlept } from './sleep.js'
 import { Vetter } from './check-snippets.js'
@@ -98,7 +99,7 @@ export class StackReconciler {
       this.attachments.keepOnly(config)
       this.announce(claims)
     }
-    writeReport(this.plan.layout, hosts, claims, warnings, certificates)
+    stored.report.write(this.plan.layout, reportOf(hosts, claims, warnings, certificates))
     return wrote || dropInsChanged
   }
 
@@ -113,7 +114,7 @@ export class StackReconciler {
   }
 
   /** One port that cannot be bound would take the proxy's whole socket unit down. */
-  private withUsablePorts(claims: Claim[], warn: (claim: Claim, text: string) => void): Claim[] {
+  private withUsablePorts(claims: Claim[], warn: Warn): Claim[] {
     const asked = portsOf(routesOf(claims))
     for (const port of this.failedPorts) if (!asked.includes(port)) this.failedPorts.delete(port)
     return claims.map((claim) => {

@@ -1,6 +1,6 @@
 // The user's --command.
 import { codeOf, UserError } from '../../errors.js'
-import { type Ending, execute } from '../../system/process/run.js'
+import { type Ending, execute, type Options } from '../../system/process/run.js'
 
 const WITHOUT_SOCKETS = { LISTEN_FDS: undefined, LISTEN_PID: undefined, LISTEN_FDNAMES: undefined, NGINX: undefined }
 
@@ -13,12 +13,7 @@ function whyFailed({ status, signal, timedOut, error }: Ending, timeout: number)
 
 /** Throws if it fails. */
 export async function runCommand(argv: string[], timeout: number): Promise<void> {
-  const ending = await execute(argv, {
-    stdio: ['ignore', 'inherit', 'inherit'],
-    env: WITHOUT_SOCKETS,
-    timeout,
-    ownGroup: true,
-  })
-  const why = whyFailed(ending, timeout)
+  const options: Options = { stdio: ['ignore', 'inherit', 'inherit'], env: WITHOUT_SOCKETS, timeout, ownGroup: true }
+  const why = whyFailed(await execute(argv, options), timeout)
   if (why) throw new UserError(`The command "${argv[0]}" ${why}.`)
 }

@@ -60,25 +60,17 @@ export class TemplateReconciler {
     const named = byHostName(await this.read(hosts, warnings), warnings)
     const Hosts: TemplateData['Hosts'] = new Map()
     const copies = new Map<string, Buffer>()
-    for (const [name, entry] of named) {
-      Hosts.set(name, entry.view)
-      if (!this.copies && entry.host.overrides.length > 0) {
-        warnings.push(
-          `The overrides in ${JSON.stringify(entry.host.path)} are ignored. Add --override-dir to use them.`,
-        )
-      }
-      for (const [path, bytes] of entry.copies) copies.set(path, bytes)
+    for (const [name, { host, view, copies: own }] of named) {
+      Hosts.set(name, view)
+      if (!this.copies && host.overrides.length > 0)
+        warnings.push(`The overrides in ${JSON.stringify(host.path)} are ignored. Add --override-dir to use them.`)
+      for (const [path, bytes] of own) copies.set(path, bytes)
     }
 
     // The template may ask whether a copy exists, so new ones come first. Old ones go once the output is rid of them.
     let changed = this.copies?.add(copies, () => this.setOwed(true), warnings) ?? false
-    const data = {
-      ...this.environment,
-      Hosts,
-      fileExists: this.fileExists,
-      warn: (text: string) => warnings.push(text),
-    }
-    const text = Buffer.from(this.template()(data))
+    const warn = (text: string) => warnings.push(text)
+    const text = Buffer.from(this.template()({ ...this.environment, Hosts, fileExists: this.fileExists, warn }))
     this.report(warnings)
     if (!holds(output, text)) {
       this.setOwed(true)

@@ -70,10 +70,8 @@ function* checkWaysOut(name: string, service: ServiceSettings, stack: StackSetti
     }
   }
   if (service.network === 'host' && service.links.some(({ mount }) => !mount)) {
-    yield {
-      path: ['links'],
-      message: 'would be open to the whole machine with "network: host". Use "publish" on the other service.',
-    }
+    const message = 'would be open to the whole machine with "network: host". Use "publish" on the other service.'
+    yield { path: ['links'], message }
   }
   if (service.network && !joinedName(service) && service.egress?.length) {
     yield { path: ['egress'], message: 'limits nothing while the service has a network. Remove one of the two.' }
@@ -92,13 +90,10 @@ function* checkWaysIn(service: ServiceSettings, linked: boolean): Generator<Prob
     yield { path: ['routes', i, 'port'], message: `is not one of the service's ports. Add ${port} to its "port".` }
   }
   for (const [i, { udp, proxyProtocol }] of service.publish.entries()) {
-    const header = ['publish', i, 'proxy_protocol']
-    if (proxyProtocol && udp) yield { path: header, message: 'is only for TCP. Remove it.' }
+    const path = ['publish', i, 'proxy_protocol']
+    if (proxyProtocol && udp) yield { path, message: 'is only for TCP. Remove it.' }
     else if (proxyProtocol && publishesBySystemd(service))
-      yield {
-        path: header,
-        message: 'cannot be sent on a port that "systemd.socket" applies to. Remove one of the two.',
-      }
+      yield { path, message: 'cannot be sent on a port that "systemd.socket" applies to. Remove one of the two.' }
     if (udp && !service.network)
       yield { path: ['publish', i], message: 'is UDP, which needs "network: bridge" on the service.' }
   }

@@ -17,10 +17,8 @@ function* checkRoute(route: RouteSettings, { proxy, services }: StackSettings): 
     yield { path: ['tls'], message: 'needs a directory in "proxy.certs".' }
   if (route.client_ca && mode === 'off') yield { path: ['client_ca'], message: 'cannot work with "tls: off".' }
   if (own && mode === 'acme' && !proxy.acme.dns_hook && route.host.some((name) => name.startsWith('*'))) {
-    yield {
-      path: ['host'],
-      message: 'has a wildcard, which ACME can prove only through DNS. Set "proxy.acme.dns_hook".',
-    }
+    const message = 'has a wildcard, which ACME can prove only through DNS. Set "proxy.acme.dns_hook".'
+    yield { path: ['host'], message }
   }
   for (const key of ['root', 'index'] as const) {
     if (route[key] && route.protocol !== 'fastcgi') yield { path: [key], message: 'is only for "protocol: fastcgi".' }
@@ -54,11 +52,9 @@ export function* checkRoutes(stack: StackSettings): Generator<Problem> {
           yield { path: at, message: `claims ${claimed}, which is already a route of "${holder.service}". Remove one.` }
         for (const key of HOST_SETTINGS.filter((each) => route[each] !== undefined)) {
           const rival = others.find((other) => (other.route[key] ?? route[key]) !== route[key])
-          if (rival)
-            yield {
-              path: [...at, key],
-              message: `differs from that of "${rival.service}", but ${name} can have only one.`,
-            }
+          if (!rival) continue
+          const message = `differs from that of "${rival.service}", but ${name} can have only one.`
+          yield { path: [...at, key], message }
         }
         earlier.set(name, [...others, { service, route }])
       }

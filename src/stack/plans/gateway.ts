@@ -85,11 +85,7 @@ export interface GatewayPlan {
   front?: string
 }
 
-export function publicPorts(
-  http: Listener[],
-  https: Listener[],
-  httpsPort = 443,
-): Pick<GatewayPlan['proxy'], 'http' | 'https'> {
+export function publicPorts(http: Listener[], https: Listener[], httpsPort = 443): { http: number[]; https: number[] } {
   const ports = (listeners: Listener[], ...usual: number[]) => [
     ...new Set([...listeners.flatMap((listener) => ('port' in listener ? listener.port : [])), ...usual]),
   ]

@@ -1,18 +1,6 @@
 // Who has which address and may reach what: the stack's settings, turned into the gateway's plan.
 import { join } from 'node:path'
-import {
-  connectionWait,
-  foreignLinks,
-  isCaller,
-  isJob,
-  joinedName,
-  linkedServices,
-  linkPorts,
-  networkHolder,
-  ownPorts,
-  publicRoutes,
-  publishesBySystemd,
-} from '../graph.js'
+import * as graph from '../graph.js'
 import type { Service, Stack } from '../model.js'
 import { type Layout, serviceFiles } from '../paths/layout.js'
 import { servicePaths } from '../paths/sockets.js'
@@ -66,7 +54,7 @@ function callerOf(stack: Stack, layout: Layout, service: Service, addresses: Add
   const { name, pidFile } = servicePaths(layout, service)
   const redirects = facts.ip && facts.nft && hasOwnNamespace(service)
   const egress = service.egress ?? []
-  const linked = linkedServices(stack.services, service).map((other) => {
+  const linked = graph.linkedServices(stack.services, service).map((other) => {
     const address = addresses.services[other.name] ?? ''
     const aliases = service.links.flatMap((link) => (link.service === other.name && !link.mount ? link.alias : []))
     return { other, names: [...new Set([other.name, ...aliases])], address: redirects ? address : onLoopback(address) }
@@ -80,7 +68,9 @@ function callerOf(stack: Stack, layout: Layout, service: Service, addresses: Add
       const single = rule.kind === 'range' && !rule.target.includes('/')
       return rule.port && (redirects ? isLoopbackRule(rule) : single) ? { address: rule.target, port: rule.port } : []
     }),
-    ...(redirects ? [] : linked).flatMap(({ other, address }) => linkPorts(other).map((port) => ({ address, port }))),
+    ...(redirects ? [] : linked).flatMap(({ other, address }) =>
+      graph.linkPorts(other).map((port) => ({ address, port })),
+    ),
     ...(redirects ? [] : standIns).flatMap(([each, address]) =>
       egress.flatMap(({ target, port }) => (target === each && port ? { address, port } : [])),
     ),
@@ -96,13 +86,13 @@ function callerOf(stack: Stack, layout: Layout, service: Service, addresses: Add
     ownNames: ownNamesOf(service),
     links: [
       ...linked.map(({ other, names, address }) => ({ service: other.name, names, address })),
-      ...[...new Set(foreignLinks(service).map((link) => link.service))].map((other) => ({
+      ...[...new Set(graph.foreignLinks(service).map((link) => link.service))].map((other) => ({
         service: other,
         names: service.links.flatMap((link) => (link.service === other ? link.alias : [])),
         address: addresses.services[other] ?? '',
       })),
     ],
-    publicNames: [...new Set(publicRoutes(stack.services, service).flatMap((route) => route.host))],
+    publicNames: [...new Set(graph.publicRoutes(stack.services, service).flatMap((route) => route.host))],
     egress,
     standIns: Object.fromEntries(standIns),
   }
@@ -118,15 +108,15 @@ function calleeOf(stack: Stack, layout: Layout, first: Service, addressOf: Netwo
         unit,
         pidFile,
         // A job is never ready, since it has ended by then.
-        readyFile: isJob(stack.services, service) ? pidFile : serviceFiles(layout, service.name).record,
+        readyFile: graph.isJob(stack.services, service) ? pidFile : serviceFiles(layout, service.name).record,
         address: addressOf(service),
         socket: service.socket && own,
-        wakeUnit: service.idle ? awakeUnit(layout, service) : isJob(stack.services, service) ? undefined : unit,
+        wakeUnit: service.idle ? awakeUnit(layout, service) : graph.isJob(stack.services, service) ? undefined : unit,
       }
     }),
-    ports: ownPorts(first),
-    localClients: networkHolder(stack.services, first).local_clients,
-    startTimeout: connectionWait(first),
+    ports: graph.ownPorts(first),
+    localClients: graph.networkHolder(stack.services, first).local_clients,
+    startTimeout: graph.connectionWait(first),
     idle: first.idle,
     shared:
       first.shared_with.length > 0
@@ -139,33 +129,30 @@ export function networkOf(stack: Stack, layout: Layout, facts: NetworkFacts): Ne
   const { services, proxy } = stack
   const addresses = assignAddresses(stack, facts.kept, facts.taken)
   const addressOf = (service: Service) => {
-    const holder = networkHolder(services, service)
+    const holder = graph.networkHolder(services, service)
     return facts.ip && hasOwnNamespace(holder) ? addresses.services[holder.name] : undefined
   }
   // On the host's network it has no loopback of its own for the gateway to listen on.
   const callers = services
-    .filter((each) => isCaller(each) && each.network !== 'host' && !joinedName(each))
+    .filter((each) => graph.isCaller(each) && each.network !== 'host' && !graph.joinedName(each))
     .map((service) => callerOf(stack, layout, service, addresses, facts))
   const published = services
-    .filter((service) => !publishesBySystemd(service))
+    .filter((service) => !graph.publishesBySystemd(service))
     .flatMap(({ name, publish }) =>
       publish.flatMap(({ listener, port, udp, proxyProtocol }) =>
         udp ? [] : { listener, service: name, port, proxyProtocol },
       ),
     )
   const called = new Set([...callers.flatMap((caller) => caller.links), ...published].map(({ service }) => service))
+  const callees = services.filter(
+    (each) => called.has(each.name) || (each.replica === 1 && each.shared_with.length > 0),
+  )
   const plan: GatewayPlan = {
     format: 1,
     stack: stack.name,
     subnet: addresses.subnet,
     callers,
-    callees: Object.fromEntries(
-      services.flatMap((each) =>
-        called.has(each.name) || (each.replica === 1 && each.shared_with.length > 0)
-          ? [[each.name, calleeOf(stack, layout, each, addressOf)]]
-          : [],
-      ),
-    ),
+    callees: Object.fromEntries(callees.map((each) => [each.name, calleeOf(stack, layout, each, addressOf)])),
     published,
     proxy: {
       unit: `${proxy.stack ?? stack.name}-proxy.service`,
@@ -176,11 +163,6 @@ export function networkOf(stack: Stack, layout: Layout, facts: NetworkFacts): Ne
   }
   const internal = services.some(({ routes }) => routes.some(({ tls = proxy.tls }) => tls === 'internal'))
   const trustsOwnCa = callers.length > 0 && (internal || facts.internalElsewhere === true)
-  return {
-    addresses,
-    addressOf,
-    plan,
-    trustsOwnCa,
-    needsGateway: callers.length + Object.keys(plan.callees).length > 0,
-  }
+  const needsGateway = callers.length + Object.keys(plan.callees).length > 0
+  return { addresses, addressOf, plan, trustsOwnCa, needsGateway }
 }

@@ -75,12 +75,9 @@ export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layou
     // nginx's names ignore case.
     const unique = name === name.toLowerCase() ? name : `${name}+${digest(name).slice(0, 6)}`
     const sockets = { sockets: endpoints.map(({ direct }) => direct), standby: endpoints.map(({ standby }) => standby) }
-    return first?.routed
-      ? {
-          name: `${layout.front ? `stack+${layout.name}` : 'service'}+${unique}${first.port ? `+${first.port}` : ''}`,
-          ...sockets,
-        }
-      : undefined
+    if (!first?.routed) return undefined
+    const owner = layout.front ? `stack+${layout.name}` : 'service'
+    return { name: `${owner}+${unique}${first.port ? `+${first.port}` : ''}`, ...sockets }
   }
 
   function backendsOf(service: Service, port?: number, fileServer?: string): Pick<Route, 'backend' | 'files'> {

@@ -10,11 +10,8 @@ type Exit = [status: number | null, signal: NodeJS.Signals | null]
 const PASSED_ON = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGUSR1', 'SIGUSR2', 'SIGWINCH'] as const
 
 /** Resolves to its exit status, as a shell would give it. */
-export async function inForeground(
-  [program = '', ...args]: string[],
-  env = process.env,
-  fds: number[] = [],
-): Promise<number> {
+export async function inForeground(argv: string[], env = process.env, fds: number[] = []): Promise<number> {
+  const [program = '', ...args] = argv
   const child = spawn(program, args, { stdio: ['inherit', 'inherit', 'inherit', ...fds], env })
   for (const signal of PASSED_ON) process.on(signal, () => child.kill(signal))
   const [status, signal] = (await once(child, 'exit')) as Exit

@@ -69,11 +69,8 @@ export class Systemd {
     const name = `socket-gen_${crypto.randomUUID()}.service`
     const line = (argv: string[]) => argv.map((word) => JSON.stringify(word.replace(/[%$]/g, '$&$&'))).join(' ')
     const wanting = units.length > 0 ? ['Wants', 'After'].map((key) => `--property=${key}=${units.join(' ')}`) : []
-    await this.untilWeEnd([
-      `--unit=${name}`,
-      ...wanting,
-      ...commands.map((argv) => `--property=ExecStopPost=${line(argv)}`),
-    ])
+    const atEnd = commands.map((argv) => `--property=ExecStopPost=${line(argv)}`)
+    await this.untilWeEnd([`--unit=${name}`, ...wanting, ...atEnd])
     return () => this.attempt('stop', [name], '--no-block')
   }
 
