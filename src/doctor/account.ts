@@ -1,10 +1,9 @@
 // What a user's account needs to run containers under its own systemd.
 import { existsSync } from 'node:fs'
-import { hasProgram } from '../system/process/programs.js'
+import { hasProgram, howToInstall } from '../system/process/programs.js'
 import { account } from '../system/account.js'
 import { readIfExists } from '../system/files.js'
 import { journalBarrier } from '../system/systemd/journal.js'
-import { howToInstall } from '../system/process/packages.js'
 import { defaultLogDriver, userNamespaceMap } from '../system/podman/cli.js'
 import type { Scope } from '../system/scope.js'
 import { reachSystemd } from '../system/systemd/manager.js'

@@ -2,8 +2,7 @@
 import { existsSync } from 'node:fs'
 import type { Deployment } from '../quadlet/render.js'
 import { PROXYD } from '../quadlet/service/bridge.js'
-import { howToInstall } from '../system/process/packages.js'
-import { hasProgram, SYSTEM_PATH } from '../system/process/programs.js'
+import { hasProgram, howToInstall, SYSTEM_PATH } from '../system/process/programs.js'
 import { type Finding, ok, orOk, problem } from './finding.js'
 
 const CHECK = 'programs'

@@ -6,7 +6,7 @@ import type { Layout } from '../stack/paths/layout.js'
 import type { Service, Stack } from '../stack/model.js'
 import { endpointOf } from '../stack/paths/sockets.js'
 import { readIfExists } from '../system/files.js'
-import { howToInstall } from '../system/process/packages.js'
+import { howToInstall } from '../system/process/programs.js'
 import { settingIn } from '../system/settings-file.js'
 import { type Finding, ok, orOk, warning } from './finding.js'
 

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest'
 import { judgeFirewall } from '../../src/doctor/firewall.js'
 import { openInFirewalld, openInNftables, openInUfw } from '../../src/system/kernel/firewall.js'
-import { howToInstall } from '../../src/system/process/packages.js'
+import { howToInstall } from '../../src/system/process/programs.js'
 import { sandbox } from '../support/sandbox.js'
 
 it.each([

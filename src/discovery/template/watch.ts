@@ -1,14 +1,13 @@
 import { existsSync, realpathSync, statSync } from 'node:fs'
 import { dirname } from 'node:path'
-import { InputError } from '../../errors.js'
+import { InputError, messageOf } from '../../errors.js'
 import { readBytes } from '../../input/text.js'
 import { launch } from '../../system/process/launch.js'
 import { lockOutput } from '../../system/lock.js'
-import { createLog } from '../../system/log.js'
+import { createLog, type Log } from '../../system/log.js'
 import { Loop, reconcileOnce } from '../loop.js'
 import { type Engine, templateFile, templateLoader } from './loader.js'
 import { type TemplateOutputs, TemplateReconciler } from './reconciler.js'
-import { watchFiles } from './watch-files.js'
 
 export interface TemplateOptions extends TemplateOutputs {
   template: string
@@ -57,4 +56,27 @@ export async function watchTemplate(options: TemplateOptions): Promise<void> {
   if (options.launch) process.exit(await launch(options.launch))
   // As a container's first process, it would otherwise ignore these.
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit())
+}
+
+/**
+ * Watches a few files, or the files in a few directories, however an editor or a tool replaces them.
+ * Resolves to the function that adds one.
+ */
+async function watchFiles(paths: string[], onChange: () => void, log: Log): Promise<(path: string) => void> {
+  const { watch } = await import('chokidar')
+  const known = new Set(paths)
+  const watcher = watch(paths, {
+    depth: 0,
+    ignorePermissionErrors: true,
+    // chokidar drops a change that closely follows another, unless it waits for the file to settle.
+    awaitWriteFinish: { stabilityThreshold: 50, pollInterval: 10 },
+    ignored: (_, stats) => Boolean(stats?.isSocket() || stats?.isFIFO()),
+  })
+  watcher.on('error', (error) => log.warn(`A file cannot be watched: ${messageOf(error)}`))
+  await new Promise<void>((resolve) => watcher.once('ready', resolve))
+  watcher.on('all', onChange)
+  return (path) => {
+    if (!known.has(path)) watcher.add(path)
+    known.add(path)
+  }
 }

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import type { Scope } from '../scope.js'
 import { UserError } from '../../errors.js'
-import { howToInstall } from '../process/packages.js'
+import { howToInstall } from '../process/programs.js'
 import { parsePodmanVersion, type Version } from './version.js'
 import { output, type Result, run, succeeds } from '../process/run.js'
 
