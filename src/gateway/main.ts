@@ -11,7 +11,7 @@ import { Systemd } from '../system/systemd/manager.js'
 import { Containers } from './containers/running.js'
 import { serveControl } from './control.js'
 import { Gateway } from './gateway.js'
-import { machineAt } from './surroundings.js'
+import { surroundingsAt } from './surroundings.js'
 
 const MOST_CONNECTIONS = 16_384
 /** An exited container's namespace is let go of within this time. */
@@ -36,7 +36,7 @@ export async function runGateway(scope: Scope): Promise<void> {
   makeDirectory(paths.dir, 0o700)
   // V8 would keep 48 MB for new objects after the first busy moment.
   setFlagsFromString('--semi-space-growth-factor=1')
-  const machine = machineAt(await leaveHostNetwork())
+  const machine = surroundingsAt(await leaveHostNetwork())
   const descriptors = openFileLimit()
   const gateway: Gateway = new Gateway(layout, {
     machine,

@@ -6,11 +6,11 @@ import type { Systemd } from '../system/systemd/manager.js'
 import { Target } from './target.js'
 import type { Containers } from './containers/running.js'
 import type { LaneContext } from './tcp/lane.js'
-import type { Machine } from './surroundings.js'
+import type { Surroundings } from './surroundings.js'
 import type { CallRecord } from './call-record.js'
 
 export interface Context extends LaneContext {
-  machine: Machine
+  machine: Surroundings
   containers: Containers
   systemd: Systemd
 }

@@ -2,7 +2,7 @@
 import { hostsFile, searchDomains } from '../system/kernel/resolver.js'
 import { readRoutes, type Routes } from '../system/kernel/routes.js'
 
-export interface Machine {
+export interface Surroundings {
   routes: () => Routes
   hosts: () => Map<string, string[]>
   searchDomains: () => string[]
@@ -17,7 +17,7 @@ function fresh<Value>(read: () => Value): () => Value {
 }
 
 /** `net` is the directory in /proc that describes the machine's network. */
-export const machineAt = (net: string): Machine => ({
+export const surroundingsAt = (net: string): Surroundings => ({
   routes: fresh(() => readRoutes(net)),
   hosts: fresh(hostsFile),
   searchDomains: fresh(searchDomains),

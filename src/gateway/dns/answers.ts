@@ -7,13 +7,13 @@ import { askNameServers } from '../../system/kernel/resolver.js'
 import { RCODE, type Reply } from './server.js'
 import type { Grants } from './grants.js'
 import type { Lookups } from './lookups.js'
-import type { Machine } from '../surroundings.js'
+import type { Surroundings } from '../surroundings.js'
 import { allows, sourceOf } from '../policy.js'
 
 export interface Asker {
   plan: GatewayPlan
   caller: Caller
-  machine: Machine
+  machine: Surroundings
   grants: Grants
   lookups: Lookups
   /** Records a lookup that no connection will follow. */
