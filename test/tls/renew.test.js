@@ -16,7 +16,7 @@ async function setUp(names) {
   const directory = `https://127.0.0.1:${server.address().port}/dir`
   async function renew(settings) {
     const tls = { acme: { directory, ...settings } }
-    box.write('plan.json', JSON.stringify({ format: 1, layout, tls, usesAcme: true }))
+    box.write('plan.json', JSON.stringify({ format: 1, layout, http: [], https: [], routes: [], tls, usesAcme: true }))
     const { status, stdout } = await box.run(['renew', '--plan', 'plan.json', '--json'])
     return { status, ...JSON.parse(stdout) }
   }
