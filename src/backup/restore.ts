@@ -1,5 +1,6 @@
+import * as podman from '../system/podman/cli.js'
 import { createWriteStream, existsSync, lstatSync, mkdirSync, mkdtempSync, realpathSync, rmSync } from 'node:fs'
-import { dirname, join, resolve } from 'node:path'
+import { basename, dirname, join, relative, resolve } from 'node:path'
 import { buffer } from 'node:stream/consumers'
 import { pipeline } from 'node:stream/promises'
 import { down } from '../deploy/down.js'
@@ -15,11 +16,11 @@ import { InputError, messageOf, UserError } from '../errors.js'
 import { readOperation, writeOperation } from '../installed/operation.js'
 import { proxyImageOf } from '../installed/plans.js'
 import { markStopped, RESTORED } from '../installed/service/intent.js'
-import { loadStack } from '../stack/load.js'
+import { Inputs, isConverted } from '../stack/inputs.js'
+import { loadFrom, loadStack } from '../stack/load.js'
 import { imagesOf, type Service, type Stack } from '../stack/model.js'
 import { doneDir, type Layout, layoutOf, serviceFiles } from '../stack/paths/layout.js'
 import { listDirectory, makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
-import * as podman from '../system/podman/cli.js'
 import { output } from '../system/process/run.js'
 import { feed } from '../system/process/streams.js'
 import { unpack } from '../system/tar.js'
@@ -100,7 +101,7 @@ async function makeRoom(restore: Restore, stack: Stack, force: boolean): Promise
   const existing = await podman.volumeDirectories()
   const volumes = volumesToFill(restore, stack).filter((name) => existing.has(name))
   const files = [
-    ...itemsOf(restore, 'file', 'bind').map(({ name }) => join(dir, name)),
+    ...itemsOf(restore, 'file', 'bind').flatMap(({ name }) => (isConverted(name) ? [] : join(dir, name))),
     ...itemsOf(restore, 'dump').map(({ name }) => dumpFile(restore, name)),
   ]
   const isUp = existsSync(layout.filesDir)
@@ -155,7 +156,8 @@ async function restoreData(restore: Restore): Promise<void> {
     } else await restoreBind(restore, item, content)
   }
   makeDirectory(layout.stateDir, 0o700)
-  for await (const [{ kind, name }, content] of contentsOf(file, itemsOf(restore, 'file', 'state')))
+  const written = itemsOf(restore, 'file', 'state').filter(({ name }) => !isConverted(name))
+  for await (const [{ kind, name }, content] of contentsOf(file, written))
     writeSecret(placeIn(kind === 'file' ? dir : layout.stateDir, name), await buffer(content))
 }
 
@@ -178,6 +180,14 @@ async function restoreImages({ manifest, tell }: Restore, stack: Stack): Promise
   return warnings
 }
 
+/** A Compose file stays converted as it was, since this shell may have other variables and profiles. */
+function inItsNewFolder({ dir, manifest }: Restore, inside: Stack): Stack {
+  const inputs = new Inputs()
+  for (const [path, content] of inside.inputs)
+    if (isConverted(path)) inputs.add(join(dir, relative(manifest.folder, path)), content)
+  return loadFrom(inputs, join(dir, manifest.stackFile), proxyImageOf)
+}
+
 /** Only the services that load a dump are started, so that no other finds them empty. Resolves to warnings. */
 async function loadDumps(restore: Restore, inside: Stack): Promise<string[]> {
   const { file, dir, layout, tell } = restore
@@ -190,7 +200,7 @@ async function loadDumps(restore: Restore, inside: Stack): Promise<string[]> {
       .map(({ name }) => `${layout.name}-${name}`)
     const units = others.flatMap((stem) => ['service', 'socket', 'timer'].map((type) => `${stem}.${type}`))
     markStopped(layout, units)
-    await up(loadStack(join(dir, restore.manifest.stackFile), proxyImageOf), { kind: 'restore', rollback: false, tell })
+    await up(inItsNewFolder(restore, inside), { kind: 'restore', rollback: false, tell })
     for await (const [item, content] of contentsOf(file, loading)) {
       tell({ type: 'load-dump', target: item.name })
       const exec = ['podman', 'exec', '--interactive', await awakeContainer(layout, item.name)]
@@ -227,6 +237,11 @@ async function putBack(restore: Restore, stack: Stack): Promise<string[]> {
   const moved = manifest.items.flatMap(({ name, from }) =>
     from ? `${from} is restored as ${name}. Move it there, or change the stack file.` : [],
   )
+  const { project } = stack.conversion ?? {}
+  if (project && project !== basename(restore.dir))
+    moved.push(
+      `The data belongs to the project "${project}". Unless its files give it that name, add COMPOSE_PROJECT_NAME=${project} to .env.`,
+    )
   for (const text of moved) tell({ type: 'warning', text })
   return [...(await restoreImages(restore, stack)), ...(await loadDumps(restore, stack))]
 }

@@ -9,7 +9,7 @@ export const requiredArgument = (description: string) => Args.string({ descripti
 
 export const fileFlag = Flags.string({
   char: 'f',
-  summary: 'The stack file. Default: socket-gen.yml.',
+  summary: 'The stack file or Compose file. Default: socket-gen.yml, or else what Compose would find.',
   helpValue: 'FILE',
 })
 

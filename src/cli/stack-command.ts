@@ -1,6 +1,6 @@
+import { stackNameIn } from '../compose/open.js'
 import { type Layout, layoutOf } from '../stack/paths/layout.js'
 import { BaseCommand, fileFlag } from './base.js'
-import { stackNameIn } from './stack-name.js'
 
 /** A command about a stack that is installed, of whose file it needs only the name. */
 export abstract class StackCommand extends BaseCommand {

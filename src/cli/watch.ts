@@ -43,12 +43,12 @@ async function withStack(flags: WatchFlags, paths: string[]): Promise<void> {
   const { watchStack } = await import('../discovery/stack/watch.js')
   const options = { once: flags.once !== undefined, sleep: flags.sleep !== undefined, delay: seconds(flags, 'delay') }
   if (flags.plan) return watchStack((await import('../installed/plans.js')).readPlan(flags.plan), options)
-  const [{ loadStack }, { planOf }, { behind, layoutOf }] = await Promise.all([
-    import('../stack/load.js'),
+  const [{ openFile }, { planOf }, { behind, layoutOf }] = await Promise.all([
+    import('../compose/open.js'),
     import('../stack/plans/proxy.js'),
     import('../stack/paths/layout.js'),
   ])
-  const stack = loadStack(flags.file)
+  const stack = await openFile(flags.file)
   return watchStack(
     planOf(stack, behind(layoutOf(stack.name, choice(flags, 'scope', 'user', 'system')), stack.proxy.stack)),
     options,

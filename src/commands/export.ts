@@ -2,12 +2,12 @@ import { Flags } from '@oclif/core'
 import { BaseCommand, fileFlag } from '../cli/base.js'
 import { readMounts, writeFolder } from '../cli/export-files.js'
 import { say } from '../cli/style.js'
+import { openFile } from '../compose/open.js'
 import { InputError } from '../errors.js'
-import { cidrOf } from '../kubernetes/policies.js'
 import type { Manifest } from '../kubernetes/draft.js'
 import { exportStack, printFolder, printObjects } from '../kubernetes/export.js'
+import { cidrOf } from '../kubernetes/policies.js'
 import { printable } from '../printable.js'
-import { loadStack } from '../stack/load.js'
 import { network } from '../stack/schema/route.js'
 import { readSecretFiles } from '../stack/secret-files.js'
 
@@ -64,7 +64,7 @@ export default class Export extends BaseCommand {
     const [namespace = '', name = ''] = checked('gateway', flags.gateway, `${LABEL}/${NAME}`, 'NAMESPACE/NAME').split(
       '/',
     )
-    const stack = loadStack(flags.file)
+    const stack = await openFile(flags.file)
     const { objects, notes: problems } = exportStack(stack, {
       gateway: { namespace, name },
       gatewayPods: checked('gateway-pods', flags['gateway-pods'] ?? namespace, LABEL, 'a namespace'),

@@ -1,11 +1,10 @@
 import { Flags } from '@oclif/core'
 import { BaseCommand, fileFlag, scopeFlag } from '../cli/base.js'
+import { openFile } from '../compose/open.js'
 import { exportDeployment } from '../deploy/render.js'
-import { proxyImageOf } from '../installed/plans.js'
 import { networkFacts } from '../machine/network.js'
 import { selfCommand } from '../package.js'
 import { renderStack } from '../quadlet/render.js'
-import { loadStack } from '../stack/load.js'
 import { layoutOf } from '../stack/paths/layout.js'
 import { parsePodmanVersion } from '../system/podman/version.js'
 
@@ -22,7 +21,7 @@ export default class Render extends BaseCommand {
 
   async run(): Promise<{ files: string[] }> {
     const { flags } = await this.parse(Render)
-    const stack = loadStack(flags.file, proxyImageOf)
+    const stack = await openFile(flags.file)
     const podman = parsePodmanVersion(flags['podman-version'])
     const layout = layoutOf(stack.name, flags.scope)
     // For whichever machine the files are meant, they are written as if it had ip and nft.

@@ -2,6 +2,7 @@ import { Flags } from '@oclif/core'
 import { StackCommand } from '../cli/stack-command.js'
 import { statusTable } from '../cli/status-table.js'
 import { warnOf } from '../cli/style.js'
+import { openFile } from '../compose/open.js'
 import { unfinishedOperation } from '../installed/operation.js'
 import { asServed, describedIfUp } from '../installed/plans.js'
 import { readReport } from '../installed/stored.js'
@@ -14,11 +15,7 @@ import { isWell, type Row, statusOf } from '../status/status.js'
 async function graphOf(layout: Layout, file?: string): Promise<Edge[]> {
   const installed = describedIfUp(layout)
   if (installed) return edgesOf(installed, readReport(layout).hosts)
-  const [{ loadStack }, { summarise }] = await Promise.all([
-    import('../stack/load.js'),
-    import('../quadlet/summary.js'),
-  ])
-  const stack = loadStack(file)
+  const [stack, { summarise }] = await Promise.all([openFile(file), import('../quadlet/summary.js')])
   return edgesOf(
     { plan: asServed(planOf(stack, behind(layout, stack.proxy.stack))), summary: summarise(stack, []) },
     [],

@@ -3,13 +3,12 @@ import { BaseCommand, fileFlag } from '../cli/base.js'
 import { durationFlag } from '../cli/duration.js'
 import { confirm, tell } from '../cli/progress.js'
 import { printUp } from '../cli/up.js'
+import { openFile } from '../compose/open.js'
 import type { UpResult } from '../deploy/report/result.js'
 import { up } from '../deploy/up.js'
-import { proxyImageOf } from '../installed/plans.js'
-import { loadStack } from '../stack/load.js'
 
 export default class Up extends BaseCommand {
-  static override summary = 'Make this machine match the stack file.'
+  static override summary = 'Make this machine match the stack file, or else the Compose file.'
   static override description =
     'It checks everything first, pulls missing images, and restarts only what changed. ' +
     'The stack is rootless unless you are root, and comes back after a reboot.'
@@ -40,7 +39,7 @@ export default class Up extends BaseCommand {
   async run(): Promise<UpResult> {
     const { flags } = await this.parse(Up)
     const { file, 'dry-run': dryRun, pull, rollback } = flags
-    const result = await up(loadStack(file, proxyImageOf), {
+    const result = await up(await openFile(file, !dryRun), {
       dryRun,
       pull,
       rollback,

@@ -1,14 +1,15 @@
 // The ports that a stack and its proxy get on this machine, out of the way of what it holds already.
 import { type Listener, overlap } from '../addresses.js'
+import { InputError } from '../errors.js'
 import { allStacks } from '../installed/plans.js'
 import { stored } from '../installed/stored.js'
+import type { Conversion } from '../stack/conversion.js'
 import { layoutOf } from '../stack/paths/layout.js'
 import { listenersOf } from '../stack/plans/proxy.js'
+import { stackSchema } from '../stack/schema/stack.js'
 import { hardLimits, listeningIn, lowestPort, whyNotBindable } from '../system/kernel/proc.js'
 import { configuredPorts } from './convert/clues.js'
-import { compact, type Dict, type Draft, mappingsIn, type Note, str, unique } from './model.js'
-import { InputError } from '../errors.js'
-import { stackSchema } from '../stack/schema/stack.js'
+import { compact, type Dict, type Draft, isDict, list, mappingsIn, type Note, str, unique } from './model.js'
 
 export interface InstalledStack {
   name: string
@@ -41,6 +42,9 @@ const listenerOf = (address: string, port: number): Listener => ({
   address: address.replace(/[[\]]/g, '') || undefined,
 })
 
+/** Those of the installed version are used again. */
+export type Guesses = Record<'earlier' | 'made', Conversion['guesses']>
+
 /** The ports of this machine: those that were published stay, and the proxy and random ones take what is free. */
 export class HostPorts {
   private readonly taken: Listener[] = []
@@ -49,6 +53,7 @@ export class HostPorts {
     private readonly stack: string,
     private readonly machine: Neighbours,
     drafts: Draft[],
+    private readonly guesses: Guesses,
   ) {
     for (const draft of drafts) {
       const { from, to, known } = draft
@@ -74,11 +79,14 @@ export class HostPorts {
   }
 
   /** Takes the first port from this one up that nothing has. What an earlier import of this stack holds is free. */
-  takeFree(address: string, from: number): number {
+  takeFree(purpose: string, address: string, from: number): number {
+    const [kept] = this.guesses.earlier[purpose] ?? []
     const own = this.machine.stacks.find(({ name }) => name === this.stack)?.listeners ?? []
     const has = (listeners: Listener[], port: number) => listeners.some((each) => overlap(each, { port }))
-    let port = from
-    while (this.isTaken(address, port) || (has(this.machine.listening, port) && !has(own, port))) port++
+    let port = kept ?? from
+    while (this.isTaken(address, port) || (port !== kept && has(this.machine.listening, port) && !has(own, port)))
+      port++
+    this.guesses.made[purpose] = [port]
     return this.keep(address, port)
   }
 
@@ -102,9 +110,15 @@ export function publishPorts(drafts: Draft[], ports: HostPorts): void {
       ports.keep(address, outer)
     }
   }
-  for (const { mappings, to, guess } of drafts) {
+  for (const { name, mappings, to, guess } of drafts) {
     const entries = mappings.map(({ address, outer: given, inner, udp }) => {
-      const outer = given ?? ports.takeFree(address, inner < 1024 ? inner + 10_000 : inner)
+      const outer =
+        given ??
+        ports.takeFree(
+          `${name} ${address}:${inner}${udp ? '/udp' : ''}`,
+          address,
+          inner < 1024 ? inner + 10_000 : inner,
+        )
       if (!given) guess('publish', 'A random port is now a fixed one.', `${outer}:${inner}`)
       return `${address && `${address}:`}${outer}:${inner}${udp ? '/udp' : ''}`
     })
@@ -132,30 +146,35 @@ export function sharedProxy(front: string, own: string, { stacks }: Neighbours, 
 }
 
 export function replacementNotes(stack: string, oldProxies: Draft[], isFront: boolean): Note[] {
+  const join = oldProxies[0]?.direct
+    ? `give each app "x-socket-gen: { proxy: { stack: ${stack} } }"`
+    : `import each app with "--proxy ${stack}"`
   const replaced = ({ key }: Draft) =>
     `The stack's proxy replaces ${key}. That service's own settings, certificates and other ports were left out.`
-  const front = `This stack is only a proxy. Bring it up, and import each app with "--proxy ${stack}". An app's "tls: acme" needs an "acme" section here.`
+  const front = `This stack is only a proxy. Bring it up, and ${join}. An app's "tls: acme" needs an "acme" section here.`
   const messages = [...(isFront ? [front] : []), ...oldProxies.map(replaced)]
   return messages.map((message) => ({ path: ['proxy'], rank: 'guess', message }))
 }
 
 /** The stack's own proxy listens where the old one did, or else on a free port. */
 export function proxyFor(drafts: Draft[], oldProxies: Draft[], ports: HostPorts, notes: Note[]): Dict {
-  const routes = drafts.flatMap((draft) => draft.routes)
+  const routes = drafts.flatMap(({ routes, overlay }) =>
+    'routes' in overlay ? list(overlay.routes).map((each) => (isDict(each) ? each : { host: each })) : routes,
+  )
   const usesAcme = routes.some(({ tls }) => tls === 'acme')
   const choose = (usual: number, unprivileged: number) => {
     const { address = '', outer: wanted = usesAcme ? usual : undefined } = oldPort(oldProxies, usual) ?? {}
     const isFree = wanted !== undefined && !ports.isTaken(address, wanted)
-    const port = isFree ? ports.keep(address, wanted) : ports.takeFree(address, unprivileged)
+    const port = isFree ? ports.keep(address, wanted) : ports.takeFree(`proxy ${usual}`, address, unprivileged)
     if (wanted && !isFree) {
-      const message = `Port ${wanted} is taken, so the proxy has ${port}. To use another stack's proxy, import with "--proxy STACK".`
+      const message = `Port ${wanted} is taken, so the proxy has ${port}. To use another stack's proxy, ${drafts[0]?.direct ? 'add "x-socket-gen: { proxy: { stack: STACK } }"' : 'import with "--proxy STACK"'}.`
       notes.push({ path: ['proxy'], message, rank: 'blocker' })
     }
     return address ? `${address}:${port}` : port
   }
   const http = choose(80, 8080)
   if (routes.length > 0 && oldProxies.length === 0 && !usesAcme) {
-    const url = `http://${str(routes[0]?.host)}:${String(http).replace(/.*:/, '')}`
+    const url = `http://${str(list(routes[0]?.host)[0]).replace(/\/.*/, '')}:${String(http).replace(/.*:/, '')}`
     const message = `Routes are served on this port, as in ${url}. A service that is used only that way needs no "publish".`
     notes.push({ path: ['proxy', 'http'], message, rank: 'guess' })
   }

@@ -1,5 +1,6 @@
 // What every step of an import works on: Compose's values, the project, and each service's draft.
 import type { Path } from '../input/yaml.js'
+import { CONVERTED_DIR, Inputs } from '../stack/inputs.js'
 import type { KnownImage } from './known-images.js'
 
 /** Compose documents are read loosely. The stack's schema judges what is made of them. */
@@ -84,8 +85,8 @@ export interface Note {
   message: string
   /** What it is about, such as a path. It is kept out of the message, so that notes of one kind can become one. */
   item?: string
-  /** A blocker keeps the stack from working until it is seen to. */
-  rank?: 'blocker' | 'guess'
+  /** A blocker keeps the stack from working until it is seen to. An error is one that Compose itself would stop at. */
+  rank?: 'error' | 'blocker' | 'guess'
 }
 
 export type Values = Map<string, string>
@@ -100,8 +101,18 @@ export interface Project {
   variables: Values
   /** Those that the files used. Undefined for live containers, where any value may have come from one. */
   used?: Values
+  /** The file itself is run, and not imported once. So nothing is written beside it, and nobody edits the result. */
+  direct?: boolean
+  /** Notes each file that is read. */
+  inputs: Inputs
   notes: Note[]
 }
+
+export const EXTENSION = 'x-socket-gen'
+
+/** The path of a file that the conversion makes. */
+export const madeFile = ({ direct }: Pick<Project, 'direct'>, name: string): string =>
+  direct ? `./${CONVERTED_DIR}/${name}` : `./socket-gen.${name}`
 
 export const replicasOf = (service: Dict = {}): unknown => dict(service.deploy).replicas ?? service.scale
 
@@ -118,6 +129,9 @@ export interface Draft {
   name: string
   from: Dict
   to: Dict
+  /** Its x-socket-gen. Each key replaces the one in `to`. */
+  overlay: Dict
+  direct: boolean
   image: string
   known?: KnownImage
   /** Every variable that it gets, from env files too. */
@@ -136,4 +150,5 @@ export interface Draft {
   note: Say
   guess: Say
   blocker: Say
+  error: Say
 }

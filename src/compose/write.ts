@@ -7,7 +7,7 @@ import { InputError, messageOf, UserError } from '../errors.js'
 import { readBytes } from '../input/text.js'
 import type { Files } from './convert/storage.js'
 
-const RANKS: Note['rank'][] = ['blocker', 'guess', undefined]
+const RANKS: Note['rank'][] = ['error', 'blocker', 'guess', undefined]
 
 const MOST_ITEMS = 10
 

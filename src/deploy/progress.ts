@@ -29,6 +29,8 @@ export type Progress =
   | { type: 'slow-start'; service: string; goal: string; ports?: number[]; line?: string }
   | { type: 'exited'; replica: string; service: string }
   | { type: 'warning'; text: string }
+  /** Where the stack differs from its Compose file. */
+  | { type: 'note'; place: string; text: string }
 
 export type Tell = (event: Progress) => void
 
@@ -49,6 +51,8 @@ export function textOf(event: Progress): string | undefined {
       ].join(' ')
     case 'exited':
       return `${event.replica} exited after its start, and is left to its "restart" setting. See "socket-gen logs ${event.service}".`
+    case 'note':
+      return `Note: ${event.place}  ${event.text}`
     case 'warning':
       return `Warning: ${event.text}`
     default:

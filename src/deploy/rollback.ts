@@ -1,12 +1,13 @@
 // `rollback`: an `up` of an earlier version of the stack, from its history.
-import { stringify } from 'yaml'
 import { dirname, resolve } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
+import { stringify } from 'yaml'
 import { InputError, UserError } from '../errors.js'
 import type { History, Revision } from '../installed/formats.js'
 import { requireHistory, stackOf } from '../installed/history.js'
 import { readUpdates, stored } from '../installed/stored.js'
 import { noSuchService } from '../stack/errors.js'
+import { convertedFile } from '../stack/inputs.js'
 import { type Stack, volumesOf } from '../stack/model.js'
 import { inspectImages, tagImage, volumeDirectories } from '../system/podman/cli.js'
 import { newerImages, openHistory } from './observe/replay.js'
@@ -32,7 +33,7 @@ function withService(current: Revision, earlier: Revision, name: string): Revisi
       ...earlier.inputs,
       ...current.inputs,
       ...only(earlier.inputs, isItsOwn),
-      [current.file]: Buffer.from(text).toString('base64'),
+      [now.conversion ? convertedFile(current.file, 'stack') : current.file]: Buffer.from(text).toString('base64'),
     },
     images: { ...current.images, ...only(earlier.images, (each) => each === image) },
     secrets: only(earlier.secrets ?? {}, (secret) => secrets.some(({ source }) => source === secret)),

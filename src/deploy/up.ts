@@ -1,8 +1,9 @@
 // Makes the machine match a stack: it observes, plans, and executes the plan.
 import { UserError } from '../errors.js'
+import { installedConversion } from '../installed/history.js'
 import type { Stack } from '../stack/model.js'
 import { situationOf, wantedState } from './observe/situation.js'
-import { surveyMachine, type SurveyOptions } from './observe/survey.js'
+import { type Survey, surveyMachine, type SurveyOptions } from './observe/survey.js'
 import { beginUpdate, finishUpdate } from './operation/record.js'
 import { canUndo, undo } from './operation/undo.js'
 import { planChange } from './plan/plan.js'
@@ -25,12 +26,19 @@ export interface UpOptions extends SurveyOptions {
   confirm?: (doubt: string) => Promise<boolean>
 }
 
+/** Each is told once, and before anything starts. */
+function tellOfNewNotes({ stack, layout, tell }: Survey): void {
+  const known = stack.conversion && installedConversion(layout)?.notes.map(({ text }) => text)
+  for (const note of stack.conversion?.notes ?? []) if (!known?.includes(note.text)) tell({ type: 'note', ...note })
+}
+
 export async function up(stack: Stack, options: UpOptions): Promise<UpResult> {
   const survey = await surveyMachine(stack, options)
   const doubt = doubtOf(survey)
   if (doubt && options.dryRun) options.tell({ type: 'warning', text: doubt })
   else if (doubt && !(await options.confirm?.(doubt)))
     throw new UserError(`${doubt}\nNothing has been changed. To go on, add --yes.`)
+  if (survey.kind === 'up') tellOfNewNotes(survey)
   await checkMachine(survey)
   const fetched = await fetchImages(survey, options.dryRun, options.pull)
   const wanted = wantedState(survey)

@@ -1,18 +1,16 @@
 // Runs every check that can be run, and changes nothing.
 import { quote } from 'shlex'
+import { isEmpty } from '../compose/model.js'
+import { chooseFile, openFile, stackNameIn } from '../compose/open.js'
 import { explain } from '../errors.js'
 import { installedFiles, NOTHING_INSTALLED, unitsOf } from '../installed/installation.js'
-import { proxyImageOf } from '../installed/plans.js'
 import { stored } from '../installed/stored.js'
 import { machineFor } from '../machine/examine.js'
 import type { Owners } from '../machine/owners.js'
 import { type Deployment, renderStack } from '../quadlet/render.js'
-import { defaultStackFile } from '../stack/find.js'
-import { loadStack, loadStackName } from '../stack/load.js'
 import { imagesOf, type Stack } from '../stack/model.js'
 import { type Layout, layoutOf } from '../stack/paths/layout.js'
 import { names } from '../stack/plans/units.js'
-import { ifPossible } from '../system/if-possible.js'
 import { inspectImages } from '../system/podman/cli.js'
 import type { Version } from '../system/podman/version.js'
 import { currentScope } from '../system/scope.js'
@@ -53,12 +51,12 @@ interface Subject {
 
 async function readSubject(file: string | undefined, live: boolean, podman: Version = [5, 0]): Promise<Subject> {
   const check = 'stack file'
-  if (file === undefined && !defaultStackFile())
+  if (isEmpty(chooseFile(file)))
     return { finding: ok(check, 'There is none here, so only the machine is checked. Name one with -f.') }
-  const name = ifPossible(() => loadStackName(file))
+  const name = await stackNameIn(file).catch(() => undefined)
   let stack
   try {
-    stack = loadStack(file, proxyImageOf)
+    stack = await openFile(file)
     const images = await inspectImages(live ? imagesOf(stack) : [])
     const machine = await machineFor(stack, podman, images, live)
     const deployment = renderStack(stack, machine)

@@ -69,6 +69,8 @@ function checkFront({ layout, plan }: Deployment): Finding[] {
     const message = `The stack "${layout.front}" is not up, so nothing serves these routes yet.`
     return [...checkNames(plan, others), warning(CHECK, message, 'They are served as soon as it is.')]
   }
+  if (front.http.length === 0)
+    return [problem(CHECK, `The stack "${layout.front}" runs no proxy.`, 'Give it "proxy.http".')]
   if (front.layout.front)
     return [
       problem(CHECK, `The stack "${layout.front}" has no proxy of its own.`, `Write "stack: ${front.layout.front}".`),

@@ -10,7 +10,7 @@ export interface Problem {
   message: string
 }
 
-const nameOf = (path: Path): string =>
+export const nameOfPath = (path: Path): string =>
   path.map((key, i) => (typeof key === 'number' ? `[${key}]` : `${i ? '.' : ''}${String(key)}`)).join('') || 'The file'
 
 /** A YAML file that can say where each of its values stands. */
@@ -45,11 +45,11 @@ export class YamlFile {
 
   /** `socket-gen.yml:14:5  services.blog.prot is not a setting.` */
   describe({ path, message }: Problem, document = this.document): string {
-    return `${this.position(this.offsetOf(path, document))}  ${nameOf(path)} ${message}`
+    return `${this.find(path, document).place}  ${nameOfPath(path)} ${message}`
   }
 
   error(problems: Problem[], document = this.document): InputError {
-    const placed = problems.map((problem) => ({ problem, offset: this.offsetOf(problem.path, document) }))
+    const placed = problems.map((problem) => ({ problem, ...this.find(problem.path, document) }))
     placed.sort((a, b) => a.offset - b.offset)
     return new InputError(placed.map(({ problem }) => this.describe(problem, document)).join('\n'))
   }
@@ -60,9 +60,9 @@ export class YamlFile {
   }
 
   /** The place of the deepest part of the path that is written down. */
-  private offsetOf(path: Path, document: Document): number {
+  find(path: Path, document = this.document): { offset: number; depth: number; place: string } {
     let node: unknown = document.contents
-    let offset = 0
+    let [offset, depth] = [0, 0]
     for (const key of path) {
       let mark: unknown
       if (isMap(node)) {
@@ -74,7 +74,8 @@ export class YamlFile {
       }
       if (!isNode(mark)) break
       offset = mark.range?.[0] ?? offset
+      depth++
     }
-    return offset
+    return { offset, depth, place: this.position(offset) }
   }
 }

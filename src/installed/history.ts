@@ -1,6 +1,7 @@
 // What the installed stack was made from, and the versions before it. Unattended work starts from here, never from the disk.
 import { isDeepStrictEqual } from 'node:util'
 import { UserError } from '../errors.js'
+import { type Conversion, conversionIn } from '../stack/conversion.js'
 import { loadStack } from '../stack/load.js'
 import type { Stack } from '../stack/model.js'
 import type { Layout } from '../stack/paths/layout.js'
@@ -22,6 +23,14 @@ export const stackOf = ({ file, inputs }: Revision): Stack =>
     proxyImageOf,
     new Map(Object.entries(inputs).map(([path, text]) => [path, Buffer.from(text, 'base64')])),
   )
+
+/** That of the installed version, if it came from a Compose file. */
+export function installedConversion(layout: Layout): Conversion | undefined {
+  const { file, inputs = {} } = stored.history.peek(layout)?.current ?? {}
+  return file
+    ? conversionIn(file, (path) => (inputs[path] ? Buffer.from(inputs[path], 'base64') : undefined))
+    : undefined
+}
 
 /** A version that this socket-gen refuses is nothing to return to. */
 export function stackIfValid(version: Revision): Stack | undefined {

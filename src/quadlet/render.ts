@@ -2,7 +2,7 @@ import { join, relative } from 'node:path'
 import { fitsSocketPath, MAX_SOCKET_PATH } from '../addresses.js'
 import type { Problem } from '../input/yaml.js'
 import { packagePath, readTemplate } from '../package.js'
-import type { Stack } from '../stack/model.js'
+import { runsProxy, type Stack } from '../stack/model.js'
 import { behind, type Layout } from '../stack/paths/layout.js'
 import { unitName } from '../stack/paths/names.js'
 import { endpointsOf, servicePaths } from '../stack/paths/sockets.js'
@@ -84,7 +84,7 @@ export function renderStack(stack: Stack, machine: Machine): Deployment {
   const target = { ...machine, layout, network }
   const plan = planOf(stack, layout, network.plan)
   const planned = [
-    ...(layout.front
+    ...(!runsProxy(stack.proxy)
       ? []
       : [
           ...watcherUnits(target, plan),
@@ -114,7 +114,7 @@ export function renderStack(stack: Stack, machine: Machine): Deployment {
       ...scripts(layout),
       stackSpec(layout, stack),
       ...read.values(),
-      ...when(layout.front, jsonFile(layout.planFile, plan, 0o600)),
+      ...when(!runsProxy(stack.proxy), jsonFile(layout.planFile, plan, 0o600)),
       jsonFile(summaryFile(layout), summarise(stack, units)),
       jsonFile(addressesFile(layout), network.addresses),
       ...when(network.needsGateway, jsonFile(gatewayPlanFile(layout), network.plan)),

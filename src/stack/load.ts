@@ -1,41 +1,32 @@
 import { existsSync } from 'node:fs'
 import { homedir } from 'node:os'
-import { basename, dirname, relative, resolve } from 'node:path'
-import { quote } from 'shlex'
+import { dirname, relative, resolve } from 'node:path'
 import { InputError, messageOf } from '../errors.js'
 import { parseCertificates } from '../input/pem.js'
 import { readText } from '../input/text.js'
 import { problemsOf } from '../input/validate.js'
 import { type Path, type Problem, YamlFile } from '../input/yaml.js'
 import { checkGuest, checkStack } from './checks/services.js'
-import type { Mount } from './schema/compose-fields.js'
+import { conversionIn } from './conversion.js'
 import { parseEnvFile } from './env-file.js'
-import { COMPOSE_FILES, defaultStackFile } from './find.js'
-import { Inputs } from './inputs.js'
-import type { Service, Stack } from './model.js'
-import { parseHtpasswd } from './plans/route.js'
-import { type ServiceSettings, stackSchema, type StackSettings } from './schema/stack.js'
 import { withFileServers } from './file-servers.js'
-
-export const isRemote = (context: string): boolean => /^(\w+:\/\/|git@)/.test(context)
-
-function importFirst(state: string, command: string): InputError {
-  return new InputError(`${state} To run it here:\n  ${command} > socket-gen.yml && socket-gen up`)
-}
+import { COMPOSE_FILES, defaultStackFile, isRemote } from './find.js'
+import { convertedFile, Inputs } from './inputs.js'
+import type { Service, Source, Stack } from './model.js'
+import { parseHtpasswd } from './plans/route.js'
+import type { Mount } from './schema/compose-fields.js'
+import { type ServiceSettings, stackSchema, type StackSettings } from './schema/stack.js'
 
 function openStackFile(given?: string, textOf = readText): YamlFile {
   const file = given ?? defaultStackFile()
   const source = file === undefined ? undefined : new YamlFile(textOf(file), file)
-  const isStack = () => stackSchema.safeParse(withoutExtensions(source?.value)).success
-  if (given && COMPOSE_FILES.includes(basename(given)) && !isStack())
-    throw importFirst(`${given} is a Compose file, not a stack file.`, `socket-gen import ${quote(given)}`)
   // An import that failed leaves an empty file.
-  const compose = !given && source?.value == null && COMPOSE_FILES.find((name) => existsSync(name))
-  if (compose) {
-    const state = file ? `${file} is empty` : 'There is no socket-gen.yml here'
-    throw importFirst(`${state}, but there is the Compose file ${compose}.`, 'socket-gen import')
-  }
-  if (!source) throw new InputError('There is no socket-gen.yml here. Run "socket-gen init", or name a file with -f.')
+  const compose = !given && file && source?.value == null && COMPOSE_FILES.find((name) => existsSync(name))
+  if (compose) throw new InputError(`${file} is empty. Delete it, and ${compose} is run as it is.`)
+  if (!source)
+    throw new InputError(
+      'There is no socket-gen.yml or compose.yaml here. Run "socket-gen init", or name a file with -f.',
+    )
   return source
 }
 
@@ -70,10 +61,15 @@ function withComposeHint(problem: Problem): Problem {
 /** Gives the proxy image of another stack, which a guest's file servers run. */
 type ImageOf = (front: string) => string | undefined
 
-/** With `kept`, no file comes from the disk. */
+/** With `kept`, no file comes from the disk, and a Compose file is not converted again. */
 export function loadStack(file?: string, imageOf?: ImageOf, kept?: Map<string, Buffer>): Stack {
-  const inputs = new Inputs(kept)
-  const source = openStackFile(file, inputs.text)
+  return loadFrom(new Inputs(kept), file, imageOf)
+}
+
+export function loadFrom(inputs: Inputs, file?: string, imageOf?: ImageOf, locate?: Source['error']): Stack {
+  const converted = file && inputs.read.get(convertedFile(file, 'stack'))
+  const written = converted ? new YamlFile(converted.toString(), file) : openStackFile(file, inputs.text)
+  const source = locate ? { file: written.file, value: written.value, error: locate } : written
   const result = stackSchema.safeParse(withoutExtensions(source.value))
   if (!result.success) throw source.error(problemsOf(result.error, source.value).map(withComposeHint))
   const problems = [...checkStack(result.data), ...checkGuest(result.data, source.value)]
@@ -93,7 +89,7 @@ const replicasOf = (first: Service): Service[] =>
     i === 0 ? first : { ...first, name: `${first.name}-${i + 1}`, replica: i + 1, mounted: false },
   )
 
-function resolveStack(settings: StackSettings, source: YamlFile, inputs: Inputs, problems: Problem[]): Stack {
+function resolveStack(settings: StackSettings, source: Source, inputs: Inputs, problems: Problem[]): Stack {
   const file = resolve(source.file)
   const dir = dirname(file)
   const locate = (path: string) => resolve(dir, path.replace(/^~(?=\/|$)/, homedir))
@@ -143,7 +139,8 @@ function resolveStack(settings: StackSettings, source: YamlFile, inputs: Inputs,
       group: name,
       replica: 1,
       settle_time: service.settle_time ?? settings.settle_time,
-      wait: service.wait ?? settings.wait,
+      wait: (service.wait ?? settings.wait) === true,
+      judgesUpdates: (service.wait ?? settings.wait) === 'updates',
       routes: service.routes.map((route, i) => {
         const contentOf = (key: 'basic_auth' | 'client_ca' | 'error_page', parse: (text: string) => string) =>
           route[key] && read(['services', name, 'routes', i, key], route[key], (path) => parse(inputs.text(path)))
@@ -205,6 +202,7 @@ function resolveStack(settings: StackSettings, source: YamlFile, inputs: Inputs,
     autoUpdate: settings.auto_update,
     backup: settings.backup && { ...settings.backup, to: locate(settings.backup.to) },
     onFailure: settings.on_failure,
+    conversion: conversionIn(file, (path) => inputs.read.get(path)),
     inputs: inputs.read,
     source,
   }

@@ -1,7 +1,8 @@
 // A stack as the rest of the code sees it, once load.ts has read and checked its file.
-import type { YamlFile } from '../input/yaml.js'
-import type { RouteSettings } from './schema/route.js'
+import type { Problem, YamlFile } from '../input/yaml.js'
+import type { Conversion } from './conversion.js'
 import type { Pages, Route } from './plans/route.js'
+import type { RouteSettings } from './schema/route.js'
 import type { ServiceSettings, StackSettings } from './schema/stack.js'
 import type { TlsPlan } from './schema/tls.js'
 
@@ -23,6 +24,8 @@ export interface Service extends ServiceSettings {
   group: string
   settle_time: number
   wait: boolean
+  /** With `wait: updates`, it starts as with `wait: false`, but a new version has to hold. */
+  judgesUpdates?: boolean
   /** From 1. */
   replica: number
   routes: (RouteSettings & { fileServer?: string } & Pick<Route, 'htpasswd' | 'clientCa' | 'errorPage'>)[]
@@ -35,6 +38,8 @@ export interface Service extends ServiceSettings {
   /** Only a file server has one. */
   folder?: Folder
 }
+
+export type Source = Pick<YamlFile, 'file' | 'value'> & { error: (problems: Problem[]) => Error }
 
 /** A checked stack, with paths made absolute, podman's names filled in, and the files that it names read. */
 export interface Stack {
@@ -53,14 +58,19 @@ export interface Stack {
   autoUpdate?: string[]
   backup?: StackSettings['backup']
   onFailure?: string[]
+  /** Only if `file` is a Compose file. */
+  conversion?: Conversion
   /** The stack file and each file that was read with it, by its absolute path. */
   inputs: Map<string, Buffer>
   /** Points a message at a place in the stack file. */
-  source: YamlFile
+  source: Source
 }
 
+/** A guest has none, and nor has a stack that gives it no port. */
+export const runsProxy = ({ stack, http }: Pick<Stack['proxy'], 'stack' | 'http'>): boolean => !stack && http.length > 0
+
 export const imagesOf = ({ proxy, services }: Stack): string[] => [
-  ...new Set([...(proxy.stack ? [] : [proxy]), ...services].map(({ image }) => image)),
+  ...new Set([...(runsProxy(proxy) ? [proxy] : []), ...services].map(({ image }) => image)),
 ]
 
 /** The named volumes. */

@@ -67,9 +67,10 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
   const own = (name: string, kind: string) => ({ name, group: name, kind })
   const tasks = Object.entries(TASKS).filter(([, stem]) => `${layout.name}-${stem}.timer` in summary.owners)
   const subjects: Listed[] = [
-    ...[...(plan.layout.front ? [] : [own('proxy', 'activated'), own('watch', '')]), ...summary.services].map(
-      (service) => ({ ...service, layout, type: 'service' as const }),
-    ),
+    ...[
+      ...(plan.layout.front || plan.http.length === 0 ? [] : [own('proxy', 'activated'), own('watch', '')]),
+      ...summary.services,
+    ].map((service) => ({ ...service, layout, type: 'service' as const })),
     ...tasks.map(([group, name]) => ({ layout, name, group, scheduled: true, type: 'task' as const })),
     ...guests.flatMap(({ layout: theirs, routes }) => {
       const { services = [] } = stored.summary.peek(theirs) ?? {}

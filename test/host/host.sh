@@ -30,6 +30,7 @@ PACKAGES=(
   nginx nodejs curl procps iproute2 busybox-static socat openssl ca-certificates git wrk
   pebble haproxy caddy redis-server postgresql php-fpm uwsgi-core uwsgi-plugin-python3
   npm podman-compose dnsmasq-base bind9-dnsutils openssh-server
+  docker.io docker-cli docker-compose iptables
   miniflux prometheus prometheus-alertmanager rabbitmq-server wordpress mariadb-server
 )
 # The images to build, if not all, packages that are only unpacked beneath the tree, and those that replace Debian's.
@@ -107,14 +108,14 @@ build_base() {
 }
 
 configure() {
-  chroot "$root" /usr/sbin/useradd --create-home --uid $TESTER_ID --shell /bin/bash --groups systemd-journal tester
+  chroot "$root" /usr/sbin/useradd --create-home --uid $TESTER_ID --shell /bin/bash --groups systemd-journal,docker tester
   mkdir -p "$root"/var/lib/systemd/linger "$root"/etc/containers/containers.conf.d \
     "$root"/etc/systemd/{system,user,journald}.conf.d
   touch "$root/var/lib/systemd/linger/tester"
 
   # Tests start the servers they need, and expect every port to be free.
   find "$root/etc/systemd/system" -type l -regextype posix-extended \
-    -regex '.*\.wants/(nginx|haproxy|caddy|redis|postgres|php|uwsgi|docker-registry|pebble|nftables|apt-|dpkg-|podman|netavark|ssh|miniflux|prometheus|rabbitmq|epmd|mariadb|apache).*' -delete
+    -regex '.*\.wants/(nginx|haproxy|caddy|redis|postgres|php|uwsgi|docker|containerd|pebble|nftables|apt-|dpkg-|podman|netavark|ssh|miniflux|prometheus|rabbitmq|epmd|mariadb|apache).*' -delete
   rm -rf "$root"/{etc,var/lib}/postgresql/*
   # These belong to the outer kernel.
   ln -s /dev/null "$root/etc/systemd/system/systemd-modules-load.service"

@@ -8,7 +8,7 @@ import { hostList } from '../read/merge.js'
 import { declaredNetwork, fixedAddresses, holderOf, networksOf } from './networks.js'
 import { ifPossible } from '../../system/if-possible.js'
 
-export type EgressMode = 'internet' | 'none'
+export type EgressMode = 'open' | 'internet' | 'none'
 
 /** The machine, as a container on Docker's default network sees it. */
 const DOCKER_GATEWAY = '172.17.0.1'
@@ -82,6 +82,7 @@ export function convertEgress(project: Project, drafts: Draft[], mode: EgressMod
     if (needed.length > 0) to.egress = mode === 'none' ? [] : needed
   }
   const message = {
+    open: 'As under Compose, services may call the internet, your LAN and this machine. "socket-gen egress" shows what they have called.',
     internet:
       'Services may call the internet, but not your LAN or this machine, apart from the places in "egress". Add "lan" if one has to. After some use, "socket-gen egress --suggest" prints a tighter list.',
     none: 'Services may call nothing outside. After some use, "socket-gen egress --suggest" prints what they tried.',

@@ -1,12 +1,12 @@
 // A service's variables, with secrets kept out of the stack file.
 import { existsSync } from 'node:fs'
 import { split } from 'shlex'
-import { dict, type Draft, isDict, isFalse, list, type Project, str } from '../model.js'
+import { ifPossible } from '../../system/if-possible.js'
+import { dict, type Draft, isDict, isFalse, list, madeFile, type Project, str } from '../model.js'
 import { locate } from '../read/paths.js'
 import { looksSecret, readEnvFile } from '../read/variables.js'
-import { ifPossible } from '../../system/if-possible.js'
 
-export const envFileOf = (draft: Draft): string => `./socket-gen.${draft.name}.env`
+export const envFileOf = (draft: Draft): string => madeFile(draft, `${draft.name}.env`)
 
 const ESCAPES: Record<string, string> = { '\n': 'n', '\r': 'r' }
 const escaped = (value: string) => value.replace(/["\\$\n\r]/g, (each) => `\\${ESCAPES[each] ?? each}`)
@@ -29,12 +29,15 @@ function readEnvFiles(draft: Draft, project: Project): unknown[] {
     const path = str(named)
     if (!path || !existsSync(locate(path))) {
       if (!isFalse(required))
-        draft.blocker('env_file', `${path} does not exist. It is optional now: create it before "up".`)
+        draft.error(
+          'env_file',
+          `${path} does not exist. ${draft.direct ? 'Create it.' : 'It is optional now: create it before "up".'}`,
+        )
       return path ? [{ path, required: false }] : []
     }
     if (format && format !== 'raw')
       draft.note('env_file', `The "format" of ${path} is unknown, so it was read as usual.`)
-    const { values, literal } = readEnvFile(locate(path), variables, format === 'raw')
+    const { values, literal } = readEnvFile(locate(path), variables, project.inputs, format === 'raw')
     earlier = new Map([...earlier, ...values])
     for (const [name, value] of values) {
       draft.environment[name] = value
@@ -43,7 +46,7 @@ function readEnvFiles(draft: Draft, project: Project): unknown[] {
     }
     if (literal) return [path]
     const message = `${path} uses variables or a syntax that only Compose reads, so it was filled in and copied.`
-    draft.note('env_file', message)
+    if (!draft.direct) draft.note('env_file', message)
     return []
   })
 }
@@ -95,7 +98,7 @@ function hideInCommands(draft: Draft, variable: string, secret: string): void {
   const [build, labels] = [dict(to.build).args, to.labels].map((map) => Object.values(dict(map)))
   for (const [key, value] of Object.entries({ command, entrypoint, build, labels })) {
     if (!holds(value)) continue
-    const message = `This holds the value of ${variable}, which no env file can supply here. Keep the stack file private.`
+    const message = `This holds the value of ${variable}, which no env file can supply here. ${draft.direct ? 'It is therefore in the unit, which other users may be able to read.' : 'Keep the stack file private.'}`
     draft.note(key, message)
   }
 }
@@ -128,7 +131,7 @@ export function convertEnvironment(draft: Draft, project: Project): void {
   if (hidden.length > 0) {
     files.push(envFileOf(draft))
     const message = 'Secrets are in socket-gen.SERVICE.env (mode 0600). Keep it out of version control.'
-    draft.note('env_file', message, hidden.join(', '))
+    if (!draft.direct) draft.note('env_file', message, hidden.join(', '))
   }
   Object.assign(draft.to, { environment: visible, env_file: files })
 }

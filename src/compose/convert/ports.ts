@@ -1,7 +1,7 @@
 // A service's ports. Every published one is kept, and one that looks like the web gets a route as well.
-import { compact, type Draft, list, LONGEST_RANGE, type Mapping, parsePorts, unique } from '../model.js'
-import { giveBridge, holderOf } from './networks.js'
+import { compact, dict, type Draft, list, LONGEST_RANGE, type Mapping, parsePorts, unique } from '../model.js'
 import { configuredPorts, dockerfilePorts, exposedPorts } from './clues.js'
+import { giveBridge, holderOf } from './networks.js'
 
 const WEB =
   /^(8[01]|2283|2368|300\d|3030|3100|400\d|4173|4200|4321|500[01]|517\d|5601|5678|7474|8\d{3}|900[01]|909[013]|9200|15672)$/
@@ -44,7 +44,7 @@ export function convertPorts(draft: Draft, domain: string): void {
   })
   for (const mapping of mappings) (mapping.udp ? holderOf(draft) : draft).mappings.push(mapping)
   if (mappings.some(({ udp }) => udp)) giveBridge(draft)
-  if (draft.routes.length === 0 && !draft.job) addRoutes(draft, domain)
+  if (draft.routes.length === 0 && !draft.job && !draft.direct && !('routes' in draft.overlay)) addRoutes(draft, domain)
   draft.ports.push(...mappings.filter(({ udp }) => !udp).map(({ inner }) => inner))
 }
 
@@ -66,9 +66,17 @@ async function guessWebPort(draft: Draft, imagePorts: ImagePorts): Promise<numbe
 /** The ports in its "port": those that it states, and a guess for a route that names none. */
 export async function convertListening(draft: Draft, imagePorts: ImagePorts): Promise<void> {
   const exposed = exposedPorts(list(draft.from.expose))
+  const { overlay } = draft
+  if ('port' in overlay || 'socket' in overlay) return
+  // These only stand in for the routes of x-socket-gen, so that the service gets their ports.
+  const asked = list(overlay.routes)
+    .map(dict)
+    .filter((route) => !route.static && !route.redirect)
+  if ('routes' in overlay) draft.routes = asked.map(({ port }) => ({ port }))
   const portless = draft.routes.filter((route) => !route.port)
   if (portless.length > 0) {
-    const stated = webAmong([...draft.ports, ...exposed])
+    const known = unique([...draft.ports, ...exposed])
+    const stated = webAmong(known) ?? ('routes' in overlay && known.length === 1 ? known[0] : undefined)
     const port = stated ?? (await guessWebPort(draft, imagePorts))
     for (const route of portless) route.port = port
     if (!stated) draft.guess('port', 'A route named no port, so one was guessed.', String(port))

@@ -1,6 +1,20 @@
 // The keys of a service that need no knowledge of the others.
-import { compact, type Dict, dict, type Draft, isDict, isTrue, list, mapValues, octal, str, unique } from '../model.js'
+import { Inputs } from '../../stack/inputs.js'
 import { didYouMean } from '../../suggest.js'
+import {
+  compact,
+  dict,
+  type Dict,
+  type Draft,
+  isDict,
+  isTrue,
+  list,
+  mapValues,
+  octal,
+  type Project,
+  str,
+  unique,
+} from '../model.js'
 import { locate } from '../read/paths.js'
 import { readEnvFile } from '../read/variables.js'
 
@@ -112,11 +126,11 @@ function convertDeploy({ from, to, note }: Draft): void {
   if (to.restart !== restart) note('restart', `"${str(restart)}" lost its limit on the number of tries.`)
 }
 
-function labelsInFiles({ from, note }: Draft): Dict {
+function labelsInFiles({ from, note }: Draft, inputs: Inputs): Dict {
   const labels = new Map<string, string>()
   const missing = (name: string) => note('labels', `${name} is not set in label_file, so it was left empty.`)
   for (const file of list(from.label_file).map(str)) {
-    const { values } = readEnvFile(locate(file), { get: (name) => labels.get(name), missing })
+    const { values } = readEnvFile(locate(file), { get: (name) => labels.get(name), missing }, inputs)
     for (const [name, value] of values) labels.set(name, value)
   }
   return Object.fromEntries(labels)
@@ -127,8 +141,8 @@ function isMetAnyway(key: string, value: unknown): boolean {
   return key === 'runtime' && value === 'nvidia'
 }
 
-export function convertSettings(draft: Draft): void {
-  const { from, to, note, blocker } = draft
+export function convertSettings(draft: Draft, project: Project): void {
+  const { from, to, note, blocker, error } = draft
   if (draft.image) to.image = draft.image
   if (isDict(from.build)) {
     const { context, dockerfile, dockerfile_inline, target, args, ...others } = from.build
@@ -145,7 +159,7 @@ export function convertSettings(draft: Draft): void {
     noteLeftovers((message) => note('', message), 'ports.', { name, app_protocol, mode: unknown })
   }
   convertDevices(draft)
-  from.labels = { ...labelsInFiles(draft), ...dict(from.labels) }
+  from.labels = { ...labelsInFiles(draft, project.inputs), ...dict(from.labels) }
   to.labels = mapValues(dict(from.labels), str)
   // Shells and some development servers exit when their input ends, or when they have no terminal.
   const flags = [isTrue(from.stdin_open) && '--interactive', isTrue(from.tty) && '--tty'].filter(Boolean)
@@ -156,7 +170,11 @@ export function convertSettings(draft: Draft): void {
   for (const [key, value] of left) {
     const say = NEEDED.includes(key) ? blocker : note
     const meant = UNCONVERTED.includes(key) ? '' : didYouMean(key, [...SAME, ...CONVERTED])
-    if (meant) blocker('', `"${key}" is no setting of Compose, and was left out.${meant}`)
+    if (meant)
+      error(
+        draft.direct ? key : '',
+        `"${key}" is no setting of Compose${draft.direct ? '' : ', and was left out'}.${meant}`,
+      )
     else noteLeftovers((message) => say('', message), '', { [key]: value })
   }
 }

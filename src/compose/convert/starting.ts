@@ -75,6 +75,6 @@ export function convertStart(draft: Draft, drafts: Draft[]): void {
   // "no" is Compose's default. A server is better off with ours, but anything else might run over and over.
   const isUsualServer = known && !from.command && !from.entrypoint
   const serves = [to.port, to.publish, to.healthcheck].some((each) => !isEmpty(each)) || isUsualServer
-  if (serves) draft.note('', 'A server with no "restart" is now restarted whenever it exits.')
+  if (serves && !draft.direct) draft.note('', 'A server with no "restart" is now restarted whenever it exits.')
   else to.restart = 'no'
 }

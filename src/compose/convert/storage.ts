@@ -2,9 +2,22 @@
 import { existsSync } from 'node:fs'
 import { posix } from 'node:path'
 import { MOUNT_OPTION } from '../../stack/schema/compose-fields.js'
-import { compact, dict, isDict, isExternal, isTrue, list, mapValues, octal, str } from '../model.js'
-import type { Dict, Draft, Project } from '../model.js'
 import { partsOf, POSTGRES } from '../known-images.js'
+import {
+  compact,
+  dict,
+  type Dict,
+  type Draft,
+  isDict,
+  isExternal,
+  isTrue,
+  list,
+  madeFile,
+  mapValues,
+  octal,
+  type Project,
+  str,
+} from '../model.js'
 import { targetOf } from '../read/merge.js'
 import { locate } from '../read/paths.js'
 import { noteLeftovers } from './settings.js'
@@ -50,7 +63,7 @@ function configMounts({ from, note, blocker }: Draft, project: Project, files: F
     const { file, content, environment, ...unused } = dict(dict(project.rest.configs)[str(source)])
     noteLeftovers((message) => note('volumes', message), `configs.${str(source)}.`, unused)
     const text = content ?? project.variables.get(str(environment))
-    const path = file ? str(file) : `./socket-gen.${slug(str(source))}.config`
+    const path = file ? str(file) : madeFile(project, `${slug(str(source))}.config`)
     if (!file && text === undefined) {
       const message = `The config ${str(source)} has no file or content, and was left out. Mount it at ${str(target)}.`
       blocker('volumes', message)
@@ -58,7 +71,7 @@ function configMounts({ from, note, blocker }: Draft, project: Project, files: F
     }
     // The container's user has to read it.
     if (!file) files.set(path, { content: str(text), mode: 0o644 })
-    note('volumes', 'A config is now a read-only mount.', path)
+    if (!project.direct) note('volumes', 'A config is now a read-only mount.', path)
     return `${path}:${str(target).replace(/^(?!\/)/, '/')}:ro`
   })
 }
@@ -114,7 +127,7 @@ export function convertVolumes(draft: Draft, project: Project, files: Files): vo
       note('volumes', 'What is mounted and does not exist, "up" makes as a directory, if it may.', source)
     }
     if (source || dict(mount).type === 'tmpfs') return [structuredClone(mount)]
-    note('volumes', 'A volume got a name, since one without is deleted at each stop.', target)
+    if (!project.direct) note('volumes', 'A volume got a name, since one without is deleted at each stop.', target)
     return [isDict(mount) ? { ...mount, source: nameFor(target) } : `${nameFor(target)}:${str(mount)}`]
   })
   mounts.push(...configMounts(draft, project, files))
@@ -163,7 +176,7 @@ export function declareVolumes(project: Project, stackName: string, drafts: Draf
   const used = Object.keys(declared).filter((key) => sources.includes(key))
   if (used.length > 0) {
     note(
-      'Volumes keep the names that Compose gave them, so data in podman carries over. Data in Docker does not: copy it with "podman volume import".',
+      'Volumes keep the names that Compose gave them, so data in podman carries over. Data in Docker does not: "socket-gen migrate" moves it.',
     )
   }
   const settings = used.map((key) => {
@@ -185,13 +198,17 @@ export function declareSecrets(project: Project, files: Files): Dict {
     noteLeftovers(note, '', others)
     if (file && !existsSync(locate(str(file)))) note(`${str(file)} does not exist. Create it before "up".`, 'blocker')
     if (!environment) return compact({ file, ...identity({ name, external }) })
-    const path = `./socket-gen.${slug(key)}.secret`
+    const path = madeFile(project, `${slug(key)}.secret`)
     const content = project.variables.get(str(environment))
     if (content === undefined)
-      note(`${str(environment)} is not set. Write the secret to ${path} before "up".`, 'blocker')
+      note(
+        `${str(environment)} is not set. ${project.direct ? 'Set it in .env' : `Write the secret to ${path}`} before "up".`,
+        'blocker',
+      )
     else {
       files.set(path, { content, mode: 0o600 })
-      note(`${path} (mode 0600) holds the value of ${str(environment)}. Keep it out of version control.`)
+      if (!project.direct)
+        note(`${path} (mode 0600) holds the value of ${str(environment)}. Keep it out of version control.`)
     }
     return { file: path }
   })

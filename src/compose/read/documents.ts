@@ -9,6 +9,8 @@ export interface ComposeDocument {
   value: unknown
   /** The places at which whatever was said before no longer counts. */
   cleared: string[][]
+  /** How many keys of a path are written here, and the line and column of the last of them. */
+  find: (path: Path) => { depth: number; place: string }
   fail: (path: Path, message: string) => Error
 }
 
@@ -40,14 +42,14 @@ function dropResets(document: Document): void {
 }
 
 /** An empty document, as after a final "---", is passed over. */
-export function readDocuments(file: string): ComposeDocument[] {
-  const source = new YamlFile(readText(file), file, { tags: TAGS, several: true })
+export function readDocuments(file: string, textOf = readText): ComposeDocument[] {
+  const source = new YamlFile(textOf(file), file, { tags: TAGS, several: true })
   return source.documents.flatMap((document) => {
     const cleared = taggedPaths(document.contents, [])
     dropResets(document)
     const value = source.contentOf(document)
     const fail = (path: Path, message: string) => source.error([{ path, message }], document)
-    return value == null ? [] : { file, value, cleared, fail }
+    return value == null ? [] : { file, value, cleared, fail, find: (path: Path) => source.find(path, document) }
   })
 }
 

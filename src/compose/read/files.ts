@@ -4,19 +4,38 @@ import { basename, dirname, join, resolve } from 'node:path'
 import { digest } from '../../digest.js'
 import { InputError } from '../../errors.js'
 import type { Path } from '../../input/yaml.js'
-import { isRemote } from '../../stack/load.js'
+import { isRemote } from '../../stack/find.js'
+import { Inputs } from '../../stack/inputs.js'
+import {
+  dict,
+  type Dict,
+  EXTENSION,
+  isDict,
+  list,
+  mapValues,
+  type Note,
+  type Project,
+  str,
+  type Values,
+} from '../model.js'
 import { clear, type ComposeDocument, readDocuments } from './documents.js'
-import { filesIn, isFile, locate, nearestProject, overrideOf, rebase, rebaseService } from './paths.js'
-import { type Fail, interpolate, readEnvFile, type Variables } from './variables.js'
 import { merge, normalise } from './merge.js'
-import { type Dict, dict, isDict, list, mapValues, type Note, type Project, str, type Values } from '../model.js'
+import { filesIn, isFile, locate, nearestProject, overrideOf, rebase, rebaseService } from './paths.js'
 import { activeServices, settleImages } from './select.js'
+import { type Fail, interpolate, readEnvFile, type Variables } from './variables.js'
 
-export interface ReadOptions {
-  files: string[]
-  envFiles: string[]
-  profiles: string[]
+/** Compose's global flags. What is not given comes from the COMPOSE_* variables, or is found as Compose finds it. */
+export interface Selection {
+  files?: string[]
+  envFiles?: string[]
+  profiles?: string[]
   name?: string
+  /** The project's directory, if not that of its first file. */
+  dir?: string
+  /** Services to include, whatever their profiles. */
+  services?: string[]
+  /** Replaces the number of replicas. */
+  scale?: Record<string, number>
 }
 
 /** A document with its variables filled in, and its paths starting at the current directory. */
@@ -27,7 +46,7 @@ interface Opened extends ComposeDocument {
 }
 
 /** podman-compose acts on its own extensions, so those are kept for a note. */
-const isExtension = (key: string) => /^x-(?!podman)/.test(key)
+const isExtension = (key: string) => /^x-(?!podman)/.test(key) && key !== EXTENSION
 
 const within = (dir: string, path: unknown) => locate(rebase(str(path), dir))
 
@@ -40,12 +59,13 @@ function further(trail: string[], step: string, fail: Fail): string[] {
 
 class Reader {
   readonly notes: Note[] = []
+  readonly inputs = new Inputs()
   readonly used: Values = new Map()
   readonly values: Values = new Map(Object.entries(process.env).map(([name, value = '']) => [name, value]))
 
   /** Variables that only the file being included has. */
   private local = new Set<string>()
-  private readonly files = new Map<string, ComposeDocument[]>()
+  readonly files = new Map<string, ComposeDocument[]>()
   private readonly spent = { text: 0, copies: 0 }
 
   /** Each `extends` or `include` can double the last. Even an empty one takes time, so it counts as 1 KB. */
@@ -57,7 +77,7 @@ class Reader {
 
   /** Read once, since it may be a pipe. */
   documentsOf(file: string): ComposeDocument[] {
-    const documents = this.files.get(file) ?? readDocuments(file)
+    const documents = this.files.get(file) ?? readDocuments(file, this.inputs.text)
     this.files.set(file, documents)
     return documents
   }
@@ -70,7 +90,7 @@ class Reader {
         return value
       },
       missing: (name) => {
-        const message = 'A variable that is not set was left empty. Set it in .env and import again.'
+        const message = 'A variable that is not set was left empty. Set it in .env.'
         this.notes.push({ path: path.slice(0, 3), message, item: name, rank: 'guess' })
       },
     }
@@ -80,7 +100,8 @@ class Reader {
     const outer = { ...this.variablesAt([]), get: (name: string) => this.values.get(name) }
     const known = new Set(this.values.keys())
     for (const file of files) {
-      for (const [name, value] of readEnvFile(file, outer).values) if (!known.has(name)) this.values.set(name, value)
+      for (const [name, value] of readEnvFile(file, outer, this.inputs).values)
+        if (!known.has(name)) this.values.set(name, value)
     }
   }
 
@@ -158,7 +179,7 @@ class Reader {
   private included({ dir, fail }: Opened, entry: unknown, trail: string[]): Dict {
     const { path, project_directory: given, env_file } = isDict(entry) ? entry : dict({ path: entry })
     const remote = list(path).map(str).find(isRemote)
-    if (remote) throw fail(['include'], `names ${remote}, and import fetches nothing. Download it, and name the copy.`)
+    if (remote) throw fail(['include'], `names ${remote}, and nothing is fetched. Download it, and name the copy.`)
     const paths = list(path).map((each) => within(dir, each))
     const home = given ? within(dir, given) : dirname(paths[0] ?? dir)
     const [before, outer] = [new Set(this.values.keys()), this.local]
@@ -201,17 +222,17 @@ function layOver(base: Dict, { cleared }: Opened, name: string, own: Dict): Dict
 const commaList = (text = '') => text.split(',').flatMap((item) => item.trim() || [])
 
 /** Finds the Compose files, and reads the variables that go with them. */
-function findFiles(reader: Reader, options: ReadOptions): string[] {
+function findFiles(reader: Reader, options: Selection): string[] {
   const { values, notes } = reader
-  const named = options.envFiles.length > 0 ? options.envFiles : commaList(values.get('COMPOSE_ENV_FILES'))
+  const named = options.envFiles?.length ? options.envFiles : commaList(values.get('COMPOSE_ENV_FILES'))
   const usesDotEnv = named.length === 0 && !/^(1|true)$/i.test(values.get('COMPOSE_DISABLE_ENV_FILE') ?? '')
   const readDotEnv = (dir: string) => reader.readVariables(usesDotEnv ? [join(dir, '.env')].filter(isFile) : [])
   reader.readVariables(named)
-  let given = options.files
+  let given = options.files ?? []
   if (given.length === 0) {
-    readDotEnv('.')
+    readDotEnv(options.dir ?? '.')
     const listed = values.get('COMPOSE_FILE')
-    given = listed ? listed.split(values.get('COMPOSE_PATH_SEPARATOR') || ':') : [nearestProject()]
+    given = listed ? listed.split(values.get('COMPOSE_PATH_SEPARATOR') || ':') : [nearestProject(options.dir)]
   }
   const files = given.flatMap((file) => (existsSync(file) && !isFile(file) ? filesIn(file) : file))
   const [first = ''] = files
@@ -219,7 +240,7 @@ function findFiles(reader: Reader, options: ReadOptions): string[] {
   if (override && !files.some((file) => resolve(file) === resolve(override))) {
     notes.push({ path: [], message: `${override} was not read, as with "compose -f". Name it too if you want it.` })
   }
-  readDotEnv(dirname(first))
+  readDotEnv(options.dir ?? dirname(first))
   return files
 }
 
@@ -233,24 +254,58 @@ function projectName(reader: Reader, files: string[], dir: string, given?: strin
   // A name in another script leaves nothing, and two such projects must not become one stack.
   const usable = name || `stack-${digest(wanted).slice(0, 6)}`
   if (usable !== wanted.toLowerCase())
-    reader.notes.push({ path: ['name'], message: `"${wanted}" became ${usable}. Choose another name with --name.` })
+    reader.notes.push({
+      path: ['name'],
+      message: `"${wanted}" became ${usable}. To choose another, write "name:" at the top of the file.`,
+    })
   return usable
 }
 
-export function readProject(options: ReadOptions): Project {
+/** Where a project is and what it is called. Nothing else is read, so a mistake in a service does not matter. */
+export function findProject(options: Selection) {
   const reader = new Reader()
-  const { notes, used, values } = reader
   const files = findFiles(reader, options)
-  const [first = ''] = files
-  const dir = dirname(resolve(first))
+  const dir = resolve(options.dir ?? dirname(files[0] ?? ''))
   const name = projectName(reader, files, dir, options.name)
+  const documents = files.flatMap((file) => reader.documentsOf(file))
+  const given = documents.map(({ value }) => str(dict(dict(value)[EXTENSION]).name)).findLast(Boolean)
+  const stack = given ?? (name.replace(/[^a-z0-9-]/g, '-').slice(0, 100) || 'stack')
+  return { reader, files, dir, name, stack }
+}
+
+export type FoundProject = ReturnType<typeof findProject>
+
+export interface ComposeProject extends Project {
+  /** With those that no active profile has. */
+  all: Record<string, Dict>
+}
+
+/** Its paths start at the current directory. */
+export function readProject(options: Selection, found = findProject(options), direct = false): ComposeProject {
+  const { reader, files, dir, name } = found
+  const { notes, used, values, inputs } = reader
   values.set('COMPOSE_PROJECT_NAME', name)
   const { services, ...rest } = reader.read(files, dir)
   const all = mapValues(dict(services), dict)
-  if (Object.keys(all).length === 0) throw new InputError(`${first}  has no services. Is it a Compose file?`)
-  const profiles = options.profiles.length > 0 ? options.profiles : commaList(values.get('COMPOSE_PROFILES'))
-  const active = settleImages(name, all, activeServices(all, profiles, notes), notes)
-  return { name, services: active, rest, variables: values, used, notes }
+  if (Object.keys(all).length === 0) throw new InputError(`${files[0]}  has no services. Is it a Compose file?`)
+  for (const [key, replicas] of Object.entries(options.scale ?? {})) {
+    const service = all[key]
+    if (!service) throw new InputError(`"${key}" is not a service of ${files[0]}.`)
+    service.deploy = { ...dict(service.deploy), replicas }
+  }
+  const profiles = options.profiles?.length ? options.profiles : commaList(values.get('COMPOSE_PROFILES'))
+  const chosen = activeServices(all, profiles, options.services ?? [], direct ? [] : notes)
+  return {
+    name,
+    services: settleImages(name, all, chosen, notes),
+    all,
+    rest,
+    variables: values,
+    used,
+    direct,
+    inputs,
+    notes,
+  }
 }
 
 /** The same from the document that running containers were written as. */
@@ -261,6 +316,7 @@ export function liveProject({ name, compose, notes }: { name: string; compose: o
     services: mapValues(dict(services), (service) => normalise(dict(service))),
     rest,
     variables: new Map(),
+    inputs: new Inputs(),
     notes: notes.map((message) => ({ path: [], message })),
   }
 }

@@ -1,10 +1,9 @@
 // Which files Compose reads when it is given none or a directory, and where the paths in them lead.
 import { existsSync, statSync } from 'node:fs'
+import { homedir } from 'node:os'
 import { basename, dirname, join, relative, resolve } from 'node:path'
 import { InputError } from '../../errors.js'
-import { COMPOSE_FILES } from '../../stack/find.js'
-import { homedir } from 'node:os'
-import { isRemote } from '../../stack/load.js'
+import { COMPOSE_FILES, isRemote } from '../../stack/find.js'
 import { type Dict, isDict, list, str } from '../model.js'
 
 export const isFile = (path: string): boolean => existsSync(path) && !statSync(path).isDirectory()

@@ -1,17 +1,22 @@
 // Which of a project's services Compose would start, and where each one's image comes from.
 import { existsSync } from 'node:fs'
-import { isRemote } from '../../stack/load.js'
+import { isRemote } from '../../stack/find.js'
 import { qualify } from '../known-images.js'
+import { dict, type Dict, isFalse, list, mapValues, type Note, replicasOf, str } from '../model.js'
 import { locate } from './paths.js'
-import { type Dict, dict, isFalse, list, mapValues, type Note, replicasOf, str } from '../model.js'
 
 type Services = Record<string, Dict>
 
-export function activeServices(all: Services, profiles: string[], notes: Note[]): Services {
+export function activeServices(all: Services, profiles: string[], also: string[], notes: Note[]): Services {
   const isScaledAway = (name: string) => str(replicasOf(all[name])) === '0'
   const isChosen = (name: string) => {
     const own = list(all[name]?.profiles).map(str)
-    return own.length === 0 || profiles.includes('*') || own.some((profile) => profiles.includes(profile))
+    return (
+      own.length === 0 ||
+      also.includes(name) ||
+      profiles.includes('*') ||
+      own.some((profile) => profiles.includes(profile))
+    )
   }
   const wanted = new Set(Object.keys(all).filter(isChosen))
   for (const name of wanted) {

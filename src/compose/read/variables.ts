@@ -1,8 +1,8 @@
 // Compose's variables: how env files set them, and how they are filled in.
-import { InputError } from '../../errors.js'
 import { isDeepStrictEqual } from 'node:util'
-import { readText } from '../../input/text.js'
+import { InputError } from '../../errors.js'
 import { type EnvEntry, parseEnvFile } from '../../stack/env-file.js'
+import { Inputs } from '../../stack/inputs.js'
 import { ifPossible } from '../../system/if-possible.js'
 import type { Values } from '../model.js'
 
@@ -55,7 +55,7 @@ export function interpolate(text: string, variables: Variables, fail: Fail, spen
     else if (operator.endsWith('-')) result += argument()
     else if (operator.endsWith('?')) {
       const reason = end > from ? ` (${text.slice(from, end)})` : ''
-      throw fail(`needs a value for ${name}${reason}. Set it in .env or in your shell, and import again.`)
+      throw fail(`needs a value for ${name}${reason}. Set it in .env or in your shell.`)
     } else variables.missing(name)
   }
   return result + text.slice(at)
@@ -77,8 +77,8 @@ const rawEntries = (text: string): EnvEntry[] =>
   }))
 
 /** An env file as Compose reads it. `literal` says whether a stack would read the same from it. */
-export function readEnvFile(file: string, outer: Variables, raw = false): { values: Values; literal: boolean } {
-  const text = readText(file)
+export function readEnvFile(file: string, outer: Variables, inputs: Inputs, raw = false) {
+  const text = inputs.text(file)
   const values: Values = new Map()
   const variables = { ...outer, get: (name: string) => outer.get(name) ?? values.get(name) }
   const entries = raw ? rawEntries(text) : parseEnvFile(text, file, { asCompose: true })

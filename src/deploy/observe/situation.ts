@@ -8,6 +8,7 @@ import { isEarlier, staysOpen } from '../../installed/migration.js'
 import { isDone, stoppedUnits, wasRestored } from '../../installed/service/intent.js'
 import { type FileChange, fileChanges } from '../../quadlet/planned.js'
 import { isGatedOnHealth } from '../../quadlet/service/lifecycle.js'
+import { when } from '../../quadlet/text/unit.js'
 import type { Layout } from '../../stack/paths/layout.js'
 import { unitName } from '../../stack/paths/names.js'
 import { isRunnable, names, type UnitFacts } from '../../stack/plans/units.js'
@@ -54,7 +55,8 @@ export function wantedState({ stack, deployment, images, secrets, configs }: Sur
 const settleTimes = ({ stack, settled }: Survey) =>
   stack.services.map((service): [string, number] => {
     const unit = `${stack.name}-${service.name}.service`
-    const watched = unit in settled.state.units && service.wait && !isGatedOnHealth(stack, service)
+    const watched =
+      unit in settled.state.units && (service.wait || service.judgesUpdates) && !isGatedOnHealth(stack, service)
     return [unit, watched ? service.settle_time : Math.min(service.settle_time, 1000)]
   })
 
@@ -77,6 +79,9 @@ export function situationOf(survey: Survey, state: Installation): Situation {
     // A killed run may have installed the plan, and told nobody.
     front: unfinished ? stack.proxy.stack : found.front,
     pending: unfinished ? 'the last run did not finish' : hasItsGateway(layout) ? undefined : 'the gateway is due',
+    judged: stack.services
+      .flatMap(({ name, judgesUpdates }) => when(judgesUpdates, `${stack.name}-${name}.service`))
+      .filter((unit) => unit in settled.state.units && (unfinished || survey.runs(unit))),
     settleTimes: Object.fromEntries(settleTimes(survey)),
   }
 }

@@ -1,8 +1,9 @@
 // Puts back the files from before an update that has failed. The `rollback` command is another thing.
+import { basename } from 'node:path'
 import { recordVersion } from '../../discovery/stack/nginx.js'
+import { unitsOf } from '../../installed/installation.js'
 import { endChange } from '../../installed/operation.js'
 import { stored } from '../../installed/stored.js'
-import { unitsOf } from '../../installed/installation.js'
 import { names } from '../../stack/plans/units.js'
 import { tagImage } from '../../system/podman/cli.js'
 import { configFilesOf } from '../observe/fingerprints.js'
@@ -57,5 +58,8 @@ export async function undo(survey: Survey, update: Change): Promise<string> {
   stored.installed.write(layout, { ...before.state, units: without(failed) })
   endChange(layout)
   const outcome = failed.length > 0 ? `, but ${failed.join(', ')} did not start either` : ', and is running'
-  return [`The previous version has been put back${outcome}. The stack file is as you left it.`, ...notes].join('\n')
+  return [
+    `The previous version has been put back${outcome}. ${stack.conversion ? basename(stack.file) : 'The stack file'} is as you left it.`,
+    ...notes,
+  ].join('\n')
 }

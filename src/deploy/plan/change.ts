@@ -31,6 +31,8 @@ export interface Situation {
   front?: string
   /** Why there is work even if nothing differs. */
   pending?: string
+  /** Those with `wait: updates` whose running version is the one to beat. */
+  judged?: string[]
   /** For how many milliseconds a changed unit is watched once it has started. */
   settleTimes?: Record<string, number>
 }

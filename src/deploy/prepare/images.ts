@@ -1,7 +1,7 @@
 // Pulls and builds a stack's images.
 import { existsSync } from 'node:fs'
 import { resolve } from 'node:path'
-import { isRemote } from '../../stack/load.js'
+import { isRemote } from '../../stack/find.js'
 import { imagesOf, type Stack } from '../../stack/model.js'
 import { build, pull } from '../../system/podman/cli.js'
 import { refreshImages, type Survey } from '../observe/survey.js'

@@ -5,6 +5,7 @@ import { messageOf, UserError } from '../../errors.js'
 import { installedPlan } from '../../installed/plans.js'
 import type { Deployment } from '../../quadlet/render.js'
 import { foreign, foreignLinks } from '../../stack/graph.js'
+import { isConverted } from '../../stack/inputs.js'
 import type { Service, Stack } from '../../stack/model.js'
 import { trustFile } from '../../stack/plans/network.js'
 import { makeDirectory, readIfExists, writeIfChanged } from '../../system/files.js'
@@ -24,7 +25,7 @@ export async function requireExternalVolumes({ externalVolumes, source }: Stack)
 export function createMountSources({ services }: Stack, tell: Tell): string[] {
   const made: string[] = []
   for (const { type, source } of services.flatMap((service) => service.volumes)) {
-    if (type !== 'bind' || !source || existsSync(source)) continue
+    if (type !== 'bind' || !source || isConverted(source) || existsSync(source)) continue
     try {
       mkdirSync(source, { recursive: true })
       made.push(source)

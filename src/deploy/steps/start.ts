@@ -5,6 +5,7 @@ import { lastLines } from '../../system/systemd/journal.js'
 import { type Release, Systemd } from '../../system/systemd/manager.js'
 import type { Change } from '../plan/change.js'
 import type { Session } from '../session.js'
+import { untilHealthy } from './health.js'
 import { tellOfExits, untilStarted, watchForCrashes } from './waiting.js'
 
 const SETTLE_MS = 1000
@@ -27,12 +28,18 @@ export async function startTogether(session: Session, units: UnitFacts[], change
   await systemd.attempt('reset-failed', names(counted.flatMap(({ of, restarts }) => (restarts > 0 ? of : []))))
   const letSleep = await systemd.want(names(units.filter((unit) => unit.container && !unit.wantedBy)))
   await queued?.()
-  const failed = await untilStarted(session, units)
+  const judged = units.filter((unit) => !unit.job && changed?.includes(unit) && change.judged?.includes(unit.name))
+  // For these an exit is a failure after all.
+  const watched = units.map((unit) =>
+    judged.includes(unit) ? { ...unit, awaits: unit.awaits?.filter((each) => each !== 'started') } : unit,
+  )
+  const failed = await untilStarted(session, watched)
+  if (failed.length === 0) failed.push(...(await untilHealthy(session, judged)))
   const times = units.map((unit) =>
     unit.job ? 0 : Math.min(settleTimes?.[unit.name] ?? SETTLE_MS, changed?.includes(unit) ? Infinity : SETTLE_MS),
   )
-  const crashed = await watchForCrashes(session, units, failed.length > 0 ? SETTLE_MS : Math.max(...times))
-  await tellOfExits(session, units)
+  const crashed = await watchForCrashes(session, watched, failed.length > 0 ? SETTLE_MS : Math.max(...times))
+  await tellOfExits(session, watched)
   await letSleep()
   return [...new Set([...failed, ...crashed])]
 }

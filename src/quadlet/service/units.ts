@@ -1,11 +1,12 @@
-import { posix } from 'node:path'
+import { basename, join, posix } from 'node:path'
 import { formatListener } from '../../addresses.js'
 import { isJob, joinedName, sleeps } from '../../stack/graph.js'
+import { isConverted } from '../../stack/inputs.js'
 import type { Service, Stack } from '../../stack/model.js'
 import { SERVICE_LABEL, STACK_LABEL } from '../../stack/paths/names.js'
 import { endpointsOf, servicePaths } from '../../stack/paths/sockets.js'
 import { holdsOf, oneOffOf } from '../facts.js'
-import { NO_START_LIMIT, type PlannedUnit, specFile, startsAtBoot, type Target } from '../planned.js'
+import { NO_START_LIMIT, type PlannedFile, type PlannedUnit, specFile, startsAtBoot, type Target } from '../planned.js'
 import { PODMAN_PIDS_LIMIT, quadletSection } from '../text/keys.js'
 import { isPlain } from '../text/serialise.js'
 import { type Directive, when } from '../text/unit.js'
@@ -41,15 +42,30 @@ const dependencies = (stack: Stack, service: Service): Directive[] =>
     ['After', `${stack.name}-${name}.service`],
   ])
 
+/** A config that is written out in a Compose file has no file of its own, so it gets one among the stack's. */
+function convertedMounts({ layout }: Target, { inputs }: Stack, service: Service) {
+  const files: PlannedFile[] = []
+  const volumes = service.volumes.map((each) => {
+    const content = each.source && isConverted(each.source) && inputs.get(each.source)
+    if (!content) return each
+    const path = join(layout.filesDir, 'configs', basename(each.source ?? ''))
+    // The container's user has to read it.
+    files.push({ path, content: content.toString(), mode: 0o644 })
+    return { ...each, source: path }
+  })
+  return { files, volumes }
+}
+
 function containerUnit(target: Target, stack: Stack, service: Service): PlannedUnit {
   const { layout, podman } = target
   const paths = servicePaths(layout, service)
   const env = envFiles(target, service)
   const config = fileServerConfig(target, service)
+  const converted = convertedMounts(target, stack, service)
   const links = linksFor(target, stack, service)
   const socketDir = service.socket?.startsWith('/') ? posix.dirname(service.socket) : undefined
   const socket = when(service.socket === 'activated', `${paths.name}.socket`)
-  const sources = service.volumes.flatMap(({ type, source }) => (type === 'bind' && source ? [source] : []))
+  const sources = converted.volumes.flatMap(({ type, source }) => (type === 'bind' && source ? [source] : []))
   const attached = isJob(stack.services, service) && !('LogOpt' in service.quadlet)
   const stages = lifecycle(target, stack, service)
   const variables = { ...stages.spec, ...links.spec, socket_dir: socketDir && paths.sharedDir }
@@ -58,7 +74,14 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
     owner: service.name,
     image: service.image,
     secrets: service.secrets.map((secret) => secret.source),
-    reads: [...env.files, ...config.files, ...links.files, ...stages.files, specFile(layout, service.name, variables)],
+    reads: [
+      ...env.files,
+      ...converted.files,
+      ...config.files,
+      ...links.files,
+      ...stages.files,
+      specFile(layout, service.name, variables),
+    ],
     facts: stages.facts,
     needs: [...links.needs, ...when(service.init, 'catatonit')],
     joins: joinedName(service) && `${stack.name}-${joinedName(service)}.service`,
@@ -92,7 +115,7 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
           : []),
         ...env.Container,
         ...config.Container,
-        ...containerSettings(target, service),
+        ...containerSettings(target, { ...service, volumes: converted.volumes }),
       ],
       Service: [
         ['SuccessExitStatus', when(service.idle, '137', '143'), 'Being put to sleep by a signal is no failure.'],

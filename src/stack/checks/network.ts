@@ -132,8 +132,10 @@ export function* checkNetwork(name: string, service: ServiceSettings, stack: Sta
   yield* checkWaysOut(name, service, stack)
 }
 
-export function* checkListeners({ proxy, services }: StackSettings): Generator<Problem> {
-  if (proxy.http.length === 0) yield { path: ['proxy', 'http'], message: 'is empty. Give the proxy a port.' }
+export function* checkListeners({ proxy, services, discovery }: StackSettings): Generator<Problem> {
+  const served = [proxy.https, discovery.paths, ...Object.values(services).map(({ routes }) => routes)].flat()
+  if (proxy.http.length === 0 && (served.length > 0 || proxy.metrics))
+    yield { path: ['proxy', 'http'], message: 'is empty. Give the proxy a port.' }
   for (const key of ['http', 'https'] as const) {
     const i = proxy[key].findIndex(({ proxyProtocol }) => proxyProtocol)
     const message = 'would believe nobody. List the address of your front under "proxy.trusted_proxies".'

@@ -54,9 +54,11 @@ const settleTime = duration.describe(
   'How long `up` watches a new version that has no health check, and rolls back if it crashes. Default 5s.',
 )
 
-const wait = flag.describe(
-  'With `false`, it counts as started once its container runs, and an exit does not fail `up`. Default true.',
-)
+const wait = z
+  .union([z.literal('updates'), flag])
+  .describe(
+    'With `false`, it counts as started once its container runs, and an exit does not fail `up`. `updates` is the same, but an update that crashes or is unhealthy is rolled back. Default true.',
+  )
 
 const service = settings({
   image: image.optional().describe('The image to run, or the name to give to the one that is built.'),
@@ -175,7 +177,9 @@ const proxy = settings({
   image: image.default('docker.io/library/nginx:stable-alpine').describe('Any image with nginx 1.22+ on its PATH.'),
   http: oneOrMany(proxyListener)
     .default([{ port: 8080 }])
-    .describe('A port, ADDRESS:PORT or socket path, or a list of them. Default 8080.'),
+    .describe(
+      'A port, ADDRESS:PORT or socket path, or a list of them. Default 8080. With an empty list, no proxy runs.',
+    ),
   https: oneOrMany(proxyListener).default([]).describe('The same for HTTPS. Default: none.'),
   https_port: port.optional().describe('The port at which clients reach HTTPS, if a router forwards another.'),
   default_host: hostPattern.optional().describe('The host that gets plain HTTP requests for unknown names.'),

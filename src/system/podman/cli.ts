@@ -77,6 +77,23 @@ export async function inspectImages(names: string[]): Promise<Map<string, Image>
   return found
 }
 
+/** For how many milliseconds a container's health check may fail before that counts, if it has one. */
+export async function healthPatience(container: string): Promise<number | undefined> {
+  const { status, stdout } = await run([
+    'podman',
+    'container',
+    'inspect',
+    '--format={{json .Config.Healthcheck}}',
+    container,
+  ])
+  const check =
+    status === 0
+      ? (JSON.parse(stdout) as { Test?: string[]; StartPeriod?: number; Interval?: number; Retries?: number } | null)
+      : null
+  const { Test: [kind = 'NONE'] = [], StartPeriod = 0, Interval = 30e9, Retries = 3 } = check ?? {}
+  return kind === 'NONE' ? undefined : (StartPeriod + Retries * Interval) / 1e6
+}
+
 /** podman shows its own progress, on standard error. */
 export async function pull(image: string): Promise<void> {
   const { status } = await run(['podman', 'pull', '--', image], { stdio: ['inherit', 'ignore', 'inherit'] })
