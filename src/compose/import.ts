@@ -202,7 +202,7 @@ export async function convert(project: Project, given: ConvertOptions): Promise<
     volumes: declareVolumes(project, name, drafts),
     secrets: declareSecrets(project, files),
   })
-  repair(stack, notes)
+  repair(stack, notes, direct)
   // `up` itself says so, and only for as long as it is true.
   if (!direct) notes.push(...ports.lowPortNotes())
 

@@ -1,11 +1,12 @@
 // What an import hands over: its notes, the stack file's text, and the files that go beside it.
-import type { Path } from '../input/yaml.js'
-import { type Dict, type Note, unique } from './model.js'
-import { Document, isMap, isScalar, visit } from 'yaml'
 import { chmodSync, lstatSync, writeFileSync } from 'node:fs'
-import { InputError, messageOf, UserError } from '../errors.js'
-import { readBytes } from '../input/text.js'
+import { Document, isMap, isScalar, visit } from 'yaml'
+import { messageOf, UserError } from '../errors.js'
+import type { Path } from '../input/yaml.js'
+import { holds } from '../system/files.js'
 import type { Files } from './convert/storage.js'
+import type { Converted } from './import.js'
+import { type Dict, type Note, unique } from './model.js'
 
 const RANKS: Note['rank'][] = ['error', 'blocker', 'guess', undefined]
 
@@ -77,14 +78,34 @@ export function printStack(stack: Dict, notes: Note[]): string {
   return document.toString({ lineWidth: 0, flowCollectionPadding: false })
 }
 
-/** Writes all of the files, or none if one exists with other content: it may hold the only copy of a password. */
-export function writeBeside(files: Files): void {
-  const exists = (path: string) => lstatSync(path, { throwIfNoEntry: false }) !== undefined
-  for (const [path, { content }] of files) {
-    if (exists(path) && readBytes(path).toString() !== content) {
-      throw new InputError(`${path} exists, and differs from what import would write. Move it away and import again.`)
-    }
+const exists = (path: string) => lstatSync(path, { throwIfNoEntry: false }) !== undefined
+
+/** The path itself, or the first like it that is free or has this content. Another may hold the only copy of a password. */
+export function freePath(path: string, content: string): string {
+  for (let n = 1; ; n++) {
+    const tried = n === 1 ? path : path.replace(/(?=\.\w+$)|$/, `.${n}`)
+    if (!exists(tried) || holds(tried, content)) return tried
   }
+}
+
+/** Gives each file a name that replaces no other, in the stack too. */
+export function withFreeNames({ stack, files, notes }: Pick<Converted, 'stack' | 'files' | 'notes'>) {
+  const moved = new Map([...files].map(([path, { content }]) => [path, freePath(path, content)]))
+  const rename = (_: string, value: unknown) =>
+    typeof value === 'string' ? value.replace(/^\.\/socket-gen\.[^:]+/, (path) => moved.get(path) ?? path) : value
+  const told = [...moved].flatMap(([from, to]): Note[] =>
+    from === to
+      ? []
+      : [{ path: [], message: `${from} has other content and is left as it is, so this stack uses ${to}.` }],
+  )
+  return {
+    stack: JSON.parse(JSON.stringify(stack), rename) as Dict,
+    files: new Map([...files].map(([path, file]) => [moved.get(path) ?? path, file])),
+    notes: [...notes, ...told],
+  }
+}
+
+export function writeBeside(files: Files): void {
   for (const [path, { content, mode }] of files) {
     try {
       if (!exists(path)) writeFileSync(path, content, { mode, flag: 'wx' })

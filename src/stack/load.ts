@@ -21,7 +21,7 @@ function openStackFile(given?: string, textOf = readText): YamlFile {
   const file = given ?? defaultStackFile()
   const source = file === undefined ? undefined : new YamlFile(textOf(file), file)
   // An import that failed leaves an empty file.
-  const compose = !given && file && source?.value == null && COMPOSE_FILES.find((name) => existsSync(name))
+  const compose = file && source?.value == null && COMPOSE_FILES.find((name) => existsSync(name))
   if (compose) throw new InputError(`${file} is empty. Delete it, and ${compose} is run as it is.`)
   if (!source)
     throw new InputError(

@@ -66,7 +66,7 @@ services:
   expect(statSync(box.path('socket-gen.app.env')).mode & 0o777).toBe(0o600)
   expect((await run(box)).status).toBe(0)
   box.write('socket-gen.app.env', 'MINE=1')
-  expect(await run(box)).toMatchObject({ status: 2, stdout: '' })
+  expect(await run(box)).toMatchObject({ status: 0, stdout: expect.stringContaining('socket-gen.app.2.env') })
   expect(box.read('socket-gen.app.env')).toBe('MINE=1')
 })
 

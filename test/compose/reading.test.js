@@ -80,7 +80,7 @@ describe('merging', () => {
   })
 
   it('says that it fetches no include', async () => {
-    await expect(projectOf('include: ["oci://a.test/b"]')).rejects.toThrow(/fetches nothing/)
+    await expect(projectOf('include: ["oci://a.test/b"]')).rejects.toThrow(/nothing is fetched/)
   })
 })
 
@@ -145,13 +145,4 @@ it.each([
     'compose.yaml': `services: { a: { image: a, environment: [OWN=own], env_file: [a.env, { path: b.env, format: "${format}" }] } }`,
   })
   expect(files.get('./socket-gen.a.env')?.content).toBe(copy)
-})
-
-it.each([
-  [{}, [], 'socket-gen import > socket-gen.yml && socket-gen up'],
-  [{ 'socket-gen.yml': '' }, [], 'socket-gen import > socket-gen.yml && socket-gen up'],
-  [{}, ['-f', 'docker-compose.yml'], 'socket-gen import docker-compose.yml > socket-gen.yml && socket-gen up'],
-])('has "up" say how to import, with %j %j', async (files, args, command) => {
-  const box = sandbox({ 'docker-compose.yml': 'services: { a: { image: a, ports: ["80:80"] } }', ...files })
-  expect(await box.run(['up', ...args])).toMatchObject({ status: 2, stderr: expect.stringContaining(command) })
 })

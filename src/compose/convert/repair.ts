@@ -25,15 +25,22 @@ function remove(node: unknown, [key, ...rest]: Path): Path {
   return [key]
 }
 
+/** In these, a value that is refused here may be one that Compose takes. */
+const UNSUPPORTED =
+  /^(routes|links|egress|volumes|tmpfs|secrets|devices|healthcheck|userns_mode|hostname|ulimits|build|labels|sysctls)\b/
+
 const nameOf = (path: Path) => path.filter((key) => typeof key === 'string').join('.')
 
-export function repair(stack: Dict, notes: Note[]): void {
+/** A file that is run directly stops at a bad value, as under Compose, since to go on without it would differ in silence. */
+export function repair(stack: Dict, notes: Note[], direct = false): void {
   for (let problem; (problem = firstProblem(stack));) {
     const removed = remove(stack, problem.path)
     if (removed.length === 0) throw new Error(`The imported stack is invalid: ${problem.message}`)
     const what = typeof removed.at(-1) === 'number' ? 'An entry' : `"${nameOf(removed.slice(2)) || nameOf(removed)}"`
     const reason = problem.message.replace(/^is not a setting\..*/s, 'has no equivalent.')
     const subject = nameOf(problem.path.slice(2)) || 'it'
-    notes.push({ path: removed.slice(0, 3), message: `${what} was left out: ${subject} ${reason}` })
+    if (direct && problem.message.startsWith('must be') && !UNSUPPORTED.test(nameOf(removed.slice(2))))
+      notes.push({ path: problem.path, message: problem.message, rank: 'error' })
+    else notes.push({ path: removed.slice(0, 3), message: `${what} was left out: ${subject} ${reason}` })
   }
 }
