@@ -5,6 +5,7 @@ import { installedPlan, otherStacks } from '../../installed/plans.js'
 import { stored } from '../../installed/stored.js'
 import { volumesOf } from '../../stack/model.js'
 import type { Layout } from '../../stack/paths/layout.js'
+import { storesOf } from '../../stack/storage.js'
 import { volumeDirectories } from '../../system/podman/cli.js'
 import type { Survey } from '../observe/survey.js'
 
@@ -20,7 +21,8 @@ export function doubtOf({ stack, layout, before, kind }: Survey): string | undef
       : undefined
   const fileOf = (other: Layout) => placeOf(stored.installed.peek(other)?.stackFile ?? '')
   const twin = otherStacks(layout).find((other) => fileOf(other) === placeOf(stack.file))
-  if (!twin) return undefined
+  // With no data, a second stack from one file is harmless.
+  if (!twin || !stack.services.some((service) => storesOf(service).some(({ writable }) => writable))) return undefined
   return `This file is up as the stack "${twin.name}". As "${stack.name}" it would be a second stack, with volumes of its own. To keep the data, put the name back.`
 }
 
