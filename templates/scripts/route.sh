@@ -10,7 +10,8 @@ offer() {
   if [ -z "$always" ]; then
     # A link that lies aside has been taken out for being unhealthy.
     find_container && [ ! -e "$pid_file.$name" ] || return 0
-    draft=$pid_file.offer
+    # Two sockets may be offered at once.
+    draft=$pid_file.offer$$
     find_podman
   fi
   rm -f "$draft"
