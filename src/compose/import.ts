@@ -9,9 +9,11 @@ import { convertDependencies, convertLinks } from './convert/links.js'
 import { convertNetworkModes, noteNetworks } from './convert/networks.js'
 import { convertGuards } from './convert/nginx-proxy.js'
 import { convertListening, convertPorts, type ImagePorts, localName } from './convert/ports.js'
+import { convertPrivileges } from './convert/privileges.js'
 import { repair } from './convert/repair.js'
+import { convertRuntime } from './convert/runtime.js'
 import { convertSettings, noteLeftovers } from './convert/settings.js'
-import { convertOwner, convertStart, isAwaited, keepCapabilities, lowerUlimits } from './convert/starting.js'
+import { convertOwner, convertStart, isAwaited, lowerUlimits } from './convert/starting.js'
 import { convertVolumes, declareSecrets, declareVolumes, type Files, mountsOf } from './convert/storage.js'
 import {
   type Guesses,
@@ -180,7 +182,8 @@ export async function convert(project: Project, given: ConvertOptions): Promise<
     draft.to.volumes = mountsOf(draft, drafts)
     await convertListening(draft, options.imagePorts)
     convertStart(draft, drafts)
-    keepCapabilities(draft)
+    convertPrivileges(draft)
+    convertRuntime(draft, drafts, name)
     convertOwner(draft)
     lowerUlimits(draft, options.machine.limits)
     if (!isEmpty(draft.hidden)) files.set(envFileOf(draft), { content: envFileText(draft.hidden), mode: 0o600 })

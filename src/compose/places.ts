@@ -14,6 +14,8 @@ const ORIGINS: Record<string, string[]> = {
   network: ['network_mode', 'ports'],
   links: ['networks'],
   volumes: ['configs', 'volumes_from'],
+  engine: ['use_api_socket', 'volumes'],
+  group_add: ['devices', 'privileged', 'volumes'],
   env_file: ['environment'],
 }
 

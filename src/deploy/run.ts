@@ -10,6 +10,7 @@ import { unitsOfServices } from '../installed/installation.js'
 import { commandWords, readSystemdEnvFile } from '../quadlet/text/serialise.js'
 import { type Layout, oneOffsDir, serviceFiles } from '../stack/paths/layout.js'
 import type { UnitFacts } from '../stack/plans/units.js'
+import { ENGINE_UNIT } from '../stack/privileges.js'
 import { account } from '../system/account.js'
 import { listDirectory, makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
 import { awaitLock } from '../system/lock.js'
@@ -78,7 +79,7 @@ export async function runOneOff(layout: Layout, service: string, command: string
   makeDirectory(layout.runtimeDir, 0o700)
   // With a command of its own it is no run of the job, and a shell should not hold the schedule up.
   const endTurn = unit.job === 'timer' && command.length === 0 ? await takeTurn(layout, unit, tell) : undefined
-  const needed = unit.after.filter((other) => other.endsWith('.service'))
+  const needed = unit.after.filter((other) => other.endsWith('.service') || other === ENGINE_UNIT)
   const [{ podman, flags, rest }, release] = await Promise.all([
     commandLineOf(layout, unit.stem, unit.oneOff ?? ''),
     new Systemd(layout.scope).standBy(needed, clearUp),

@@ -12,7 +12,7 @@ import { doubtOf } from './prepare/identity.js'
 import { fetchImages } from './prepare/images.js'
 import { supplyTrust } from './prepare/mounts.js'
 import { keepPreviousVersion } from './prepare/prune-guard.js'
-import { prepareStorage, settleStorage } from './prepare/storage.js'
+import { droppedRootWarnings, prepareStorage, settleStorage } from './prepare/storage.js'
 import { describeUpdate, diffOf, type UpResult } from './report/result.js'
 import { executePlan } from './steps/execute.js'
 import { failureReport } from './steps/start.js'
@@ -52,6 +52,7 @@ export async function up(stack: Stack, options: UpOptions): Promise<UpResult> {
   const began = new Date()
   const warnings = plan.stages.length > 0 ? await beginUpdate(survey, plan, wanted) : []
   const failed = await executePlan({ ...survey, plan })
+  unwritable.push(...(await droppedRootWarnings(survey, plan, began)))
   const report = await failureReport(survey.systemd, failed, began)
   if (options.rollback && canUndo(survey, plan, failed)) {
     const outcome = await undo(survey, plan)

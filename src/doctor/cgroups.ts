@@ -7,6 +7,7 @@ import { type Finding, ok, problem, sentence, warning } from './finding.js'
 const CONTROLLERS = {
   memory: /^Memory(Max|High|Low|Min|SwapMax)$/,
   cpu: /^CPU(Quota|Weight)$/,
+  cpuset: /^AllowedCPUs$/,
   pids: /^TasksMax$/,
   io: /^IO(Weight|.+Max)$/,
 }

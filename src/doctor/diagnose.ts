@@ -17,6 +17,7 @@ import { currentScope } from '../system/scope.js'
 import { Systemd } from '../system/systemd/manager.js'
 import { checkJournal, checkLinger, checkLogDriver, checkSubIds, checkSystemd, checkUserNamespace } from './account.js'
 import { checkControllers } from './cgroups.js'
+import { checkDroppedRoot } from './dropped-root.js'
 import { attempt, type Finding, ok, problem, warning } from './finding.js'
 import { checkFirewall } from './firewall.js'
 import { checkCurrent, checkHandEdits, checkIsolation, checkPrograms, checkUnits, type Installed } from './installed.js'
@@ -28,6 +29,7 @@ import { checkGateway, checkNetworkTools, checkSubnet } from './network.js'
 import { checkLowPorts, checkNames, checkPorts } from './preflight.js'
 import { checkCommonPrograms, checkNeededPrograms } from './programs.js'
 import { checkKept } from './prune-guard.js'
+import { checkRootless } from './rootless.js'
 import { checkSelinux } from './selinux.js'
 import { checkSocketPaths, hostDirectories, SOCKET_PATHS } from './sockets.js'
 import { checkStopTime } from './stop-time.js'
@@ -139,6 +141,8 @@ export async function diagnose(file?: string): Promise<Diagnosis> {
     ...(stack ? await checkStopTime(stack, scope) : []),
     ...(stack ? await attempt('listening', () => checkListening(layout, stack)) : []),
     ...(ownership ? await checkWritable(scope, ownership) : []),
+    ...(stack && ownership ? await checkDroppedRoot(layout, stack.services, ownership) : []),
+    ...(stack ? checkRootless(stack, scope) : []),
     ...(name ? await attempt('installed', () => checkStack(layout, file, deployment, canRun())) : []),
   ]
   return { stack: name, healthy: checks.every(({ status }) => status !== 'problem'), checks }

@@ -1,8 +1,8 @@
 // Whether services can write to what they mount, and the command that lets them.
-import { accessSync, constants, realpathSync } from 'node:fs'
+import { realpathSync } from 'node:fs'
 import { quote } from 'shlex'
-import { codeOf } from '../errors.js'
 import { storesOf } from '../stack/storage.js'
+import { isDenied } from '../system/access.js'
 import { account } from '../system/account.js'
 import { ifPossible } from '../system/if-possible.js'
 import { chownCommand, isWritableBy } from '../system/podman/ownership.js'
@@ -14,15 +14,6 @@ const CHECK = 'files'
 
 const shown = (argv: string[]) => argv.map(quote).join(' ')
 
-function isDeniedToUs(path: string): boolean {
-  try {
-    accessSync(path, constants.W_OK)
-    return false
-  } catch (error) {
-    return codeOf(error) === 'EACCES'
-  }
-}
-
 /** chown would change a symlink, and not what it leads to. */
 const resolved = (path: string) => ifPossible(() => realpathSync(path)) ?? path
 
@@ -30,7 +21,7 @@ async function unwritableBinds(scope: Scope, { service, ids, mapped }: Writer): 
   const denied: string[] = []
   for (const { source, bind, writable, chowned } of storesOf(service)) {
     if (!bind || !writable || chowned) continue
-    if (mapped ? isDeniedToUs(source) : !(await isWritableBy(scope, ids, source))) denied.push(resolved(source))
+    if (mapped ? isDenied(source, true) : !(await isWritableBy(scope, ids, source))) denied.push(resolved(source))
   }
   return denied
 }

@@ -1,6 +1,7 @@
 // One service, as a container of a pod.
 import { ownPorts } from '../stack/graph.js'
 import type { Service } from '../stack/model.js'
+import { DOCKER_CAPABILITIES, PODMAN_CAPABILITIES } from '../stack/privileges.js'
 import { type Draft, labelOf, nonEmpty } from './draft.js'
 import { envSecretFor, type Mounted, quantity, SECRET_KEY, secretFor } from './storage.js'
 
@@ -71,12 +72,11 @@ function probes(draft: Draft, service: Service) {
   }
 }
 
-/** What a container has here, out of podman's defaults. Runtimes differ in theirs, so the pod names each one. */
-const USUAL_CAPABILITIES = ['CHOWN', 'DAC_OVERRIDE', 'FOWNER', 'KILL', 'NET_BIND_SERVICE', 'SETGID', 'SETUID']
-
-function capabilities({ cap_add: added, cap_drop: dropped }: Service) {
+/** Runtimes differ in their defaults, so the pod names each one. */
+function capabilities({ cap_add: added, cap_drop: dropped, new_privileges }: Service) {
+  const usual = new_privileges ? DOCKER_CAPABILITIES : PODMAN_CAPABILITIES
   if (added.includes('ALL') && !dropped.includes('ALL')) return { add: ['ALL'], drop: nonEmpty(dropped) }
-  const kept = dropped.includes('ALL') ? [] : USUAL_CAPABILITIES.filter((name) => !dropped.includes(name))
+  const kept = dropped.includes('ALL') ? [] : usual.filter((name) => !dropped.includes(name))
   return { drop: ['ALL'], add: nonEmpty([...new Set([...kept, ...added])].filter((name) => name !== 'ALL')) }
 }
 
@@ -94,7 +94,9 @@ function securityContext(draft: Draft, service: Service) {
     runAsGroup,
     // A user that was given by name must not turn into root.
     runAsNonRoot: (names.length > 0 && runAsUser !== 0) || undefined,
-    allowPrivilegeEscalation: false,
+    // A cluster refuses the first without the second.
+    privileged: service.privileged || undefined,
+    allowPrivilegeEscalation: Boolean(service.privileged || service.new_privileges),
     readOnlyRootFilesystem: service.read_only,
     capabilities: capabilities(service),
   }

@@ -6,6 +6,7 @@ import { layoutOf } from '../stack/paths/layout.js'
 import { hasAppArmorProfile } from '../system/kernel/apparmor.js'
 import type { Image } from '../system/podman/cli.js'
 import type { Version } from '../system/podman/version.js'
+import { absentMounts } from './absent.js'
 import { delegated } from './cgroups.js'
 import { networkFacts } from './network.js'
 import { decideOwners, type Owners } from './owners.js'
@@ -29,5 +30,6 @@ export async function machineFor(
   const facts = networkFacts(stack, layout)
   const controllers = delegated(layout.scope)
   const crunConfined = layout.scope === 'system' && hasAppArmorProfile('crun')
-  return { layout, podman, self: selfCommand(), facts, controllers, crunConfined, images, owners, ownership }
+  const absent = absentMounts(stack)
+  return { absent, layout, podman, self: selfCommand(), facts, controllers, crunConfined, images, owners, ownership }
 }

@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import type { Layout } from '../stack/paths/layout.js'
 import type { Network, NetworkFacts } from '../stack/plans/network.js'
 import type { UnitFacts } from '../stack/plans/units.js'
+import type { Mount } from '../stack/schema/compose-fields.js'
 import type { Version } from '../system/podman/version.js'
 import { type Directive, type Unit, when } from './text/unit.js'
 import { ownPorts } from '../stack/graph.js'
@@ -24,6 +25,8 @@ export interface Machine {
   images?: Map<string, { user: string; healthcheck: boolean }>
   /** The container's user that is you, by service. By default: what each one's `owner` says. */
   owners?: Map<string, { uid: number; gid: number }>
+  /** Mounts of the machine's own files that it does not have. */
+  absent?: Set<Mount>
 }
 
 /** The same, with the stack's addresses chosen. */

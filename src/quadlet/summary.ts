@@ -4,6 +4,7 @@ import { foreignLinks, isCaller, linkedServices, linkPorts, networkHolder, sleep
 import type { Service, Stack } from '../stack/model.js'
 import { unitName } from '../stack/paths/names.js'
 import type { Summary } from '../stack/plans/summary.js'
+import { powersOf } from '../stack/privileges.js'
 import type { PlannedUnit } from './planned.js'
 
 function kindOf({ socket, port, schedule }: Service): string {
@@ -36,6 +37,7 @@ export function summarise({ services }: Stack, units: PlannedUnit[]): Summary {
       caller: isCaller(service),
       publish: service.publish.map(({ listener, udp }) => formatListener(listener) + (udp ? '/udp' : '')),
       network: networkHolder(services, service).network,
+      powers: powersOf(service).length > 0 ? powersOf(service) : undefined,
     })),
     owners: Object.fromEntries(units.map(({ file, owner }) => [unitName(file), owner])),
   }

@@ -16,9 +16,12 @@ export interface Store {
 /** The kernel's files, those of running programs, or the whole machine. /run/media holds removable drives. */
 export const holdsNoData = (path: string): boolean => /^\/(dev|proc|sys|run(?!\/media))(\/|$)|^\/$/.test(path)
 
+export const isDockers = (path: string): boolean => /^\/var\/lib\/(docker|containerd)(\/|$)/.test(path)
+
 /** The machine's own files, which are often mounted without "ro", and are no service's to own. */
 const isSystemPath = (path: string) =>
-  holdsNoData(path) || /^\/(var\/run(?!\/media)|etc\/(localtime|timezone))(\/|$)|\.sock$/.test(path)
+  holdsNoData(path) ||
+  /^\/(var\/run(?!\/media)|(usr\/)?lib\/modules|etc\/(localtime|timezone|machine-id))(\/|$)|\.sock$/.test(path)
 
 /** Whether what the service writes there reaches the source. */
 export const isWritable = ({ options }: Mount): boolean => !options.includes('ro') && !options.includes('O')

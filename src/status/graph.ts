@@ -13,6 +13,7 @@ export interface Edge {
 // No service can have a name with brackets.
 const CLIENTS = '(clients)'
 const OUTSIDE = '(outside)'
+const MACHINE = '(machine)'
 
 export function edgesOf({ plan, summary }: Described, hosts: HostReport[]): Edge[] {
   const edge = (from: string, to: string, via: string[]) =>
@@ -42,6 +43,7 @@ export function edgesOf({ plan, summary }: Described, hosts: HostReport[]): Edge
       ),
       ...edge(name, OUTSIDE, network ? [`anything, through the network ${network}`] : egress),
     ]),
+    ...services.flatMap(({ name, powers = [] }) => edge(name, MACHINE, powers)),
     ...edge('renew', OUTSIDE, plan.usesAcme ? ['the ACME CA'] : []),
   ]
 }
@@ -50,10 +52,10 @@ export function graphAsText(edges: Edge[]): string {
   const width = (end: 'from' | 'to') => edges.reduce((most, edge) => Math.max(most, edge[end].length), 0)
   const [from, to] = [width('from'), width('to')]
   const lines = edges.map((edge) => `${edge.from.padEnd(from)} → ${edge.to.padEnd(to)}  ${edge.via}`)
-  return [
-    ...lines,
-    edges.some((edge) => edge.to === OUTSIDE) ? 'Nothing else can connect.' : 'Nothing can reach the outside.',
-  ].join('\n')
+  const unbound = edges.filter((edge) => edge.to === MACHINE).map((edge) => edge.from)
+  const rest = edges.some((edge) => edge.to === OUTSIDE) ? 'Nothing else can connect' : 'Nothing can reach the outside'
+  const but = unbound.length > 0 ? `, but ${unbound.join(', ')} could get around these limits` : ''
+  return [...lines, `${rest}${but}.`].join('\n')
 }
 
 export function graphAsMermaid(edges: Edge[]): string {

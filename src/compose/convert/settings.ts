@@ -50,7 +50,7 @@ function gpusOf({ from, note }: Draft): string[] {
 }
 
 function convertDevices(draft: Draft): void {
-  const { from, to, note, blocker } = draft
+  const { from, to, blocker } = draft
   const given = list(from.devices).map((device) => {
     if (!isDict(device)) return str(device)
     const { source, target, permissions } = device
@@ -61,11 +61,15 @@ function convertDevices(draft: Draft): void {
   if (devices.some((device) => device.startsWith('nvidia.com/')))
     blocker('devices', 'podman finds the GPU only after "sudo nvidia-ctk cdi generate --output=/etc/cdi/nvidia.yaml".')
   if (!devices.some((device) => device.startsWith('/') && !OPEN_TO_ALL.test(device))) return
+  keepGroups(draft, 'Join the group that owns each of its devices.')
+}
+
+export function keepGroups({ from, to, note }: Draft, why: string, item?: string): void {
   const groups = list(from.group_add).flatMap((group) => (group === 'keep-groups' ? [] : str(group)))
-  // podman takes no other group beside this one, and a container's own groups mean nothing to the machine's devices.
+  // podman takes no other group beside this one, and a container's own groups mean nothing to the machine's files.
   to.group_add = ['keep-groups']
   const replaced = groups.length > 0 ? `, in place of ${groups.join(', ')}` : ''
-  note('group_add', `It keeps your account's groups${replaced}. Join the group that owns each of its devices.`)
+  note('group_add', `It keeps your account's groups${replaced}. ${why}`, item)
 }
 
 const SAME = `command entrypoint user userns_mode group_add working_dir hostname healthcheck tmpfs secrets stop_signal
@@ -75,30 +79,33 @@ const CONVERTED = `image build environment env_file volumes volumes_from configs
   network_mode container_name labels profiles restart deploy scale mem_limit cpus pids_limit devices stdin_open tty
   extra_hosts gpus label_file cpu_quota cpu_period`.split(/\s+/)
 
+/** These are for privileges.ts and runtime.ts. */
+CONVERTED.push(
+  ...`annotations cgroup cpu_shares cpuset device_cgroup_rules ipc mem_reservation memswap_limit oom_score_adj pid
+  privileged runtime security_opt use_api_socket uts`.split(/\s+/),
+)
+
 /** The rest of the specification's keys. Any other is a slip. */
-const UNCONVERTED =
-  `annotations attach blkio_config cgroup cgroup_parent cpu_count cpu_percent cpu_rt_period cpu_rt_runtime
-  cpu_shares cpuset credential_spec develop device_cgroup_rules dns dns_opt dns_search domainname external_links ipc isolation
-  logging mac_address mem_reservation mem_swappiness memswap_limit models oom_kill_disable oom_score_adj pid platform post_start
-  pre_stop privileged provider pull_policy runtime security_opt storage_opt use_api_socket uts`.split(/\s+/)
+const UNCONVERTED = `attach blkio_config cgroup_parent cpu_count cpu_percent cpu_rt_period cpu_rt_runtime
+  credential_spec develop dns dns_opt dns_search domainname external_links isolation
+  logging mac_address mem_swappiness models oom_kill_disable platform post_start
+  pre_stop provider pull_policy storage_opt`.split(/\s+/)
 
 const ADVICE: Record<string, string> = {
-  privileged: 'Give it what it needs with "cap_add" and "devices".',
   logging: 'Logs go to the journal.',
   dns: 'Names are looked up as this machine would.',
   pull_policy: '"up --pull" takes newer images.',
-  security_opt: 'no-new-privileges is always on.',
   external_links: 'Publish that port, and reach it with "egress: [host.containers.internal:PORT]".',
 }
 
 /** A service that asks for one of these seldom works without it. */
-const NEEDED = ['privileged', 'pid', 'ipc', 'external_links', 'use_api_socket']
+const NEEDED = ['external_links']
 
 /** Reports the keys that nothing took. Only short words are repeated, since other values may be secret. */
 export function noteLeftovers(note: (message: string) => void, prefix: string, leftovers: Dict): void {
   for (const [key, value] of Object.entries(compact(leftovers))) {
     if (value === false) continue
-    const shown = /^(platform|runtime|pid|ipc|driver)$/.test(key) ? `: ${str(value)}` : ''
+    const shown = /^(platform|driver)$/.test(key) ? `: ${str(value)}` : ''
     note(`"${prefix}${key}${shown}" has no equivalent, and was left out. ${ADVICE[key] ?? ''}`.trim())
   }
 }
@@ -112,7 +119,7 @@ function convertDeploy({ from, to, note }: Draft): void {
   const leftovers = {
     'deploy.': deploy,
     'deploy.resources.': { ...others, ...more },
-    'deploy.resources.reservations.': { ...dict(reservations), devices: undefined },
+    'deploy.resources.reservations.': { ...dict(reservations), devices: undefined, memory: undefined },
     'deploy.restart_policy.': timing,
   }
   for (const [prefix, keys] of Object.entries(leftovers)) noteLeftovers((message) => note('', message), prefix, keys)
@@ -134,11 +141,6 @@ function labelsInFiles({ from, note }: Draft, inputs: Inputs): Dict {
     for (const [name, value] of values) labels.set(name, value)
   }
   return Object.fromEntries(labels)
-}
-
-function isMetAnyway(key: string, value: unknown): boolean {
-  if (key === 'security_opt') return list(value).every((each) => /^no-new-privileges([:=]true)?$/.test(str(each)))
-  return key === 'runtime' && value === 'nvidia'
 }
 
 export function convertSettings(draft: Draft, project: Project): void {
@@ -166,8 +168,7 @@ export function convertSettings(draft: Draft, project: Project): void {
   if (flags.length > 0) to.quadlet = { PodmanArgs: flags.join(' ') }
   convertDeploy(draft)
   const others = Object.entries(from).filter(([key]) => !SAME.includes(key) && !CONVERTED.includes(key))
-  const left = others.filter(([key, value]) => !isMetAnyway(key, value))
-  for (const [key, value] of left) {
+  for (const [key, value] of others) {
     const say = NEEDED.includes(key) ? blocker : note
     const meant = UNCONVERTED.includes(key) ? '' : didYouMean(key, [...SAME, ...CONVERTED])
     if (meant)

@@ -1,21 +1,9 @@
-// How a service starts, and what it may do once it runs, so that both are as under Compose.
+// How a service starts, and as whom, so that both are as under Compose.
 import { duration } from '../../input/fields.js'
-import { dict, type Draft, isDict, isEmpty, list, mapValues, str, unique } from '../model.js'
+import { dict, type Draft, isDict, isEmpty, list, mapValues, str } from '../model.js'
 import { sourceOf } from './storage.js'
 
-/** What Docker gives and a stack does not, less MKNOD: a container may open no device that it was not given. */
-const DOCKER_CAPABILITIES = ['AUDIT_WRITE', 'FSETID', 'NET_RAW', 'SETFCAP', 'SETPCAP', 'SYS_CHROOT']
-
-const runsAsRoot = ({ from }: Draft) => /^(|0|root)(:|$)/.test(str(from.user))
-
-export function keepCapabilities(draft: Draft): void {
-  const { to, known } = draft
-  const named = (key: string) => list(to[key]).map((name) => str(name).toUpperCase().replace(/^CAP_/, ''))
-  const stated = [...named('cap_add'), ...named('cap_drop')]
-  // podman would hand them to any other user too, which Docker does not.
-  if (known?.store || !runsAsRoot(draft) || stated.includes('ALL')) return
-  to.cap_add = unique([...list(to.cap_add), ...DOCKER_CAPABILITIES.filter((name) => !stated.includes(name))])
-}
+export const runsAsRoot = ({ from }: Draft): boolean => /^(|0|root)(:|$)/.test(str(from.user))
 
 /** The variables by which images are told whom to become after they start as root. */
 const ID_VARIABLES = [
@@ -26,7 +14,7 @@ const ID_VARIABLES = [
   ['UID', 'GID'],
 ] as const
 
-const isWritableBind = (mount: unknown) =>
+export const isWritableBind = (mount: unknown): boolean =>
   /^[./~]/.test(sourceOf(mount)) && !dict(mount).read_only && !/:([\w,]+,)?ro(,[\w,]+)?$/.test(str(mount))
 
 export function convertOwner(draft: Draft): void {

@@ -15,7 +15,9 @@ import {
   madeFile,
   mapValues,
   octal,
+  pairs,
   type Project,
+  replicasOf,
   str,
 } from '../model.js'
 import { targetOf } from '../read/merge.js'
@@ -29,6 +31,12 @@ export const sourceOf = (mount: unknown): string =>
   isDict(mount) ? str(mount.source) : /:\//.test(str(mount)) ? (str(mount).split(':')[0] ?? '') : ''
 
 export const isEngineSocket = (mount: unknown): boolean => /(docker|podman)\.sock$/.test(sourceOf(mount))
+
+/** Any other such socket is one that a service makes, such as a Docker in Docker. The shortest lacks its variable. */
+export const isMachineEngine = (mount: unknown): boolean =>
+  /^(\/*(var\/)?(run\/)?(user\/\d*\/)?(podman\/)?|.*\/\.docker\/(run|desktop)\/)(docker|podman)\.sock(\.raw)?$/.test(
+    sourceOf(mount),
+  ) && /^[/~]/.test(sourceOf(mount))
 
 const slug = (text: string) => text.replace(/[^\w.]+/g, '-').replace(/^-|-$/g, '')
 
@@ -97,6 +105,20 @@ function tidied(mount: unknown, { note }: Draft): unknown {
   return [source, target, known.join(',')].filter((part, i) => part || i === 0).join(':')
 }
 
+/** Each container would get a tmpfs of its own. */
+function isShared(volume: string, { services }: Project): boolean {
+  const all = Object.values(services)
+  const uses = all.flatMap((each) => list(each.volumes).flatMap((mount) => (sourceOf(mount) === volume ? [each] : [])))
+  return uses.length > 1 || uses.some((each) => Number(replicasOf(each)) > 1) || all.some((each) => each.volumes_from)
+}
+
+function inMemory(mount: unknown, options: string): Dict {
+  const { size, mode, uid, gid } = pairs(options.split(','))
+  // podman cannot give it an owner, so it stays open to every user.
+  const tmpfs = compact({ size: /%$/.test(str(size)) ? undefined : size, mode: (uid ?? gid) ? undefined : mode })
+  return compact({ type: 'tmpfs', target: targetOf(mount), tmpfs })
+}
+
 export function convertVolumes(draft: Draft, project: Project, files: Files): void {
   const { note, guess, blocker } = draft
   const nameFor = (target: string) => `${draft.name}-${slug(target)}`
@@ -107,23 +129,24 @@ export function convertVolumes(draft: Draft, project: Project, files: Files): vo
       blocker('volumes', 'A mount with an empty source was left out.', target)
       return []
     }
-    if (isEngineSocket(mount)) {
-      blocker(
-        'volumes',
-        "The engine's socket was left out: it gives control of every container. If that is the point, enable podman.socket and mount its socket.",
-        target,
-      )
-      return []
-    }
-    const { driver_opts: options } = dict(dict(project.rest.volumes)[source])
-    const { device, o } = dict(options)
-    if (/\bbind\b/.test(str(o)) && device) {
+    if (isMachineEngine(mount)) return [mount]
+    const { driver_opts: options, external } = dict(dict(project.rest.volumes)[source])
+    const { device, o, type } = dict(isExternal(external) ? {} : options)
+    if (/\br?bind\b/.test(str(o)) && device) {
       note('volumes', `${source} only stood for ${str(device)}, which is now mounted directly.`)
       if (!isDict(mount)) return [str(device) + str(mount).slice(source.length)]
       const path = [device, dict(mount.volume).subpath].filter(Boolean).map(str).join('/')
       return [compact({ ...mount, type: 'bind', source: path, volume: undefined })]
     }
-    if (/^[./~]/.test(source) && !existsSync(locate(source))) {
+    if (type === 'tmpfs' && !isShared(source, project)) return [inMemory(mount, str(o))]
+    if (type === 'tmpfs') note('volumes', 'A tmpfs volume that is shared is kept on disk, and outlasts a stop.', source)
+    else if (device) {
+      const message = `The volume ${source} is a mount of its own (driver_opts), which only root can make. Mount it on this machine, as in /etc/fstab, and name that path in place of ${source}.`
+      // It would start empty, and what is written would not reach the share.
+      ;(project.direct ? draft.error : blocker)('volumes', message)
+    }
+    // `up` itself tells of the machine's own files.
+    if (/^(?!\/(etc|sys|proc|lib|run|var\/(run|lib\/docker))\b)[./~]/.test(source) && !existsSync(locate(source))) {
       note('volumes', 'What is mounted and does not exist, "up" makes as a directory, if it may.', source)
     }
     if (source || dict(mount).type === 'tmpfs') return [structuredClone(mount)]
@@ -180,10 +203,11 @@ export function declareVolumes(project: Project, stackName: string, drafts: Draf
     )
   }
   const settings = used.map((key) => {
-    const { name, external, driver, ...others } = dict(declared[key])
-    noteLeftovers(note, `${key}.`, { ...others, driver: driver === 'local' ? undefined : driver })
+    const { name, external, driver, driver_opts: options, ...others } = dict(declared[key])
+    const unused = isExternal(external) || dict(options).device || dict(options).type === 'tmpfs' ? undefined : options
+    noteLeftovers(note, `${key}.`, { ...others, driver_opts: unused, driver: driver === 'local' ? undefined : driver })
     const empty = `${key} starts empty. To use a network share, mount it on this machine and name its path in place of ${key}.`
-    if (others.driver_opts) note(empty, 'blocker')
+    if (unused) note(empty, 'blocker')
     const own = identity({ name, external })
     if (!own.external && project.name && stackName !== project.name) own.name ??= `${project.name}_${key}`
     return [key, own] as const

@@ -1,6 +1,7 @@
 // What units need before they can start: volumes and the directories that they mount.
 import { existsSync, mkdirSync } from 'node:fs'
 import { posix } from 'node:path'
+import { quote } from 'shlex'
 import { messageOf, UserError } from '../../errors.js'
 import { installedPlan } from '../../installed/plans.js'
 import type { Deployment } from '../../quadlet/render.js'
@@ -8,6 +9,7 @@ import { foreign, foreignLinks } from '../../stack/graph.js'
 import { isConverted } from '../../stack/inputs.js'
 import type { Service, Stack } from '../../stack/model.js'
 import { trustFile } from '../../stack/plans/network.js'
+import type { Mount } from '../../stack/schema/compose-fields.js'
 import { makeDirectory, readIfExists, writeIfChanged } from '../../system/files.js'
 import { type Image, volumeExists } from '../../system/podman/cli.js'
 import { authorityFile, signerOf } from '../../tls/paths.js'
@@ -22,16 +24,19 @@ export async function requireExternalVolumes({ externalVolumes, source }: Stack)
 }
 
 /** Returns the directories that it made. */
-export function createMountSources({ services }: Stack, tell: Tell): string[] {
+export function createMountSources({ services }: Stack, tell: Tell, absent?: Set<Mount>): string[] {
   const made: string[] = []
-  for (const { type, source } of services.flatMap((service) => service.volumes)) {
+  for (const { type, source } of services.flatMap(({ volumes }) => volumes.filter((each) => !absent?.has(each)))) {
     if (type !== 'bind' || !source || isConverted(source) || existsSync(source)) continue
     try {
       mkdirSync(source, { recursive: true })
       made.push(source)
       tell({ type: 'make-directory', target: source })
     } catch (error) {
-      throw new UserError(`${source} is named by a volume, but is missing and cannot be made: ${messageOf(error)}`)
+      const fix = `If it is on a drive, mount that. Otherwise run: sudo install -d -o "$USER" ${quote(source)}`
+      throw new UserError(
+        `${source} is named by a volume, but is missing and cannot be made: ${messageOf(error)}\n${fix}`,
+      )
     }
   }
   return made

@@ -9,11 +9,12 @@ import { giveDirectory } from '../../system/podman/ownership.js'
 import { keepFromPrunes } from './prune-guard.js'
 import { createMountSources } from './mounts.js'
 import type { Survey } from '../observe/survey.js'
+import type { Change } from '../plan/change.js'
 
 /** Only a directory that is made here gets another owner. Resolves to warnings. */
 export async function prepareStorage({ stack, layout, machine, tell }: Survey): Promise<string[]> {
   const { ownership } = machine
-  for (const path of createMountSources(stack, tell)) {
+  for (const path of createMountSources(stack, tell, machine.absent)) {
     const writers = ownership.writers.filter(({ service }) =>
       storesOf(service).some(({ source, writable }) => writable && source === path),
     )
@@ -21,6 +22,14 @@ export async function prepareStorage({ stack, layout, machine, tell }: Survey): 
     if (first && !writers.some(({ mapped }) => mapped)) await giveDirectory(layout.scope, first.ids, path)
   }
   return (await checkWritable(layout.scope, ownership)).filter(({ status }) => status !== 'ok').map(sentence)
+}
+
+/** For the services that have just been started. */
+export async function droppedRootWarnings({ stack, layout, machine }: Survey, { changed }: Change, since: Date) {
+  const started = stack.services.filter(({ name }) => changed.some(({ stem }) => stem === name))
+  if (started.length === 0) return []
+  const { checkDroppedRoot } = await import('../../doctor/dropped-root.js')
+  return (await checkDroppedRoot(layout, started, machine.ownership, since)).map(sentence)
 }
 
 /** For an update that stays. Resolves to warnings. */

@@ -5,6 +5,7 @@ import type { Mount } from '../../stack/schema/compose-fields.js'
 import { joinedName } from '../../stack/graph.js'
 import type { Service } from '../../stack/model.js'
 import { hasOwnNamespace, hostNameOf } from '../../stack/plans/network.js'
+import { passesFlag } from '../../stack/privileges.js'
 import { atLeast, type Version } from '../../system/podman/version.js'
 import type { Target } from '../planned.js'
 import { unitVariables } from './environment.js'
@@ -12,22 +13,10 @@ import { option } from '../text/keys.js'
 import { isPlain, mountFields } from '../text/serialise.js'
 import { type Directive, timespan, when, wholeSeconds } from '../text/unit.js'
 
-// What is left of podman's defaults is what images need to chown, drop root, signal their workers and bind low ports.
-// Dropping all and adding those back would be worse: podman hands added capabilities to non-root users too.
-const UNNEEDED_CAPABILITIES = ['AUDIT_WRITE', 'FSETID', 'MKNOD', 'NET_RAW', 'SETFCAP', 'SETPCAP', 'SYS_CHROOT']
-
 export const LOW_PORTS = 'net.ipv4.ip_unprivileged_port_start'
 
 /** By default only 127.0.0.1 reuses closed connections' ports, and any other address runs out at 470 a second. */
 const REUSE_PORTS = 'net.ipv4.tcp_tw_reuse'
-
-function capabilities({ cap_add: added, cap_drop: dropped }: Service): Directive[] {
-  const all = added.includes('ALL') ? dropped : [...new Set([...UNNEEDED_CAPABILITIES, ...dropped])]
-  return [
-    ['DropCapability', dropped.includes('ALL') ? ['all'] : all.filter((name) => !added.includes(name))],
-    ['AddCapability', added],
-  ]
-}
 
 const MOUNT_FIELDS: Record<string, string> = { z: 'relabel=shared', Z: 'relabel=private', ro: 'ro=true', U: 'U=true' }
 
@@ -107,16 +96,16 @@ function users({ layout, images, owners }: Target, service: Service): Directive[
 
 export function containerSettings(target: Target, service: Service): Directive[] {
   const { podman } = target
+  const hostName = hasOwnNamespace(service) ? hostNameOf(service) : service.hostname
   const sysctls = {
     ...(service.network === 'host' || joinedName(service) ? {} : { [LOW_PORTS]: '0', [REUSE_PORTS]: '1' }),
     ...service.sysctls,
   }
   return [
-    ...capabilities(service),
     ['ReadOnly', service.read_only],
     ...users(target, service),
     ...service.group_add.map((group) => option(podman, 'GroupAdd', group)),
-    ['HostName', hasOwnNamespace(service) ? hostNameOf(service) : service.hostname],
+    ['HostName', passesFlag(service, '--uts=host') ? undefined : hostName],
     ['RunInit', service.init],
     option(podman, 'WorkingDir', service.working_dir),
     ...commandLine(podman, service),

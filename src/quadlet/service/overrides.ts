@@ -67,11 +67,14 @@ function placedLimits({ podman, controllers = [] }: Target, own: Resources = {},
   }
 }
 
+type Confinable = Directives & { resources?: Resources; privileged?: boolean }
+
 /** A profile is loaded once a boot, so a change to scripts/profile.sh needs a new name. */
 const APPARMOR_PROFILE = 'socket-gen-1'
 
-function appArmor({ layout, crunConfined }: Target, { quadlet }: Directives) {
-  const needed = crunConfined && !pairs(quadlet).some((pair) => /apparmor|--privileged/i.test(pair.join('=')))
+function appArmor({ layout, crunConfined }: Target, { quadlet, privileged }: Confinable) {
+  const needed =
+    crunConfined && !privileged && !pairs(quadlet).some((pair) => /apparmor|--privileged/i.test(pair.join('=')))
   return {
     Container: when<Directive>(needed, [
       'PodmanArgs',
@@ -83,12 +86,7 @@ function appArmor({ layout, crunConfined }: Target, { quadlet }: Directives) {
 }
 
 /** Adds a container's limits and its AppArmor profile, as the machine allows. `stack` is the whole stack's limits. */
-export function confined(
-  target: Target,
-  unit: PlannedUnit,
-  settings: Directives & { resources?: Resources },
-  stack?: Resources,
-): PlannedUnit {
+export function confined(target: Target, unit: PlannedUnit, settings: Confinable, stack?: Resources): PlannedUnit {
   return overlaid(overlaid(unit, placedLimits(target, settings.resources, stack)), appArmor(target, settings))
 }
 

@@ -19,11 +19,14 @@ import { fileServerConfig } from './file-server.js'
 import { lifecycle } from './lifecycle.js'
 import { linksFor } from './links.js'
 import { confined, customContainer, customSocket } from './overrides.js'
+import { privilegesOf } from './privileges.js'
+
+type Isolated = Pick<Service, 'name' | 'group' | 'image' | 'network' | 'new_privileges'>
 
 /** What every container of a stack has in common. */
 export function isolated(
   { layout }: Target,
-  { name, group, image, network = 'none' }: Pick<Service, 'name' | 'group' | 'image' | 'network'>,
+  { name, group, image, network = 'none', new_privileges }: Isolated,
   pidFile: string,
 ): Directive[] {
   return [
@@ -32,7 +35,7 @@ export function isolated(
     ['Label', [`${STACK_LABEL}=${layout.name}`, `${SERVICE_LABEL}=${group}`]],
     ['PodmanArgs', [`--pidfile=${pidFile}`]],
     ['Network', network.replace(/^service:/, `container:${layout.name}-`)],
-    ['NoNewPrivileges', true],
+    ['NoNewPrivileges', new_privileges ? undefined : true],
   ]
 }
 
@@ -43,9 +46,10 @@ const dependencies = (stack: Stack, service: Service): Directive[] =>
   ])
 
 /** A config that is written out in a Compose file has no file of its own, so it gets one among the stack's. */
-function convertedMounts({ layout }: Target, { inputs }: Stack, service: Service) {
+function convertedMounts({ layout, absent }: Target, { inputs }: Stack, service: Service) {
   const files: PlannedFile[] = []
-  const volumes = service.volumes.map((each) => {
+  const present = service.volumes.filter((each) => !absent?.has(each))
+  const volumes = present.map((each) => {
     const content = each.source && isConverted(each.source) && inputs.get(each.source)
     if (!content) return each
     const path = join(layout.filesDir, 'configs', basename(each.source ?? ''))
@@ -63,6 +67,7 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
   const config = fileServerConfig(target, service)
   const converted = convertedMounts(target, stack, service)
   const links = linksFor(target, stack, service)
+  const privileges = privilegesOf(target, service)
   const socketDir = service.socket?.startsWith('/') ? posix.dirname(service.socket) : undefined
   const socket = when(service.socket === 'activated', `${paths.name}.socket`)
   const sources = converted.volumes.flatMap(({ type, source }) => (type === 'bind' && source ? [source] : []))
@@ -79,6 +84,7 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
       ...converted.files,
       ...config.files,
       ...links.files,
+      ...privileges.files,
       ...stages.files,
       specFile(layout, service.name, variables),
     ],
@@ -95,6 +101,7 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
         ['After', socket],
         ...dependencies(stack, service),
         ...links.Unit,
+        ...privileges.Unit,
         ...when<Directive>(service.idle, ['StopWhenUnneeded', true, 'Its bridges need it, and they exit when idle.']),
         ...when<Directive>(service.keep_awake, ['Wants', busyUnit(target, service), 'It has work of its own to do.']),
         // Quadlet adds this itself for the paths that fit its Volume= key.
@@ -115,6 +122,7 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
           : []),
         ...env.Container,
         ...config.Container,
+        ...privileges.Container,
         ...containerSettings(target, { ...service, volumes: converted.volumes }),
       ],
       Service: [

@@ -26,6 +26,9 @@ function formatValue(value: Value, inCommand: boolean): string {
     .join(' ')
 }
 
+/** Literal words, as a value under the stack file's `quadlet` key. */
+export const commandText = (words: string[]): string => formatValue(words, true)
+
 /** The first line of a unit that belongs to no one stack. */
 export const SHARED_HEADER = '# Written by socket-gen for all stacks. It goes with the last one that needs it.'
 

@@ -23,6 +23,11 @@ function* checkMounts(service: ServiceSettings): Generator<Problem> {
       targets.set(target, `the target of ${key}[${i}]`)
     }
   }
+  for (const target of service.engine.map((path) => posix.resolve(path))) {
+    const holder = targets.get(target)
+    if (holder) yield { path: ['engine'], message: `mounts ${target}, which is already ${holder}. Remove one of them.` }
+    targets.set(target, "the engine's socket")
+  }
 }
 
 function* checkJob(name: string, service: ServiceSettings, { services }: StackSettings): Generator<Problem> {

@@ -21,3 +21,6 @@ export const FILE_SERVER = { mount: '/srv/files', config: '/etc/socket-gen-files
 
 /** The name by which systemd knows a unit file. */
 export const unitName = (file: string): string => file.replace(/\.container$/, '.service')
+
+/** Where a container's programs look for the engine's socket. */
+export const ENGINE_PATH = '/var/run/docker.sock'

@@ -16,6 +16,8 @@ export interface ServiceSummary {
   caller?: boolean
   publish: string[]
   network?: string
+  /** How it reaches past its container, such as "privileged". */
+  powers?: string[]
 }
 
 export interface Summary {

@@ -21,7 +21,7 @@ const ulimit =
       : undefined
 
 /** A container has these anyway. Its /tmp is its own, and goes with it. */
-const ALREADY_SO = `NoNewPrivileges PrivateDevices PrivateIPC PrivateMounts PrivateNetwork PrivatePIDs PrivateTmp
+const ALREADY_SO = `PrivateDevices PrivateIPC PrivateMounts PrivateNetwork PrivatePIDs PrivateTmp
   ProtectClock ProtectControlGroups ProtectHome ProtectHostname ProtectKernelLogs
   ProtectKernelModules ProtectKernelTunables`.split(/\s+/)
 
@@ -34,6 +34,7 @@ const TRANSLATED: Record<string, Translate> = {
   LimitMEMLOCK: ulimit('memlock'),
   LimitNOFILE: ulimit('nofile'),
   LimitNPROC: ulimit('nproc'),
+  NoNewPrivileges: (value) => (isOn(value) ? [['NoNewPrivileges', true]] : undefined),
   ProtectSystem: (value) => (isOn(value) || /^(full|strict)$/.test(value) ? [['ReadOnly', true]] : undefined),
   UMask: (value) => [raw('PodmanArgs', `--umask=${value}`)],
 }
@@ -48,6 +49,7 @@ const USE_INSTEAD = {
   image: 'RootDirectory RootImage RootEphemeral ExtensionImages ExtensionDirectories MountAPIVFS',
   cap_drop: 'CapabilityBoundingSet SecureBits RestrictRealtime PrivateBPF',
   cap_add: 'AmbientCapabilities ProtectClock ProtectKernelModules ProtectKernelLogs',
+  new_privileges: 'NoNewPrivileges',
   devices: 'PrivateDevices',
   read_only: 'ProtectSystem',
   volumes:

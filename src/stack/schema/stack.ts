@@ -5,7 +5,7 @@ import { parseListener } from '../../addresses.js'
 import { duration, flag, integer, matching, oneOrMany, port, scalar, size, text } from '../../input/fields.js'
 import { parsedBy, settings } from '../../input/validate.js'
 import * as compose from './compose-fields.js'
-import { STACK_NAME } from '../paths/names.js'
+import { ENGINE_PATH, STACK_NAME } from '../paths/names.js'
 import { directives } from './directives.js'
 import { egress, link, proxyListener, publish, subnet } from './network-fields.js'
 import { hostPattern, network, rawText, route, tlsMode } from './route.js'
@@ -35,6 +35,17 @@ const owner = z.union([z.string(), z.number(), z.boolean()]).transform(
     return { uid: Number(uid), gid: Number(gid) }
   }),
 )
+
+const engine = oneOrMany(
+  z.union([z.boolean(), z.string()]).transform(
+    parsedBy((value) => {
+      if (/^\/.*[^/]$/.test(String(value))) return [String(value)]
+      const { data: on } = flag.safeParse(value)
+      if (on === undefined) throw new Error(`must be true, false, or the socket's path, such as ${ENGINE_PATH}.`)
+      return on ? [ENGINE_PATH] : []
+    }),
+  ),
+).transform((paths) => paths.flat())
 
 export const DEFAULT_GRACE = 10_000
 
@@ -159,6 +170,15 @@ const service = settings({
   read_only: flag.optional().describe('Make the root file system read-only.'),
   cap_add: compose.capabilities.default([]).describe('More capabilities.'),
   cap_drop: compose.capabilities.default([]).describe('Fewer capabilities; `ALL` for none.'),
+  new_privileges: flag
+    .optional()
+    .describe("Let `sudo` and programs with file capabilities work, with Docker's capabilities. Default false."),
+  privileged: flag.optional().describe('Give it every capability and device that the account has.'),
+  engine: engine
+    .default([])
+    .describe(
+      "Give it podman's socket, and so the account: `true` for /var/run/docker.sock, or the path to mount it at.",
+    ),
   devices: z
     .array(compose.device)
     .default([])
