@@ -102,12 +102,12 @@ it('says what it left out, in place and on standard error', async () => {
 services:
   app:
     image: me/app
-    privileged: true
+    isolation: other
     shm_size: plenty
     env_file: gone.env
     volumes: ["\${UNSET_DIR}:/media", /cache]`)
   expect(services.app.volumes).toEqual(['app-cache:/cache'])
-  for (const word of ['privileged', 'shm_size', 'gone.env does not exist', 'UNSET_DIR']) {
+  for (const word of ['isolation', 'shm_size', 'gone.env does not exist', 'UNSET_DIR']) {
     expect(notes).toContain(word)
     expect(text).toMatch(new RegExp(`^ +# .*${word}`, 'm'))
   }

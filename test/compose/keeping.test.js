@@ -129,13 +129,6 @@ services:
     expect([wait, services.migrate.start, services.db.start_timeout]).toEqual([false, 'once', '16m'])
   })
 
-  it("gives root Docker's capabilities, less those that were dropped", async () => {
-    const { cap_add } = await one({ cap_add: ['SYS_TIME'], cap_drop: ['CAP_NET_RAW'] })
-    expect(cap_add).toEqual(['SYS_TIME', 'AUDIT_WRITE', 'FSETID', 'SETFCAP', 'SETPCAP', 'SYS_CHROOT'])
-    for (const settings of [{ cap_drop: ['ALL'] }, { user: '1000' }, { image: 'redis' }])
-      expect((await one(settings)).cap_add).toBeUndefined()
-  })
-
   it('makes PUID the owner of a bind mount that is written to', async () => {
     const environment = { PUID: 1000, PGID: 100 }
     expect((await one({ environment, volumes: ['./config:/config'] })).owner).toBe('1000:100')
@@ -155,7 +148,7 @@ services:
   a: { image: me/a, logging: { driver: none }, volumes: ["./x:/x", "./y:/y"] }
   b: { image: me/b, volumes: ["./z:/z", "/var/run/docker.sock:/var/run/docker.sock"] }`)
   const lines = notes.split('\n')
-  expect(lines[0]).toContain("The engine's socket was left out")
+  expect(lines[0]).toContain("It gets podman's socket")
   expect(lines[1]).toContain('socket-gen egress --suggest')
   expect(lines.filter((line) => line.includes('does not exist'))).toEqual([
     expect.stringContaining('This concerns a (./x, ./y), b (./z).'),
@@ -173,9 +166,9 @@ describe('slips', () => {
   })
 
   it('tells a misspelt key from one with no equivalent', async () => {
-    const { notes } = await importOf('services: { app: { image: me/app, cpuset: "0", volume: ["d:/d"] } }')
+    const { notes } = await importOf('services: { app: { image: me/app, isolation: a, volume: ["d:/d"] } }')
     expect(notes).toMatch(/^.*"volume" is no setting.*Did you mean "volumes"\?/)
-    expect(notes).toContain('"cpuset" has no equivalent')
+    expect(notes).toContain('"isolation" has no equivalent')
   })
 
   it("warns of another folder's stack of the same name", async () => {
@@ -215,14 +208,4 @@ describe("PostgreSQL's data", () => {
     const { notes } = await importOf(`services: { db: { image: "postgres:17", volumes: ["./db:${HOME}"] } }`)
     expect(notes).toContain(`declares ${DATA} as a volume`)
   })
-})
-
-it.each([
-  ['no-new-privileges', false],
-  ['no-new-privileges:true', false],
-  ['no-new-privileges=false', true],
-  ['seccomp:unconfined', true],
-])('has a note for security_opt %s: %s', async (option, isNoted) => {
-  const { notes } = await importOf(`services: { app: { image: me/app, security_opt: ["${option}"] } }`)
-  expect(notes.includes('security_opt')).toBe(isNoted)
 })

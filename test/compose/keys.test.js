@@ -101,11 +101,11 @@ const under = (prefix, keys) => keys.split(/\s+/).map((key) => prefix + key)
 it.each([
   ...under(
     '',
-    `annotations attach blkio_config cgroup cgroup_parent cpu_count cpu_percent cpu_shares cpu_rt_period cpu_rt_runtime
-    cpuset credential_spec develop device_cgroup_rules dns dns_opt dns_search domainname external_links ipc isolation
+    `attach blkio_config cgroup cgroup_parent cpu_count cpu_percent cpu_shares cpu_rt_period cpu_rt_runtime
+    cpuset credential_spec develop dns dns_opt dns_search domainname external_links ipc isolation
     logging mac_address mem_reservation mem_swappiness memswap_limit models oom_kill_disable oom_score_adj pid platform
-    post_start pre_start pre_stop privileged provider pull_policy pull_refresh_after runtime security_opt storage_opt
-    use_api_socket uts x-podman`,
+    post_start pre_start pre_stop provider pull_policy pull_refresh_after runtime security_opt storage_opt
+    uts x-podman`,
   ),
   ...under(
     'build.',
@@ -113,7 +113,7 @@ it.each([
     platforms privileged provenance pull sbom secrets shm_size ssh tags ulimits`,
   ),
   ...under('deploy.', 'endpoint_mode labels mode placement rollback_config update_config'),
-  ...under('deploy.resources.reservations.', 'cpus memory generic_resources'),
+  ...under('deploy.resources.reservations.', 'cpus generic_resources'),
   ...under('deploy.restart_policy.', 'delay max_attempts window'),
   ...under(
     'networks.default.',

@@ -23,7 +23,7 @@ podman unshare bash -ec 'top=$(podman mount '$from'); tar -C files -c . | tar -C
   /usr/sbin/setcap cap_net_raw+ep $top/raw'
 podman commit -q $from ${IMAGE}; podman rm $from`
 
-const AS_APP = ['setpriv', '--reuid=1000', '--regid=1000', '--clear-groups']
+const AS_APP = ['/usr/bin/setpriv', '--reuid=1000', '--regid=1000', '--clear-groups']
 
 beforeAll(() => user.sh(BUILD))
 
@@ -34,7 +34,7 @@ describe('a Compose file', () => {
       user: '1000',
       cap_add: ['NET_ADMIN'],
       volumes: ['/etc/timezone:/etc/timezone:ro', '/var/lib/docker/containers:/logs:ro', 'fast:/fast'],
-      annotations: { note: 'a "b" 100% $c' },
+      annotations: { note: 'a "b" 100% $$c' },
       oom_score_adj: 500,
       cpu_shares: 512,
       mem_reservation: '16m',
@@ -105,7 +105,7 @@ describe('a Compose file', () => {
     expect(said).toMatch(/plain starts without \/var\/lib\/docker\/containers.*journal/)
   })
 
-  it("reads a folder of the account's group, and names a remedy that works for one of root's", async () => {
+  it("reads a folder of the account's group, and names the remedy for one of root's", async () => {
     expect(await inside('media', 'cat /films/one')).toBe('film\n')
     expect(said).toMatch(/media cannot read \/srv\/powers\/roots.*sudo setfacl/)
   })

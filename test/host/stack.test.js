@@ -85,7 +85,8 @@ describe.each([
   })
 
   it("gives a service's root only what images need, and its other users nothing", async () => {
-    const needed = { CHOWN: 0, DAC_OVERRIDE: 1, FOWNER: 3, KILL: 5, SETGID: 6, SETUID: 7, NET_BIND_SERVICE: 10 }
+    const files = { CHOWN: 0, DAC_OVERRIDE: 1, FOWNER: 3, FSETID: 4, SYS_CHROOT: 18, SETFCAP: 31 }
+    const needed = { ...files, KILL: 5, SETGID: 6, SETUID: 7, SETPCAP: 8, NET_BIND_SERVICE: 10 }
     const mask = Object.values(needed).reduce((sum, bit) => sum + 2 ** bit, 0)
     expect(Number(`0x${(await status('job')).CapBnd}`)).toBe(mask)
     expect(Number(`0x${(await status('api')).CapEff}`)).toBe(0)

@@ -59,6 +59,9 @@ services:
     init: true
     read_only: true
     cap_add: [NET_ADMIN]
+    new_privileges: true
+    privileged: true
+    engine: true
     cap_drop: [CHOWN]
     devices: [/dev/fuse]
     labels: { team: a }
