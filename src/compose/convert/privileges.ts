@@ -12,14 +12,14 @@ import { isMachineEngine, sourceOf } from './storage.js'
 
 const holder = () => (isRootless() ? 'your account' : 'this machine')
 
-function convertEngine({ from, to, blocker, note }: Draft): void {
+function convertEngine({ from, to, direct, blocker, note }: Draft): void {
   const mounts = list(to.volumes)
   const asked = isTrue(from.use_api_socket) ? [ENGINE_PATH] : []
   const paths = unique([...mounts.filter(isMachineEngine).map(targetOf), ...asked])
   if (paths.length === 0) return
   to.volumes = mounts.filter((mount) => !isMachineEngine(mount))
   to.engine = paths.length > 1 ? paths : paths[0] === ENGINE_PATH || paths[0]
-  const message = `It gets podman's socket in place of Docker's, and sees only podman's containers. Even with "ro", whoever breaks into it has ${holder()}, with every stack, file and network. "engine: false" takes that away.`
+  const message = `It gets podman's socket in place of Docker's, and sees only podman's containers. Even with "ro", whoever breaks into it has ${holder()}, with every stack, file and network. To take that away, remove the ${direct ? 'line that asks for it' : 'key'}.`
   blocker('engine', message)
   if (asked.length > 0) note('engine', `"use_api_socket" gives it none of your logins to registries.`)
 }
