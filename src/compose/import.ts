@@ -14,7 +14,7 @@ import { repair } from './convert/repair.js'
 import { convertRuntime } from './convert/runtime.js'
 import { convertSettings, noteLeftovers } from './convert/settings.js'
 import { convertOwner, convertStart, isAwaited, lowerUlimits } from './convert/starting.js'
-import { convertVolumes, declareSecrets, declareVolumes, type Files, mountsOf } from './convert/storage.js'
+import { convertVolumes, declareSecrets, declareVolumes, mountsOf } from './convert/storage.js'
 import {
   type Guesses,
   HostPorts,
@@ -27,10 +27,12 @@ import {
 import { knownImage, qualify } from './known-images.js'
 import {
   compact,
+  type Converted,
   dict,
   type Dict,
   type Draft,
   EXTENSION,
+  type Files,
   isDict,
   isEmpty,
   list,
@@ -106,14 +108,6 @@ export interface ConvertOptions {
   imagePorts: ImagePorts
   machine: Neighbours
   guesses?: Guesses
-}
-
-export interface Converted {
-  stack: Dict
-  notes: Note[]
-  files: Files
-  /** Compose's name for each service, by its name in the stack. */
-  keys: Record<string, string>
 }
 
 /** Maps are merged, and anything else is replaced. */

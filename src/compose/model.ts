@@ -152,3 +152,14 @@ export interface Draft {
   blocker: Say
   error: Say
 }
+
+/** Files that the stack needs beside it, by path. */
+export type Files = Map<string, { content: string; mode: number }>
+
+export interface Converted {
+  stack: Dict
+  notes: Note[]
+  files: Files
+  /** Compose's name for each service, by its name in the stack. */
+  keys: Record<string, string>
+}

@@ -1,7 +1,6 @@
 // Finds, for a place in the converted stack, the line of the user's own files that it came from.
 import type { Path } from '../input/yaml.js'
-import type { Converted } from './import.js'
-import { EXTENSION } from './model.js'
+import { type Converted, EXTENSION } from './model.js'
 import type { ComposeDocument } from './read/documents.js'
 
 /** Where a key of a stack's service comes from, if Compose calls it something else. */

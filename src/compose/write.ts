@@ -4,9 +4,7 @@ import { Document, isMap, isScalar, visit } from 'yaml'
 import { messageOf, UserError } from '../errors.js'
 import type { Path } from '../input/yaml.js'
 import { holds } from '../system/files.js'
-import type { Files } from './convert/storage.js'
-import type { Converted } from './import.js'
-import { type Dict, type Note, unique } from './model.js'
+import { type Converted, type Dict, type Files, type Note, unique } from './model.js'
 
 const RANKS: Note['rank'][] = ['error', 'blocker', 'guess', undefined]
 

@@ -8,6 +8,7 @@ import {
   dict,
   type Dict,
   type Draft,
+  type Files,
   isDict,
   isExternal,
   isTrue,
@@ -23,9 +24,6 @@ import {
 import { targetOf } from '../read/merge.js'
 import { locate } from '../read/paths.js'
 import { noteLeftovers } from './settings.js'
-
-/** Files that the stack needs beside it, by path. */
-export type Files = Map<string, { content: string; mode: number }>
 
 export const sourceOf = (mount: unknown): string =>
   isDict(mount) ? str(mount.source) : /:\//.test(str(mount)) ? (str(mount).split(':')[0] ?? '') : ''
