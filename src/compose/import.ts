@@ -184,7 +184,10 @@ export async function convert(project: Project, given: ConvertOptions): Promise<
     convertOwner(draft)
     lowerUlimits(draft, options.machine.limits)
     if (!isEmpty(draft.hidden)) files.set(envFileOf(draft), { content: envFileText(draft.hidden), mode: 0o600 })
-    if (draft.from.container_name) draft.note('', `A container is now named ${name}-SERVICE. Links keep its old name.`)
+    // A running container still has its name, and is the way back.
+    if (project.used) draft.to.container_name = draft.from.container_name
+    else if (draft.from.container_name)
+      draft.note('', `A container is now named ${name}-SERVICE. Links keep its old name.`)
   }
   if (!isFront) notes.push({ path: ['wait'], message: direct ? AS_COMPOSE : NO_WAITING })
   notes.push(...replacementNotes(name, oldProxies, isFront))

@@ -4,6 +4,7 @@ import { readLiveRecord, runningPid } from '../installed/service/record.js'
 import { stateOf } from '../installed/service/state.js'
 import { unitsOfServices } from '../installed/installation.js'
 import { type Layout, serviceFiles } from '../stack/paths/layout.js'
+import { containerNameOf } from '../stack/paths/names.js'
 import { inForeground } from '../system/process/launch.js'
 import { requireSystemd, Systemd } from '../system/systemd/manager.js'
 
@@ -11,7 +12,7 @@ import { requireSystemd, Systemd } from '../system/systemd/manager.js'
 export async function awakeContainer(layout: Layout, service: string): Promise<string> {
   const [unit] = unitsOfServices(layout, [service])
   if (!unit?.container) throw new InputError(`${service} is not a container.`)
-  const container = `${layout.name}-${unit.stem}`
+  const container = containerNameOf(layout.name, unit)
   const record = readLiveRecord(serviceFiles(layout, unit.stem).dir)
   // This spares the usual case a question to systemd.
   if (unit.wantedBy && stateOf(unit, {}, record).serves && runningPid(layout, unit.stem)) return container

@@ -8,7 +8,7 @@ import { selfCommand } from '../package.js'
 import { fileChanges, type PlannedFile } from '../quadlet/planned.js'
 import type { Deployment } from '../quadlet/render.js'
 import { type Layout, STOPPED_DROP_IN } from '../stack/paths/layout.js'
-import { STACK_LABEL, unitName } from '../stack/paths/names.js'
+import { containerNameOf, STACK_LABEL, unitName } from '../stack/paths/names.js'
 import type { UnitFacts } from '../stack/plans/units.js'
 import { listDirectory, readIfExists } from '../system/files.js'
 import { runningWithLabel } from '../system/podman/cli.js'
@@ -91,8 +91,9 @@ export async function checkIsolation({ layout, state, files, units, command }: I
       isolated.push(name)
       return []
     }
-    const edited = files.some((file) => basename(file.path) === `${name}.container` && editedByHand(state, file))
-    const network = !edited && units.find((unit) => unit.name === `${name}.service`)?.network
+    const unit = units.find((each) => each.container && containerNameOf(layout.name, each) === name)
+    const edited = files.some((file) => unitName(basename(file.path)) === unit?.name && editedByHand(state, file))
+    const network = !edited && unit?.network
     if (network) return ok('isolation', `${name} has the network "${network}", as the stack file asks.`)
     const fix = `Undo any hand edit, and run: ${command('up')} && ${command('restart')}`
     return problem('isolation', `${name} should have only lo, and has ${others.join(', ')}.`, fix)

@@ -3,13 +3,15 @@ import { lstatSync } from 'node:fs'
 import { join } from 'node:path'
 import { formatListener, type Listener, overlap, parseListener } from '../addresses.js'
 import { UserError } from '../errors.js'
+import { otherStacks } from '../installed/plans.js'
 import { stored } from '../installed/stored.js'
 import type { PlannedFile } from '../quadlet/planned.js'
 import type { Deployment } from '../quadlet/render.js'
 import { ownerOf } from '../quadlet/text/serialise.js'
 import type { Layout } from '../stack/paths/layout.js'
-import { STACK_LABEL } from '../stack/paths/names.js'
+import { containerNameOf, STACK_LABEL } from '../stack/paths/names.js'
 import type { GatewayPlan } from '../stack/plans/gateway.js'
+import type { UnitFacts } from '../stack/plans/units.js'
 import { readIfExists } from '../system/files.js'
 import { lowestPort, whyNotBindable } from '../system/kernel/proc.js'
 import { containerLabels } from '../system/podman/cli.js'
@@ -51,10 +53,20 @@ async function foreignUnits({ layout, units }: Deployment, installed: PlannedFil
 /** Quadlet replaces any container of the same name, and the name is free whenever the service is stopped. */
 async function foreignContainers({ layout, units }: Deployment): Promise<string[]> {
   const labels = await containerLabels()
-  return units
-    .flatMap(({ file }) => /^(.*)\.container$/.exec(file)?.[1] ?? [])
-    .filter((name) => labels.has(name) && labels.get(name)?.[STACK_LABEL] !== layout.name)
-    .map((name) => `A container named ${name} exists, and it is not this stack's.`)
+  const containersOf = (stack: string, facts: UnitFacts[] = []) =>
+    facts.flatMap((unit) => (unit.container ? containerNameOf(stack, unit) : []))
+  const others = otherStacks(layout).flatMap((other) =>
+    containersOf(other.name, stored.installed.peek(other)?.facts).map((name) => [name, other.name] as const),
+  )
+  const owners = new Map(others)
+  return containersOf(
+    layout.name,
+    units.map(({ facts }) => facts),
+  ).flatMap((name) => {
+    if (owners.has(name)) return `The stack "${owners.get(name)}" has a container named ${name}.`
+    const isTaken = labels.has(name) && labels.get(name)?.[STACK_LABEL] !== layout.name
+    return isTaken ? `A container named ${name} exists, and it is not this stack's.` : []
+  })
 }
 
 export async function checkNames(deployment: Deployment, installed: PlannedFile[], systemd: Systemd) {
@@ -62,7 +74,7 @@ export async function checkNames(deployment: Deployment, installed: PlannedFile[
   const taken = [...others.flat(), ...gatewayImpostor(deployment)]
   if (taken.length === 0)
     return [ok('names', "No unit or container of someone else's has a name that the stack needs.")]
-  return [problem('names', taken.join('\n'), 'Move them away, or rename the stack or the service.')]
+  return [problem('names', taken.join('\n'), 'Move them away, or rename the stack, the service or its container.')]
 }
 
 const portsAmong = (addresses: string[]) =>

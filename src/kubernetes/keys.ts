@@ -103,6 +103,7 @@ const SERVICE: Advice<ServiceSettings> = {
   owner: USER_MAP,
   userns_mode: USER_MAP,
   depends_on: 'Pods start together, and one that fails is started again. If that is not safe, add an init container.',
+  container_name: 'A Deployment names its own pods. Call the service by its name.',
   stop_signal: 'Set STOPSIGNAL in the image.',
   devices: "Install the device's plugin, and ask for it under the container's limits.",
   ulimits: "Set them in the image's entrypoint, or in the nodes' container runtime.",

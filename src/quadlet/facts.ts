@@ -46,7 +46,11 @@ export function holdsOf(service: Service, unit: Unit): string[] {
     ...Mount.flatMap((spec) => /^(?!.*\b(?:ro|readonly)(?:=true|,|$)).*\b(?:source|src)=([^,]+)/.exec(spec)?.[1] ?? []),
     ...[...service.devices, ...AddDevice].map((device) => device.replace(/:.*/, '')),
   ]
-  return [...sources.map(heldSource), ...heldOfMachine(unit)]
+  return [
+    ...sources.map(heldSource),
+    ...when(service.containerName, `the name ${service.containerName}`),
+    ...heldOfMachine(unit),
+  ]
 }
 
 export const heldOfMachine = (unit: Unit): string[] => [
@@ -58,7 +62,7 @@ export const heldOfMachine = (unit: Unit): string[] => [
 export function oneOffOf({ file, sections }: Unit, socketDir: string): string {
   const isOwn = ([key, value]: Directive) =>
     /^(ContainerName|PublishPort|Notify|Health\w+)$/.test(key) ||
-    (key.endsWith('Args') && /^"?--(pidfile|health-cmd|hooks-dir)=/.test(wordsOf(value)[0] ?? '')) ||
+    (key.endsWith('Args') && /^"?--(pidfile|health-cmd|hooks-dir|log-opt=tag)=/.test(wordsOf(value)[0] ?? '')) ||
     wordsOf(value).some((word) => word.includes(socketDir))
   return serialise({ file, sections: { Container: sections.Container?.filter((directive) => !isOwn(directive)) } })
 }

@@ -4,7 +4,7 @@ import type { Problem } from '../input/yaml.js'
 import { packagePath, readTemplate } from '../package.js'
 import { runsProxy, type Stack } from '../stack/model.js'
 import { behind, type Layout } from '../stack/paths/layout.js'
-import { unitName } from '../stack/paths/names.js'
+import { containerNameOf, unitName } from '../stack/paths/names.js'
 import { endpointsOf, servicePaths } from '../stack/paths/sockets.js'
 import { GATEWAY_UNIT, gatewayPlanFile } from '../stack/plans/gateway.js'
 import { type Network, networkOf } from '../stack/plans/network.js'
@@ -56,6 +56,14 @@ function* clashes(stack: Stack, { layout, network }: Target, units: RenderedUnit
     if (other)
       yield { path: ['services', owner], message: `needs the unit ${name}, and so does "${other}". Rename one.` }
     owners.set(name, owner)
+  }
+  const containers = units.filter(({ facts }) => facts.container)
+  for (const { owner, facts } of containers.filter(({ facts }) => facts.containerName)) {
+    const twin = containers.find(
+      (unit) => unit.owner !== owner && containerNameOf(layout.name, unit.facts) === facts.containerName,
+    )
+    const message = `is the name of the container of "${twin?.owner}" too. Change one.`
+    if (twin) yield { path: ['services', owner, 'container_name'], message }
   }
   for (const service of stack.services) {
     const { name, own } = servicePaths(layout, service)

@@ -21,6 +21,7 @@ export function summarise({ services }: Stack, units: PlannedUnit[]): Summary {
     services: services.map((service) => ({
       name: service.name,
       group: service.group,
+      containerName: service.containerName,
       kind: kindOf(service),
       sleeps: sleeps(service),
       scheduled: service.schedule && true,

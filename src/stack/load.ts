@@ -137,6 +137,7 @@ function resolveStack(settings: StackSettings, source: Source, inputs: Inputs, p
         context: isRemote(service.build.context) ? service.build.context : locate(service.build.context),
       },
       group: name,
+      containerName: service.container_name,
       replica: 1,
       settle_time: service.settle_time ?? settings.settle_time,
       wait: (service.wait ?? settings.wait) === true,

@@ -22,6 +22,8 @@ export interface Service extends ServiceSettings {
   image: string
   /** Its name in the stack file. */
   group: string
+  /** Only if it is not the usual one: see `containerNameOf`. */
+  containerName?: string
   settle_time: number
   wait: boolean
   /** With `wait: updates`, it starts as with `wait: false`, but a new version has to hold. */

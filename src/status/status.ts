@@ -7,6 +7,7 @@ import { callFiles, readCalls, readReport, stored } from '../installed/stored.js
 import { type Layout, siblingOf, TASKS } from '../stack/paths/layout.js'
 import { GATEWAY_UNIT, gatewayPlanFile } from '../stack/plans/gateway.js'
 import { type Plan, urlOf } from '../stack/plans/proxy.js'
+import { containerNameOf } from '../stack/paths/names.js'
 import type { HostReport, Report } from '../stack/plans/report.js'
 import { containerMemory } from '../system/podman/engine.js'
 import { requireSystemd, Systemd } from '../system/systemd/manager.js'
@@ -33,7 +34,13 @@ export interface Row extends Timing {
   notes: string[]
 }
 
-type Listed = Subject & { type: Row['type']; group: string; kind?: string; route?: Plan['routes'][number] }
+type Listed = Subject & {
+  type: Row['type']
+  group: string
+  kind?: string
+  containerName?: string
+  route?: Plan['routes'][number]
+}
 
 function addresses(plan: Plan, report: Report, routes: { names: string[]; path?: string }[]) {
   const named = routes.flatMap(({ names, path = '/' }) =>
@@ -85,7 +92,7 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
       }))
     }),
   ]
-  const containers = subjects.flatMap(({ type, name }) => (type === 'service' ? `${layout.name}-${name}` : []))
+  const containers = subjects.flatMap((each) => (each.type === 'service' ? containerNameOf(layout.name, each) : []))
   const [observed, memory] = await Promise.all([
     observe(subjects).catch(async (error: unknown) => {
       // That has a better message, but is one more process.
@@ -107,7 +114,7 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
       state,
       ...addresses(plan, report, routes),
       socket: kind || undefined,
-      memory: memory?.get(`${layout.name}-${name}`) || Number(facts.MemoryCurrent) || undefined,
+      memory: memory?.get(containerNameOf(layout.name, service)) || Number(facts.MemoryCurrent) || undefined,
       restarts,
       lastExit,
       notes: [

@@ -19,7 +19,7 @@ run_hook() {
   status=$?
   [ $status -ne 0 ] || exit 0
   printf '%s\n' "${said:-socket-gen: the hook $verb failed with status $status.}" |
-    systemd-cat --identifier="$container" --priority=err
+    systemd-cat --identifier="$stem" --priority=err
   exit 1
 }
 

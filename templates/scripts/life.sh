@@ -114,7 +114,7 @@ find_ending() {
   esac
   # A job, or a service that is still starting, is stopped with no call of `stopping`.
   [ $ending != failed ] || [ "$phase" = failed ] ||
-    ! systemctl "$scope" list-jobs --no-legend --full -- "$container.service" | grep -qE ' (stop|restart) ' || ending=stopped
+    ! systemctl "$scope" list-jobs --no-legend --full -- "$stem.service" | grep -qE ' (stop|restart) ' || ending=stopped
 }
 
 ended() {

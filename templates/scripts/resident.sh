@@ -65,14 +65,14 @@ health() {
     if [ "$health" = sick ] && another_serves; then place out; else place in; fi
     if [ "$health" = sick ] && [ -n "$restart_after" ] && ! within $((restart_after - 1)); then
       echo 'socket-gen: the service has stayed unhealthy, and is restarted.'
-      exec systemctl "$scope" restart --no-block -- "$container.service"
+      exec systemctl "$scope" restart --no-block -- "$stem.service"
     fi
   done
 }
 
 in_use() {
-  for unit in $(systemctl "$scope" show --value --property=WantedBy -- "$container.service"); do
-    if [ "$unit" != "$container-busy.service" ] && systemctl "$scope" is-active --quiet -- "$unit"; then return; fi
+  for unit in $(systemctl "$scope" show --value --property=WantedBy -- "$stem.service"); do
+    if [ "$unit" != "$stem-busy.service" ] && systemctl "$scope" is-active --quiet -- "$unit"; then return; fi
   done
   return 1
 }

@@ -79,6 +79,7 @@ services:
       - { host: a.test, basic_auth: htpasswd, allow: 10.0.0.0/8, deny: 10.0.0.1, forward_auth: db, nginx: gzip off; }
       - { host: b.test, client_ca: ca.pem }
   db:
+    container_name: the-db
     build: ./db
     port: 5432
     publish: ['15432:5432', { port: 5433, proxy_protocol: v2 }]

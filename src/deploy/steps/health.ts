@@ -1,14 +1,16 @@
 // Waits for the health checks of services whose start did not.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { runningPid } from '../../installed/service/record.js'
+import { containerNameOf } from '../../stack/paths/names.js'
 import { names, type UnitFacts } from '../../stack/plans/units.js'
 import { healthPatience } from '../../system/podman/cli.js'
 import { succeeds } from '../../system/process/run.js'
 import type { Session } from '../session.js'
 
 /** Whether its check passes in the time that Compose would allow. One with no check, or no container any more, passes. */
-async function passes({ layout, tell }: Session, { stem }: UnitFacts): Promise<boolean> {
-  const container = `${layout.name}-${stem}`
+async function passes({ layout, tell }: Session, unit: UnitFacts): Promise<boolean> {
+  const { stem } = unit
+  const container = containerNameOf(layout.name, unit)
   const patience = await healthPatience(container)
   const began = Date.now()
   for (

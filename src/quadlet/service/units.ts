@@ -1,9 +1,9 @@
 import { basename, join, posix } from 'node:path'
 import { formatListener } from '../../addresses.js'
-import { isJob, joinedName, sleeps } from '../../stack/graph.js'
+import { isJob, joinedName, networkHolder, sleeps } from '../../stack/graph.js'
 import { isConverted } from '../../stack/inputs.js'
 import type { Service, Stack } from '../../stack/model.js'
-import { SERVICE_LABEL, STACK_LABEL } from '../../stack/paths/names.js'
+import { containerNameOf, SERVICE_LABEL, STACK_LABEL } from '../../stack/paths/names.js'
 import { endpointsOf, servicePaths } from '../../stack/paths/sockets.js'
 import { holdsOf, oneOffOf } from '../facts.js'
 import { NO_START_LIMIT, type PlannedFile, type PlannedUnit, specFile, startsAtBoot, type Target } from '../planned.js'
@@ -23,15 +23,17 @@ import { confined, customContainer, customSocket } from './overrides.js'
 /** What every container of a stack has in common. */
 export function isolated(
   { layout }: Target,
-  { name, group, image, network = 'none' }: Pick<Service, 'name' | 'group' | 'image' | 'network'>,
+  service: Pick<Service, 'name' | 'containerName' | 'group' | 'image' | 'network'>,
   pidFile: string,
+  holder = service,
 ): Directive[] {
+  const { group, image, network = 'none' } = service
   return [
     ['Image', image],
-    ['ContainerName', `${layout.name}-${name}`],
+    ['ContainerName', containerNameOf(layout.name, service)],
     ['Label', [`${STACK_LABEL}=${layout.name}`, `${SERVICE_LABEL}=${group}`]],
     ['PodmanArgs', [`--pidfile=${pidFile}`]],
-    ['Network', network.replace(/^service:/, `container:${layout.name}-`)],
+    ['Network', holder === service ? network : `container:${containerNameOf(layout.name, holder)}`],
     ['NoNewPrivileges', true],
   ]
 }
@@ -41,6 +43,14 @@ const dependencies = (stack: Stack, service: Service): Directive[] =>
     ['Wants', `${stack.name}-${name}.service`],
     ['After', `${stack.name}-${name}.service`],
   ])
+
+/** Logs are found by the unit's name, which is otherwise the container's too. */
+const logTag = (stem: string, { quadlet }: Service): Directive[] =>
+  when<Directive>(
+    !quadlet.LogDriver && !quadlet.LogOpt,
+    ['LogDriver', 'journald'],
+    ['PodmanArgs', [`--log-opt=tag=${stem}`]],
+  )
 
 /** A config that is written out in a Compose file has no file of its own, so it gets one among the stack's. */
 function convertedMounts({ layout }: Target, { inputs }: Stack, service: Service) {
@@ -68,7 +78,8 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
   const sources = converted.volumes.flatMap(({ type, source }) => (type === 'bind' && source ? [source] : []))
   const attached = isJob(stack.services, service) && !('LogOpt' in service.quadlet)
   const stages = lifecycle(target, stack, service)
-  const variables = { ...stages.spec, ...links.spec, socket_dir: socketDir && paths.sharedDir }
+  const named = service.containerName ? { container: service.containerName } : {}
+  const variables = { ...stages.spec, ...links.spec, ...named, socket_dir: socketDir && paths.sharedDir }
   return {
     file: `${paths.name}.container`,
     owner: service.name,
@@ -103,8 +114,9 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
       ],
       Quadlet: quadletSection(podman),
       Container: [
-        ...isolated(target, service, paths.pidFile),
+        ...isolated(target, service, paths.pidFile, networkHolder(stack.services, service)),
         ['LogDriver', attached ? 'none' : undefined, 'Or each line would reach the journal twice.'],
+        ...when(service.containerName && !attached, ...logTag(paths.name, service)),
         ...links.Container,
         ...service.publish
           .filter(({ udp }) => udp)
@@ -138,6 +150,7 @@ export function serviceUnits(target: Target, stack: Stack, service: Service): Pl
   const facts = {
     ...unit.facts,
     owner: service.group,
+    containerName: service.containerName,
     filesOf: service.folder && /^(.*)-static\d*$/.exec(service.group)?.[1],
     replica: service.replica,
     holds: holdsOf(service, unit),

@@ -43,6 +43,8 @@ function* checkService(name: string, service: ServiceSettings, stack: StackSetti
   if (RESERVED.includes(name)) yield { path: [], message: `is the name of the stack's own ${name} unit. Rename it.` }
   if (service.owner && service.userns_mode)
     yield { path: ['owner'], message: 'cannot be used with "userns_mode", which also maps users. Remove one.' }
+  if (service.container_name && service.replicas > 1)
+    yield { path: ['container_name'], message: 'can name only one container. Remove it, or "replicas".' }
   if (!service.image && !service.build && !isOnlyFiles(service))
     yield { path: ['image'], message: 'is missing. Add it, or "build".' }
   for (const other of Object.keys(service.depends_on))

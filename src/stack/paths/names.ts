@@ -21,3 +21,7 @@ export const FILE_SERVER = { mount: '/srv/files', config: '/etc/socket-gen-files
 
 /** The name by which systemd knows a unit file. */
 export const unitName = (file: string): string => file.replace(/\.container$/, '.service')
+
+/** The name by which podman knows a container, from its service, its summary or its unit's facts. */
+export const containerNameOf = (stack: string, of: { containerName?: string; stem?: string; name: string }): string =>
+  of.containerName ?? `${stack}-${of.stem ?? of.name}`

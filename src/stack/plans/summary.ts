@@ -6,6 +6,8 @@ export interface ServiceSummary {
   name: string
   /** Its name in the stack file, which its replicas share. */
   group: string
+  /** Only if it is not the usual one: see `containerNameOf`. */
+  containerName?: string
   /** Such as "port 80", "activated" or "worker". */
   kind: string
   sleeps: boolean

@@ -9,6 +9,8 @@ export interface UnitFacts {
   /** For a file server, the service whose routes it serves. */
   filesOf?: string
   container: boolean
+  /** Only if it is not the usual one: see `containerNameOf`. */
+  containerName?: string
   image?: string
   /** From 1. */
   replica: number
@@ -18,7 +20,7 @@ export interface UnitFacts {
   awaits?: string[]
   /** In milliseconds, if its start has a limit. */
   timeLimit?: number
-  /** What only one container can have: a path that it writes to, `volume NAME`, `port ADDRESS` or `the host's network`. */
+  /** What only one container can have: a path that it writes to, `volume NAME`, `port ADDRESS`, `the name NAME` or `the host's network`. */
   holds?: string[]
   /** The target that starts it at boot. The others are started by a connection, a hook or a timer. */
   wantedBy?: string

@@ -71,7 +71,7 @@ const OURS: Record<string, Record<string, string>> = {
     Rootfs: 'Use "image".',
     Network: 'Use "network", so that "up" can say who has one.',
     Pod: 'Use "links".',
-    ContainerName: 'It comes from the names of the stack and the service.',
+    ContainerName: 'Use "container_name".',
     ServiceName: 'It comes from the names of the stack and the service.',
   },
   'systemd.service': { Type: 'To wait for readiness, use "healthcheck" or quadlet.Notify.' },

@@ -147,6 +147,7 @@ const service = settings({
     .describe("podman's user namespace mode, such as `keep-id`."),
   group_add: z.array(compose.name).default([]).describe('More groups for that user.'),
   working_dir: compose.absolutePath.optional().describe('The working directory in the container.'),
+  container_name: compose.name.optional().describe("The container's name in podman. Default STACK-SERVICE."),
   hostname: compose.name.optional().describe("The container's host name. Default: the service's name."),
   healthcheck: compose.healthcheck.optional().describe('The service is ready once this passes.'),
   depends_on: compose.dependsOn.default({}).describe('Services that start first.'),

@@ -15,7 +15,9 @@ fail() {
 load() { . "$state_dir/files/specs/$1"; }
 load +stack
 service=${name%%+*}
-dir=$private_dir/$service container=$stack-$service
+dir=$private_dir/$service stem=$stack-$service
+# The service's own spec may give its container another name.
+container=$stem
 pid_file=$dir/pid
 
 # Sets $pid to the first process of the container whose pid file is $1, or of the service's. Fails if it does not run.
