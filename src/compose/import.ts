@@ -2,6 +2,7 @@
 import { dirname } from 'node:path'
 import { InputError } from '../errors.js'
 import { isConverted } from '../stack/inputs.js'
+import { convertAddresses } from './convert/addresses.js'
 import { convertEgress, type EgressMode } from './convert/egress.js'
 import { convertEnvironment, envFileOf, envFileText } from './convert/environment.js'
 import { convertLabels, isOldProxy } from './convert/labels.js'
@@ -173,6 +174,7 @@ export async function convert(project: Project, given: ConvertOptions): Promise<
   }
   const ports = new HostPorts(name, options.machine, drafts, options.guesses ?? { earlier: {}, made: {} })
   publishPorts(drafts, ports)
+  const subnet = convertAddresses(project, drafts)
   convertLinks(drafts, project.name)
   convertEgress(project, drafts, options.egress)
   noteNetworks(project, drafts)
@@ -199,6 +201,7 @@ export async function convert(project: Project, given: ConvertOptions): Promise<
       : sharedProxy(options.proxy, name, options.machine, notes)
   const stack = compact({
     name,
+    subnet,
     wait: isFront ? undefined : direct ? 'updates' : false,
     proxy: needsProxy ? proxy() : { http: [] },
     services: Object.fromEntries(drafts.map((draft) => [draft.name, finish(draft)])),

@@ -78,6 +78,7 @@ export async function loadCompose(options: LoadOptions): Promise<Stack> {
   const conversion: Conversion = {
     project: found.name,
     services: keys,
+    files: found.files,
     guesses: guesses.made,
     notes: notes.map(placed),
   }

@@ -13,6 +13,7 @@ const ORIGINS: Record<string, string[]> = {
   replicas: ['deploy', 'scale'],
   network: ['network_mode', 'ports'],
   links: ['networks'],
+  hostname: ['domainname'],
   volumes: ['configs', 'volumes_from'],
   env_file: ['environment'],
 }

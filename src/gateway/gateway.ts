@@ -6,13 +6,13 @@ import { stacksWithPlans } from '../installed/plans.js'
 import { callFiles, stored } from '../installed/stored.js'
 import { foreign } from '../stack/graph.js'
 import { type Layout, siblingOf } from '../stack/paths/layout.js'
-import type { GatewayPlan } from '../stack/plans/gateway.js'
+import { type GatewayPlan, MACHINE_CALL } from '../stack/plans/gateway.js'
 import { matchesName } from '../stack/plans/route.js'
 import { CallRecord } from './call-record.js'
 import { Outlet } from './outlet.js'
 import type { Request } from './control.js'
 import { callersNow, completed, hasJoinedAs, widened } from './plans.js'
-import { allows, sourceOf } from './policy.js'
+import { allows, allowsMachine, sourceOf } from './policy.js'
 import { PublishedPort } from './published.js'
 import { type Context, ServedStack } from './stack.js'
 
@@ -131,6 +131,7 @@ export class Gateway {
       const caller = plan.callers.find(({ group }) => group === service)
       if (!caller || !refused) return caller !== undefined
       if (foreign(to)) return caller.links.some((link) => link.service === to && link.closed)
+      if (to === MACHINE_CALL) return !allowsMachine(caller.egress, port)
       if (isIP(to)) return !allows(caller.egress, { address: to, port, names: [] }, routes().own)
       if (port === undefined) return sourceOf(plan, caller, to, searchDomains()).from === 'hosts'
       const lets = ({ kind, target }: (typeof caller.egress)[number]) => kind === 'internet' || matchesName(target, to)

@@ -1,9 +1,21 @@
 // The gateway's presence in one running container: its listeners, its DNS, and what becomes of each call.
 import { dirname, join } from 'node:path'
 import { codeOf } from '../errors.js'
-import { type Call, type Caller, CATCH_PORT, DNS_ADDRESS, DNS_PORT, INNER_PORTS } from '../stack/plans/gateway.js'
+import {
+  type Call,
+  type Caller,
+  CATCH_PORT,
+  DNS_ADDRESS,
+  DNS_PORT,
+  INNER_PORTS,
+  MACHINE_CALL,
+} from '../stack/plans/gateway.js'
+import { frontOf } from '../stack/plans/subnet.js'
+import { classOf } from '../stack/ranges.js'
+import { MACHINE_ADDRESS } from '../stack/schema/egress.js'
 import { readIfExists } from '../system/files.js'
 import { close } from '../system/kernel/libc.js'
+import { NAME_SERVER_PORT, type NameServer } from '../system/kernel/resolver.js'
 import { bind, destinationOf, type Endpoint, listen, openHostSocket, setOptions } from '../system/kernel/sockets.js'
 import type { Running } from './containers/running.js'
 import { DnsServer } from './dns/server.js'
@@ -11,7 +23,7 @@ import { Grants } from './dns/grants.js'
 import { Lane, type Passage } from './tcp/lane.js'
 import { Lookups } from './dns/lookups.js'
 import { answer } from './dns/answers.js'
-import { allows, type Destination, judge, type Verdict } from './policy.js'
+import { allows, type Destination, judge, machineAddress, type Verdict } from './policy.js'
 import { addDoors, redirect, rulesOf } from './containers/redirect.js'
 import type { ServedStack } from './stack.js'
 
@@ -24,7 +36,7 @@ type Trying = (address: string, name?: string) => void
 export class Outlet {
   private readonly lane: Lane
   private readonly grants: Grants
-  private readonly lookups = new Lookups()
+  private readonly lookups = new Lookups(() => this.caller.dns?.map((address) => this.nameServerAt(address)))
   private readonly listeners = new Map<string, () => void>()
   private dns?: DnsServer
   private rules?: string
@@ -89,6 +101,25 @@ export class Outlet {
     }
   }
 
+  /** An address in `dns` means what it would to the service: perhaps itself, a linked service, or the machine. */
+  private nameServerAt(address: string): NameServer {
+    const { caller, lane, stack, running } = this
+    const place = { address, port: NAME_SERVER_PORT }
+    if (address === caller.address || classOf(address) === 'loopback')
+      return async () => lane.connect(running.namespace.socket(place), place)
+    const link = caller.links.find((each) => each.address === address)
+    if (!link) {
+      const isMachine = address === MACHINE_ADDRESS || address === frontOf(stack.plan.subnet)
+      return (isMachine && machineAddress(this.own)) || address
+    }
+    return async () => {
+      const service = link.closed ? undefined : stack.serviceNamed(link.service)
+      this.note({ via: 'link', to: link.service, port: place.port, refused: !service })
+      if (!service) throw new Error(`${link.service} is not there.`)
+      return service.connect({ lane, port: place.port, source: caller.address }).finally(service.use())
+    }
+  }
+
   private note(call: Pick<Call, 'via' | 'to' | 'port' | 'refused'>): void {
     this.stack.record.add({ service: this.caller.group, ...call })
   }
@@ -132,10 +163,18 @@ export class Outlet {
       case 'address':
         this.note({ via: 'egress', to: name ?? address, port, refused: false })
         return { open: () => this.toOutside([address], port, trying, name) }
+      case 'machine':
+        this.note({ via: 'egress', to: MACHINE_CALL, port, refused: false })
+        return { open: () => this.toOutside([machineAddress(this.own) ?? []].flat(), port, trying) }
       case 'name':
         return { open: () => this.toName(verdict.name, port, trying) }
       case 'nowhere':
-        this.note({ via: 'egress', to: name ?? address, port, refused: true })
+        this.note({
+          via: 'egress',
+          to: address === MACHINE_ADDRESS ? MACHINE_CALL : (name ?? address),
+          port,
+          refused: true,
+        })
         return undefined
     }
   }

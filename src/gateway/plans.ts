@@ -5,6 +5,7 @@ import { foreign, isSharedWith } from '../stack/graph.js'
 import { type Layout, oneOffsDir } from '../stack/paths/layout.js'
 import { type Caller, type GatewayPlan, joinedFile, publicPorts } from '../stack/plans/gateway.js'
 import { listDirectory, readIfExists } from '../system/files.js'
+import { linksOnNetworks } from './networks.js'
 
 export function hasJoinedAs(caller: Caller): boolean {
   const [address, , catches] = (readIfExists(joinedFile(caller)) ?? '').trim().split(' ')
@@ -25,6 +26,7 @@ export function widened(before: GatewayPlan, after: GatewayPlan): GatewayPlan {
       links: both(caller.links, old?.links),
       publicNames: both(caller.publicNames, old?.publicNames),
       egress: both(caller.egress, old?.egress),
+      networks: both(caller.networks ?? [], old?.networks),
       standIns: { ...old?.standIns, ...caller.standIns },
     }
   })
@@ -50,7 +52,7 @@ export function completed(plan: GatewayPlan, all: Map<string, GatewayPlan>, any:
       if (open && proxy?.unit === plan.proxy.unit) publicNames.push(...(shared?.publicNames ?? []))
       return { ...link, closed: !open }
     })
-    return { ...caller, links, publicNames }
+    return { ...caller, links: [...links, ...linksOnNetworks(plan, caller, [...all.values()])], publicNames }
   })
   return { ...plan, callers, proxy: { ...plan.proxy, ...(plan.front && portsOfFront(any, plan.front)) } }
 }

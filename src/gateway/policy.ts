@@ -1,5 +1,5 @@
 // May this service reach that name, address and port? Everything here is a pure function of its arguments.
-import { type EgressRule, MACHINE_NAMES } from '../stack/schema/egress.js'
+import { type EgressRule, MACHINE_ADDRESS, MACHINE_NAMES } from '../stack/schema/egress.js'
 import type { Caller, GatewayPlan } from '../stack/plans/gateway.js'
 import { canonical, classOf, endsAt, isAll, within } from '../stack/ranges.js'
 import { matchesName } from '../stack/plans/route.js'
@@ -33,6 +33,8 @@ export function allows(rules: EgressRule[], to: Destination, own: string[]): boo
         return kind === 'public' && !isOwn()
       case 'lan':
         return kind === 'lan' && !isOwn()
+      case 'machine':
+        return !onLink && isOwn()
       // A wide range does not open the machine's loopback or a metadata service. They have to be named.
       case 'range':
         return within(address, rule.target) && (!onLink || isAll(kind, rule.target))
@@ -45,10 +47,22 @@ export function allows(rules: EgressRule[], to: Destination, own: string[]): boo
   })
 }
 
+export const allowsMachine = (rules: EgressRule[], port?: number): boolean =>
+  rules.some((rule) => rule.kind === 'machine' && coversPort(rule, port))
+
+/** Where a call to the machine's stand-in goes. Whatever listens on every address answers there, and sees no local client. */
+export function machineAddress(own: string[]): string | undefined {
+  const addresses = own.flatMap((range) => /^([\d.]+)\/32$/.exec(range)?.[1] ?? [])
+  const among = (kind: string) => addresses.find((address) => classOf(address) === kind)
+  return addresses.includes(MACHINE_ADDRESS) ? MACHINE_ADDRESS : (among('lan') ?? among('shared') ?? among('public'))
+}
+
 export type Verdict =
   | { to: 'link'; service: string; closed?: true }
   | { to: 'proxy'; secure: boolean; name: string }
   | { to: 'address' }
+  /** The address stands in for one of the machine's own. */
+  | { to: 'machine' }
   /** The address only stands in for this name, whose real addresses are then judged by `allows`. */
   | { to: 'name'; name: string }
   | { to: 'nowhere' }
@@ -58,6 +72,8 @@ export function judge(plan: GatewayPlan, caller: Caller, to: Required<Destinatio
   const link = caller.links.find((each) => each.address === address)
   if (link) return { to: 'link', service: link.service, ...(link.closed && { closed: true }) }
   const standsFor = Object.keys(caller.standIns).filter((name) => caller.standIns[name] === address)
+  const opensMachine = allowsMachine(caller.egress, port)
+  if (address === MACHINE_ADDRESS && opensMachine && !within(address, plan.subnet)) return { to: 'machine' }
   if (standsFor.length === 0 && !within(address, plan.subnet))
     return { to: allows(caller.egress, to, own) ? 'address' : 'nowhere' }
 
@@ -74,7 +90,9 @@ export function judge(plan: GatewayPlan, caller: Caller, to: Required<Destinatio
       (rule) => coversPort(rule, port) && (coversName(rule, each) || (front && !/name|wildcard/.test(rule.kind))),
     ),
   )
-  return name ? { to: 'name', name } : { to: 'nowhere' }
+  if (name) return { to: 'name', name }
+  // Under Docker, a network's first address is the machine.
+  return { to: front && opensMachine ? 'machine' : 'nowhere' }
 }
 
 /** Names that only a LAN's own server knows. */
@@ -95,6 +113,7 @@ export function sourceOf(plan: GatewayPlan, caller: Caller, name: string, search
     caller.links.find((link) => link.names.some(isName))?.address ??
     (caller.ownNames.some(isName) ? caller.address : undefined) ??
     (name === 'localhost' ? '127.0.0.1' : standIn) ??
+    (MACHINE_NAMES.includes(name) && allowsMachine(caller.egress) ? MACHINE_ADDRESS : undefined) ??
     (caller.publicNames.some((pattern) => matchesName(pattern, name)) ? frontOf(plan.subnet) : undefined)
   if (address) return { from: 'stack', address }
 
@@ -104,7 +123,7 @@ export function sourceOf(plan: GatewayPlan, caller: Caller, name: string, search
   const owner = name.replace(/^(_[\w-]+\.){1,2}/, '')
   const sent = caller.egress.some((rule) => {
     if (rule.kind === 'internet') return !local
-    if (rule.kind === 'lan') return local || under(searchDomains)
+    if (rule.kind === 'lan') return local || under([...searchDomains, ...(caller.searchDomains ?? [])])
     return coversName(rule, name) || coversName(rule, owner)
   })
   return { from: sent && !MACHINE_NAMES.includes(name) ? 'resolver' : 'hosts' }

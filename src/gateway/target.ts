@@ -197,7 +197,14 @@ export class Target {
     const listed = ports.includes(port)
     if (socket && port === SOCKET_PORT && !listed) return toSocket(lane, socket).catch(notYet)
     const { namespace } = running
-    const from = source && !localClients && !namespace.isHost && (await running.answersAnyone(address)) && source
+    // Two stacks may have one subnet, and a client with the service's own address would look local.
+    const from =
+      source &&
+      source !== address &&
+      !localClients &&
+      !namespace.isHost &&
+      (await running.answersAnyone(address)) &&
+      source
     if (this.plan.neverLocal && !from) throw new Error('It would take the caller for a local client.')
     // What listens on loopback alone, on a port that is not listed, is the service's own business.
     const open = listed || (!namespace.isHost && !address)

@@ -15,6 +15,7 @@ const LISTENERS = 'The routes expect the gateway to listen on 80 and 443.'
 const ALWAYS_RUNS = 'The pod runs all the time. To scale to zero, use KEDA or Knative.'
 const DIRECTIVES = 'Look for a field of the pod that does the same, and add it with a patch.'
 const BEFORE_FASTCGI = 'Set it in the web server that you put in front of FastCGI.'
+const RESOLVER = 'Patch "dnsConfig" into the pod.'
 const USER_MAP = 'Set "user" in numbers. For a user namespace, patch "hostUsers: false" into the pod.'
 
 const STACK: Advice<StackSettings> = {
@@ -104,6 +105,10 @@ const SERVICE: Advice<ServiceSettings> = {
   userns_mode: USER_MAP,
   depends_on: 'Pods start together, and one that fails is started again. If that is not safe, add an init container.',
   container_name: 'A Deployment names its own pods. Call the service by its name.',
+  networks: 'Call a service by its own name. For one of another stack, use "links" and "shared_with".',
+  dns: RESOLVER,
+  dns_search: RESOLVER,
+  dns_opt: RESOLVER,
   stop_signal: 'Set STOPSIGNAL in the image.',
   devices: "Install the device's plugin, and ask for it under the container's limits.",
   ulimits: "Set them in the image's entrypoint, or in the nodes' container runtime.",

@@ -77,6 +77,8 @@ function outside(draft: Draft, service: Service) {
       note(
         `stays closed, since a NetworkPolicy cannot name a host. List its addresses, or "internet${rule.port ? `:${rule.port}` : ''}", or use a policy of your network plugin, such as Cilium's toFQDNs.`,
       )
+    } else if (rule.kind === 'machine') {
+      note("stays closed, since a pod may run on any node. List this machine's addresses.")
     } else if (blocks.length === 0) {
       note('stays closed, since it is not an address outside the cluster. List one that is, or use a link.')
     } else if (clusterRanges.length === 0 && rule.kind !== 'internet') {

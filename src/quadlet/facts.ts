@@ -4,6 +4,7 @@ import { unitName } from '../stack/paths/names.js'
 import type { UnitFacts } from '../stack/plans/units.js'
 import { storesOf } from '../stack/storage.js'
 import type { PlannedUnit } from './planned.js'
+import { ONE_OFF_LABEL, PLACE_LABEL } from './service/compose-labels.js'
 import { serialise } from './text/serialise.js'
 import { type Directive, type Section, type Unit, type Value, when } from './text/unit.js'
 
@@ -64,13 +65,18 @@ export function oneOffOf({ file, sections }: Unit, socketDir: string): string {
     /^(ContainerName|PublishPort|Notify|Health\w+)$/.test(key) ||
     (key.endsWith('Args') && /^"?--(pidfile|health-cmd|hooks-dir|log-opt=tag)=/.test(wordsOf(value)[0] ?? '')) ||
     wordsOf(value).some((word) => word.includes(socketDir))
-  return serialise({ file, sections: { Container: sections.Container?.filter((directive) => !isOwn(directive)) } })
+  const marked = (directive: Directive): Directive =>
+    wordsOf(directive[1])[0] === `${ONE_OFF_LABEL}=False` ? ['Label', [`${ONE_OFF_LABEL}=True`]] : directive
+  const Container = sections.Container?.filter((directive) => !isOwn(directive)).map(marked)
+  return serialise({ file, sections: { Container } })
 }
 
-/** A unit's text without its order among other services, which systemd takes up with no restart. */
+/** A unit's text without its order among other services, which systemd takes up with no restart, or its project's place. */
 export function withoutOrder(unit: Unit, stack: string): string {
   const isOrder = ([key, value]: Directive) =>
     /^(After|Wants)$/.test(key) && /^\S+\.service$/.test(wordsOf(value).join(' '))
   const Unit = unit.sections.Unit?.filter((directive) => !isOrder(directive))
-  return serialise({ ...unit, sections: { ...unit.sections, Unit } }, stack)
+  const isPlace = ([key, value]: Directive) => key === 'Label' && PLACE_LABEL.test(wordsOf(value)[0] ?? '')
+  const Container = unit.sections.Container?.filter((directive) => !isPlace(directive))
+  return serialise({ ...unit, sections: { ...unit.sections, Unit, ...(Container && { Container }) } }, stack)
 }

@@ -1,6 +1,14 @@
 import { formatListener } from '../addresses.js'
 import { formatEgress } from '../stack/schema/egress.js'
-import { foreignLinks, isCaller, linkedServices, linkPorts, networkHolder, sleeps } from '../stack/graph.js'
+import {
+  foreignLinks,
+  isCaller,
+  isOnNetworks,
+  linkedServices,
+  linkPorts,
+  networkHolder,
+  sleeps,
+} from '../stack/graph.js'
 import type { Service, Stack } from '../stack/model.js'
 import { unitName } from '../stack/paths/names.js'
 import type { Summary } from '../stack/plans/summary.js'
@@ -37,6 +45,7 @@ export function summarise({ services }: Stack, units: PlannedUnit[]): Summary {
       caller: isCaller(service),
       publish: service.publish.map(({ listener, udp }) => formatListener(listener) + (udp ? '/udp' : '')),
       network: networkHolder(services, service).network,
+      networks: isOnNetworks(service) ? Object.keys(service.networks) : undefined,
     })),
     owners: Object.fromEntries(units.map(({ file, owner }) => [unitName(file), owner])),
   }

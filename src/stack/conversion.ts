@@ -5,6 +5,8 @@ export interface Conversion {
   /** Compose's name for the project, and for each service by its name in the stack. */
   project: string
   services: Record<string, string>
+  /** The Compose files, by their absolute paths. */
+  files?: string[]
   /** What had to be guessed from this machine, such as a free port. It is not guessed again while the stack is installed. */
   guesses: Record<string, number[]>
   /** Where the stack differs from the Compose file, each with its place there. */

@@ -10,7 +10,13 @@ export const linkedServices = (services: Service[], { links }: Service): Service
   services.filter(({ name }) => links.some((link) => link.service === name && !link.mount))
 
 /** Whether it may call through the gateway. An empty `egress` is enough. */
-export const isCaller = ({ links, egress }: ServiceSettings): boolean => links.length > 0 || egress !== undefined
+export const isCaller = (service: ServiceSettings): boolean =>
+  service.links.length > 0 || service.egress !== undefined || isOnNetworks(service)
+
+export const isOnNetworks = ({ networks }: ServiceSettings): boolean => Object.keys(networks).length > 0
+
+export const fixedAddressesOf = ({ networks }: ServiceSettings): string[] =>
+  Object.values(networks).flatMap(({ address }) => address ?? [])
 
 /** For a sidecar, the name of the service whose network it shares. */
 export const joinedName = ({ network }: Pick<ServiceSettings, 'network'>): string | undefined =>

@@ -4,7 +4,7 @@ import { described } from '../installed/plans.js'
 import { callFiles, readCalls, stored } from '../installed/stored.js'
 import { noSuchService } from '../stack/errors.js'
 import type { Layout } from '../stack/paths/layout.js'
-import type { Call } from '../stack/plans/gateway.js'
+import { type Call, MACHINE_CALL } from '../stack/plans/gateway.js'
 import { within } from '../stack/ranges.js'
 import { formatEgress, parseEgress } from '../stack/schema/egress.js'
 
@@ -29,6 +29,7 @@ export const placeOf = ({ to, port }: Pick<Call, 'to' | 'port'>): string => form
 
 /** A service chooses the names that it looks up, and one called "internet" must not become that rule. */
 function meansItself(call: Call): boolean {
+  if (call.to === MACHINE_CALL) return true
   try {
     return parseEgress(placeOf(call)).kind === (isIP(call.to) ? 'range' : 'name')
   } catch {
@@ -46,7 +47,8 @@ export function suggestionFor(service: string, all: Call[], neighbours: string[]
     .filter(({ to }) => !(subnet && isIP(to) && within(to, subnet)))
     // Any port of a name allows its lookups too.
     .filter(({ to, port }) => port !== undefined || !calls.some((other) => other.to === to && other.port !== undefined))
-  const places = (some: Call[]) => [...new Set(some.map(placeOf))].sort()
+  const entryOf = (call: Call) => placeOf(call).replace(MACHINE_CALL, 'machine')
+  const places = (some: Call[]) => [...new Set(some.map(entryOf))].sort()
   return { service, egress: places(outside), links, refused: places(outside.filter((call) => call.refused)) }
 }
 

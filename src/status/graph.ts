@@ -42,6 +42,11 @@ export function edgesOf({ plan, summary }: Described, hosts: HostReport[]): Edge
       ),
       ...edge(name, OUTSIDE, network ? [`anything, through the network ${network}`] : egress),
     ]),
+    ...services.flatMap(({ name, networks = [] }) =>
+      networks.flatMap((each) =>
+        edge(name, `(network ${each})`, ['any port, to and from other stacks that are on it']),
+      ),
+    ),
     ...edge('renew', OUTSIDE, plan.usesAcme ? ['the ACME CA'] : []),
   ]
 }

@@ -80,6 +80,10 @@ services:
       - { host: b.test, client_ca: ca.pem }
   db:
     container_name: the-db
+    networks: { common: { aliases: [sql], address: 172.30.8.9 } }
+    dns: 10.0.0.53
+    dns_search: example.com
+    dns_opt: rotate
     build: ./db
     port: 5432
     publish: ['15432:5432', { port: 5433, proxy_protocol: v2 }]

@@ -29,8 +29,8 @@ const STACKS = [
   { name: 'home', wait: false, proxy: { stack: 'edge', tls: 'acme' }, services: { web: WEB } },
 ]
 
-/** A claim is labelled for SELinux and starts empty whatever these say. */
-const IMPLIED = ['services.*.volumes.bind.selinux', 'services.*.volumes.volume.nocopy']
+/** A claim is labelled for SELinux and starts empty whatever these say, and pods start in no order. */
+const IMPLIED = ['services.*.links.ordered', 'services.*.volumes.bind.selinux', 'services.*.volumes.volume.nocopy']
 
 const forms = (schema) => [schema, ...[schema.anyOf ?? [], schema.items ?? []].flat().flatMap(forms)]
 

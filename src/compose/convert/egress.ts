@@ -1,6 +1,6 @@
-// Under Compose a service reaches anything. Here it gets the internet, and the other places that its settings name.
+// Under Compose a service reaches anything. So it does in a direct run. An import gives it the internet, and the places that it names.
 import { isIP } from 'node:net'
-import { formatEgress, MACHINE_NAMES, parseEgress } from '../../stack/schema/egress.js'
+import { formatEgress, MACHINE_ADDRESS, MACHINE_NAMES, parseEgress } from '../../stack/schema/egress.js'
 import { classOf } from '../../stack/ranges.js'
 import { lineOf, namesOf, type Destination, destinationsNamed } from './clues.js'
 import { dict, type Draft, isTrue, list, type Project, str, unique } from '../model.js'
@@ -10,8 +10,9 @@ import { ifPossible } from '../../system/if-possible.js'
 
 export type EgressMode = 'open' | 'internet' | 'none'
 
-/** The machine, as a container on Docker's default network sees it. */
-const DOCKER_GATEWAY = '172.17.0.1'
+/** The range is that of Tailscale and its kin. */
+const OPEN = ['internet', 'lan', '100.64.0.0/10', 'machine']
+
 const MACHINE = 'host.docker.internal'
 
 function extraHosts({ from }: Draft): { name: string; address: string }[] {
@@ -22,11 +23,15 @@ function extraHosts({ from }: Draft): { name: string; address: string }[] {
 }
 
 /** Writes the hosts file's entries, and returns the places that they lead to. */
-function convertExtraHosts(draft: Draft): Destination[] {
+function convertExtraHosts(draft: Draft, mode: EgressMode): Destination[] {
   const { to } = holderOf(draft)
-  return extraHosts(draft).flatMap(({ name, address }) => {
-    if (address === 'host-gateway' && MACHINE_NAMES.includes(name)) return { host: name }
-    if (!isIP(address) || !/^[\w.-]+$/.test(name)) {
+  // On a real network, podman knows the word itself.
+  const machine = !to.network ? MACHINE_ADDRESS : to.network === 'host' ? '127.0.0.1' : 'host-gateway'
+  return extraHosts(draft).flatMap(({ name, address: given }) => {
+    const isMachine = given === 'host-gateway' && mode === 'open'
+    const address = isMachine ? machine : given
+    if (!isMachine && address === 'host-gateway' && MACHINE_NAMES.includes(name)) return { host: name }
+    if (!(isMachine || isIP(address)) || !/^[\w.-]+$/.test(name)) {
       const message = `An entry of "extra_hosts" was left out. This machine is ${MACHINE} here.`
       draft.blocker('', message, name)
       return address === 'host-gateway' ? { host: MACHINE } : []
@@ -40,12 +45,12 @@ function convertExtraHosts(draft: Draft): Destination[] {
 function renameDockerGateway(draft: Draft): void {
   const asHost = /(?<=^|\/\/|@)172\.17\.0\.1(?=$|[:/](?!\d+$)|:\d)/g
   for (const [key, value] of Object.entries(draft.environment)) {
-    const isCalled = destinationsNamed({ [key]: value }, '').some(({ host }) => host === DOCKER_GATEWAY)
+    const isCalled = destinationsNamed({ [key]: value }, '').some(({ host }) => host === MACHINE_ADDRESS)
     if (!isCalled) continue
     const values = Object.hasOwn(draft.hidden, key) ? draft.hidden : (draft.to.environment = dict(draft.to.environment))
     const isWritten = Object.hasOwn(values, key)
     if (isWritten) values[key] = draft.environment[key] = value.replace(asHost, MACHINE)
-    const message = `Docker's ${DOCKER_GATEWAY} is ${MACHINE} here, ${isWritten ? 'and was replaced' : 'so replace it'}.`
+    const message = `Docker's ${MACHINE_ADDRESS} is ${MACHINE} here, ${isWritten ? 'and was replaced' : 'so replace it'}.`
     draft[isWritten ? 'guess' : 'blocker']('environment', message, key)
   }
 }
@@ -59,18 +64,23 @@ function entryFor({ host, port }: Destination): string[] {
 export function convertEgress(project: Project, drafts: Draft[], mode: EgressMode): void {
   const inside = drafts.flatMap((draft) => [...namesOf(draft), ...draft.routes.map(({ host }) => str(host))])
   const fixed = drafts.flatMap(fixedAddresses)
+  const kept = drafts.flatMap(({ to }) => Object.values(dict(to.networks)).map((each) => dict(each).address))
   for (const draft of drafts) {
     const { to } = holderOf(draft)
-    if (to.network !== 'host') renameDockerGateway(draft)
+    if (to.network !== 'host' && (to.network || mode !== 'open')) renameDockerGateway(draft)
     const aliased = extraHosts(draft).map(({ name }) => name)
     const named = destinationsNamed(draft.environment, lineOf(draft.from.command))
-    const destinations = [...convertExtraHosts(draft), ...named.filter(({ host }) => !aliased.includes(host))]
-    for (const { host } of destinations.filter(({ host }) => fixed.includes(host))) {
-      const message = "A service's fixed address does not carry over. Call it by its name."
+    const destinations = [...convertExtraHosts(draft, mode), ...named.filter(({ host }) => !aliased.includes(host))]
+    for (const { host } of destinations.filter(({ host }) => fixed.includes(host) && !kept.includes(host))) {
+      const message = 'This fixed address of a service does not carry over. Call the service by its name.'
       draft.blocker('', message, host)
     }
     const isShutIn = networksOf(draft).every((name) => isTrue(declaredNetwork(project, name).internal))
     if (to.network || isShutIn) continue
+    if (mode === 'open') {
+      to.egress = [...OPEN]
+      continue
+    }
     const outside = destinations.filter(({ host }) => !inside.includes(host) && !fixed.includes(host))
     const wide = draft.known?.store ? [] : ['internet']
     // A name may lead to the LAN or to this machine, which "internet" leaves out.

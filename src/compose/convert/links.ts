@@ -45,17 +45,25 @@ function mayCall(caller: Draft, target: Draft, names: string[]): boolean {
   return names.some((name) => isAddressed(name) || mentions(targetsText(caller, isPeer), name))
 }
 
+function linksTo(target: Draft, caller: Draft, project: string): unknown[] {
+  const names = namesFor(caller, target, project)
+  const isNeeded = !target.job && mayCall(caller, target, names)
+  if (!isNeeded) return caller.direct && shareNetwork(caller, target) ? [{ service: target.name, ordered: false }] : []
+  // In a direct run, its "networks" have its other names.
+  const given = caller.direct && !target.joins ? unique([target.name, ...aliasesFor(caller, target)]) : names
+  return given.map((name) => (name === target.name ? name : `${target.name}:${name}`))
+}
+
 export function convertLinks(drafts: Draft[], project: string): void {
   for (const caller of drafts) {
     const holder = holderOf(caller)
-    const others = drafts.filter((each) => holderOf(each) !== holder && !each.job)
-    const links = others.flatMap((target) => {
-      const names = namesFor(caller, target, project)
-      if ([holder, holderOf(target)].some(({ to }) => to.network === 'host') || !mayCall(caller, target, names))
-        return []
-      return names.map((name) => (name === target.name ? name : `${target.name}:${name}`))
-    })
-    holder.to.links = unique([...list(holder.to.links), ...links])
+    const others = drafts.filter((each) => holderOf(each) !== holder)
+    const links = others.flatMap((target) =>
+      [holder, holderOf(target)].some(({ to }) => to.network === 'host') ? [] : linksTo(target, caller, project),
+    )
+    const all = [...list(holder.to.links), ...links]
+    holder.to.links = [...new Map(all.map((link) => [JSON.stringify(link), link])).values()]
+    if (caller.direct) continue
     // Besides the service's name, a container's host name is the one name that leads to itself.
     const own = `${settingsText(caller)}\n${targetsText(caller, true)}`
     const other = namesOf(caller).filter((name) => name !== caller.name && name.length < 64)

@@ -1,5 +1,5 @@
 // Which of Compose's networks a service was on, and which namespace it gets here.
-import { type Dict, dict, type Draft, isEmpty, isExternal, list, type Project, str } from '../model.js'
+import { type Dict, dict, type Draft, isEmpty, list, type Project, str } from '../model.js'
 import { noteLeftovers } from './settings.js'
 
 /** The service whose network it is in: itself, unless it is a sidecar. */
@@ -14,6 +14,10 @@ export function networksOf(draft: Draft): string[] {
 export const shareNetwork = (a: Draft, b: Draft): boolean => networksOf(a).some((name) => networksOf(b).includes(name))
 
 export const declaredNetwork = ({ rest }: Project, name: string): Dict => dict(dict(rest.networks)[name])
+
+/** Its addresses are those of the LAN itself. */
+export const isOnLan = (project: Project, name: string): boolean =>
+  /^(mac|ip)vlan$/.test(str(declaredNetwork(project, name).driver))
 
 function joined({ from }: Draft, drafts: Draft[]): Draft | undefined {
   const [, kind, name] = /^(service|container):(.+)/.exec(str(from.network_mode)) ?? []
@@ -49,6 +53,9 @@ export function convertNetworkModes(drafts: Draft[]): void {
       const message = '"network_mode" was left out, since it names no network of this stack. See "network".'
       draft.blocker('', message, mode)
     }
+    // Its links and egress have to suit the network that x-socket-gen will give it.
+    if (!draft.joins && !/^(|none|service:.*)$/.test(str(draft.overlay.network)))
+      draft.to.network = draft.overlay.network
   }
   for (const draft of drafts) if (makesTunnel(draft) && networksOf(draft).length > 0) giveBridge(draft)
 }
@@ -58,23 +65,30 @@ export const fixedAddresses = ({ from }: Draft): string[] =>
     .flatMap((network) => [str(dict(network).ipv4_address), str(dict(network).ipv6_address)])
     .filter(Boolean)
 
+const without = (...keys: string[]): Dict => Object.fromEntries(keys.map((key) => [key, undefined]))
+
 export function noteNetworks(project: Project, drafts: Draft[]): void {
   for (const draft of drafts) {
     const note = (message: string) => draft.note('', message)
     for (const name of networksOf(draft)) {
-      const { external, driver, ...others } = declaredNetwork(project, name)
-      if (isExternal(external)) {
-        const message = 'Containers outside this stack no longer share its networks. Reach them by a published port.'
-        draft.blocker('', message, name)
-      } else if (/^(mac|ip)vlan$/.test(str(driver))) {
+      const { driver, ipam, ...others } = declaredNetwork(project, name)
+      if (isOnLan(project, name)) {
         const message = 'A service has no address of its own on the LAN. Use "publish", or "network: host".'
         draft.blocker('', message, name)
       } else {
         const other = str(driver).replace(/^(bridge|overlay)$/, '') || undefined
-        noteLeftovers(note, `networks.${name}.`, { ...others, driver: other, internal: undefined })
+        noteLeftovers(note, `networks.${name}.`, {
+          ...others,
+          driver: other,
+          ...without('internal', 'external', 'name'),
+        })
+        const { config, driver: allocator, ...options } = dict(ipam)
+        noteLeftovers(note, `networks.${name}.ipam.`, { ...options, driver: allocator !== 'default' && allocator })
+        for (const each of list(config))
+          noteLeftovers(note, `networks.${name}.ipam.config.`, { ...dict(each), ...without('subnet') })
       }
     }
     for (const [name, network] of Object.entries(dict(draft.from.networks)))
-      noteLeftovers(note, `networks.${name}.`, { ...dict(network), aliases: undefined })
+      noteLeftovers(note, `networks.${name}.`, { ...dict(network), ...without('aliases', 'ipv4_address') })
   }
 }

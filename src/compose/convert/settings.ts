@@ -73,26 +73,24 @@ const SAME = `command entrypoint user userns_mode group_add working_dir hostname
 
 const CONVERTED = `image build environment env_file volumes volumes_from configs ports expose depends_on links networks
   network_mode container_name labels profiles restart deploy scale mem_limit cpus pids_limit devices stdin_open tty
-  extra_hosts gpus label_file cpu_quota cpu_period`.split(/\s+/)
+  extra_hosts gpus label_file cpu_quota cpu_period dns dns_opt dns_search domainname external_links`.split(/\s+/)
 
 /** The rest of the specification's keys. Any other is a slip. */
 const UNCONVERTED =
   `annotations attach blkio_config cgroup cgroup_parent cpu_count cpu_percent cpu_rt_period cpu_rt_runtime
-  cpu_shares cpuset credential_spec develop device_cgroup_rules dns dns_opt dns_search domainname external_links ipc isolation
+  cpu_shares cpuset credential_spec develop device_cgroup_rules ipc isolation
   logging mac_address mem_reservation mem_swappiness memswap_limit models oom_kill_disable oom_score_adj pid platform post_start
   pre_stop privileged provider pull_policy runtime security_opt storage_opt use_api_socket uts`.split(/\s+/)
 
 const ADVICE: Record<string, string> = {
   privileged: 'Give it what it needs with "cap_add" and "devices".',
   logging: 'Logs go to the journal.',
-  dns: 'Names are looked up as this machine would.',
   pull_policy: '"up --pull" takes newer images.',
   security_opt: 'no-new-privileges is always on.',
-  external_links: 'Publish that port, and reach it with "egress: [host.containers.internal:PORT]".',
 }
 
 /** A service that asks for one of these seldom works without it. */
-const NEEDED = ['privileged', 'pid', 'ipc', 'external_links', 'use_api_socket']
+const NEEDED = ['privileged', 'pid', 'ipc', 'use_api_socket']
 
 /** Reports the keys that nothing took. Only short words are repeated, since other values may be secret. */
 export function noteLeftovers(note: (message: string) => void, prefix: string, leftovers: Dict): void {

@@ -3,7 +3,6 @@ import type { Answer, Question } from 'dns-packet'
 import type { Caller, GatewayPlan } from '../../stack/plans/gateway.js'
 import { canonical, classOf, within } from '../../stack/ranges.js'
 import { machineOf } from '../../stack/plans/subnet.js'
-import { askNameServers } from '../../system/kernel/resolver.js'
 import { RCODE, type Reply } from './server.js'
 import type { Grants } from './grants.js'
 import type { Lookups } from './lookups.js'
@@ -30,7 +29,7 @@ function addressRecords({ name, type }: Question, addresses: string[]): Reply {
 }
 
 async function forward({ lookups }: Asker, { name, type }: Question): Promise<Reply> {
-  const { flags = 0, answers } = await lookups.inTurn(() => askNameServers({ name, type, class: 'IN' }))
+  const { flags = 0, answers } = await lookups.ask({ name, type, class: 'IN' })
   return { rcode: flags & 15, answers }
 }
 
@@ -41,7 +40,9 @@ async function reverse(asker: Asker, question: Question, name: string): Promise<
   if (question.type !== 'PTR' || !address || address.some((byte) => Number(byte) > 255)) return NO_SUCH_NAME
   const text = address.join('.')
   const data =
-    text === caller.address ? caller.ownNames[0] : caller.links.find((link) => link.address === text)?.service
+    text === caller.address
+      ? caller.ownNames[0]
+      : caller.links.find((link) => link.address === text)?.service.replace(/.*\//, '')
   if (data) return { rcode: RCODE.ok, answers: [{ name: question.name, type: 'PTR', ttl: TTL, data }] }
   const outside =
     !within(text, plan.subnet) && allows(caller.egress, { address: text, names: [] }, machine.routes().own)

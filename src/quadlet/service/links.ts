@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import {
   foreign,
   foreignLinks,
+  isOnNetworks,
   linkedServices,
   linkPorts,
   networkHolder,
@@ -36,21 +37,23 @@ export interface Links {
 function orderAmongStacks({ facts }: Target, service: Service): Directive[] {
   return service.links.flatMap((link) => {
     const other = foreign(link.service)
-    return when<Directive>(other && !facts?.calledBy?.includes(other.stack), [
+    return when<Directive>(other && link.ordered !== false && !facts?.calledBy?.includes(other.stack), [
       'After',
       `${other?.stack}-${other?.service}.service`,
     ])
   })
 }
 
+const startsAfter = ({ links }: Service) => links.flatMap((link) => (link.ordered === false ? [] : link.service))
+
 /** The same within the stack. */
 function order({ layout }: Target, stack: Stack, service: Service): Directive[] {
   const needs = (name: string) => {
     const other = stack.services.find((each) => each.name === name)
-    return other ? [...other.links.map((link) => link.service), ...prerequisitesOf(other)] : []
+    return other ? [...startsAfter(other), ...prerequisitesOf(other)] : []
   }
   return stack.services
-    .filter(({ group }) => service.links.some((link) => link.service === group))
+    .filter(({ group }) => startsAfter(service).includes(group))
     .filter((other) => !pathBetween(other.group, service.group, needs))
     .flatMap((other): Directive[] => {
       const unit = `${servicePaths(layout, other).name}.service`
@@ -74,13 +77,19 @@ function sidecars({ layout }: Target, { services }: Stack, service: Service): Di
 const mountsItself = ({ volumes }: Service, path: string) => volumes.some(({ target }) => target === path)
 
 /** With the machine's hosts file left out, every name comes to the gateway. */
-function dns({ layout, podman }: Target, service: Service): Pick<Links, 'files' | 'Container'> {
+function dns({ layout, podman }: Target, service: Service, holder: Service): Pick<Links, 'files' | 'Container'> {
   const file = (name: string, ...lines: string[]): PlannedFile => ({
     path: join(layout.filesDir, name),
     content: `${lines.join('\n')}\n`,
     mode: 0o644,
   })
-  const resolver = file('resolv.conf', `nameserver ${DNS_ADDRESS}`, 'options ndots:0')
+  const { dns_search: domains, dns_opt: options } = holder
+  const resolver = file(
+    domains.length + options.length > 0 ? `resolv/${holder.name}` : 'resolv.conf',
+    `nameserver ${DNS_ADDRESS}`,
+    ...when(domains.length, `search ${domains.join(' ')}`),
+    ['options', ...when(!options.some((each) => each.startsWith('ndots:')), 'ndots:0'), ...options].join(' '),
+  )
   const settings = file(
     'hosts.conf',
     '[containers]',
@@ -99,6 +108,14 @@ function dns({ layout, podman }: Target, service: Service): Pick<Links, 'files' 
     ],
   }
 }
+
+/** With a real network, it asks its name servers itself. */
+const ownResolver = ({ dns, dns_search, dns_opt }: Service): Directive[] =>
+  [
+    ...dns.map((server) => `--dns=${server}`),
+    ...dns_search.map((domain) => `--dns-search=${domain}`),
+    ...dns_opt.map((each) => `--dns-option=${each}`),
+  ].map((flag) => ['PodmanArgs', [flag]])
 
 const TRUST_TARGET = '/etc/socket-gen-ca.pem'
 const TRUST_VARIABLES = [
@@ -122,6 +139,7 @@ function trust({ layout, podman }: Target, { environment, fileEnvironment }: Ser
 function programsFor(stack: Stack, service: Service, { egress, doors }: Caller): string[] {
   const unlisted =
     foreignLinks(service).length > 0 ||
+    isOnNetworks(service) ||
     egress.some(({ kind, target, port }) => !port || !/^(name|range)$/.test(kind) || target.includes('/')) ||
     linkedServices(stack.services, service).some((other) => linkPorts(other).length === 0)
   if (unlisted || doors.some(({ port }) => ownPorts(service).includes(port))) return ['ip', 'nft']
@@ -136,7 +154,7 @@ function hostsOf({ network }: Target, service: Service): string[][] {
   const caller = network.plan.callers.find((each) => each.name === service.name && each.catches !== 'all')
   const address = network.addressOf(service) ?? '127.0.0.1'
   return [
-    ...(hasOwnNamespace(service) ? ownNamesOf(service) : []).map((each) => [each, address]),
+    ...(hasOwnNamespace(service) ? (caller?.ownNames ?? ownNamesOf(service)) : []).map((each) => [each, address]),
     ...(caller?.links ?? []).flatMap((link) => link.names.map((each) => [each, link.address])),
     ...Object.entries(caller?.standIns ?? {}),
   ].filter(([each], i, all) => all.findLastIndex(([other]) => other === each) === i)
@@ -173,7 +191,7 @@ export function linksFor(target: Target, stack: Stack, service: Service): Links 
   const hasDns = network.plan.callers.some((each) => each.name === holder.name && each.catches === 'all')
   const joins = address !== undefined || caller !== undefined
   const joiner = hook(layout, name, script(layout, 'hook', 'join', service.name, pidFile))
-  const named = hasDns ? dns(target, service) : undefined
+  const named = hasDns ? dns(target, service, holder) : undefined
   const hosts = holder === service ? hostsOf(target, service) : []
   const borrowed = holder !== service && !holder.network ? borrowedHosts(target, service, holder) : undefined
   const lent = service.links.flatMap(({ service: other, mount: at }) =>
@@ -202,7 +220,7 @@ export function linksFor(target: Target, stack: Stack, service: Service): Links 
         hostNameOf(holder),
       ]),
       ...hosts.map((entry) => option(podman, 'AddHost', entry.join(':'))),
-      ...(named?.Container ?? []),
+      ...(named?.Container ?? when(service.network, ...ownResolver(service))),
       ...(borrowed?.Container ?? []),
       ...when(named && network.trustsOwnCa, ...trust(target, service)),
       ...lent.map(({ dir, at }) => mount(podman, { type: 'bind', source: dir, target: at, options: ['ro', 'z'] })),

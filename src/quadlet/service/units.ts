@@ -13,6 +13,7 @@ import { type Directive, when } from '../text/unit.js'
 import { scheduleUnits } from '../timers.js'
 import { awakeUnits, busyUnit } from './awake.js'
 import { bridgeUnits, lending, socketUnit, unixListener } from './bridge.js'
+import { composeLabels } from './compose-labels.js'
 import { containerSettings, mount } from './container.js'
 import { envFiles } from './environment.js'
 import { fileServerConfig } from './file-server.js'
@@ -128,6 +129,7 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
         ...env.Container,
         ...config.Container,
         ...containerSettings(target, { ...service, volumes: converted.volumes }),
+        ...composeLabels(stack, service),
       ],
       Service: [
         ['SuccessExitStatus', when(service.idle, '137', '143'), 'Being put to sleep by a signal is no failure.'],

@@ -1,8 +1,19 @@
 import { formatListener, type Listener, overlap } from '../../addresses.js'
 import { didYouMean } from '../../suggest.js'
 import type { Path, Problem } from '../../input/yaml.js'
-import { foreign, joinedName, linkPorts, ownPorts, publishesBySystemd, sleeps } from '../graph.js'
+import {
+  fixedAddressesOf,
+  foreign,
+  isOnNetworks,
+  joinedName,
+  linkPorts,
+  ownPorts,
+  publishesBySystemd,
+  sleeps,
+} from '../graph.js'
 import { coversPath } from '../plans/route.js'
+import { frontOf, machineOf } from '../plans/subnet.js'
+import { MACHINE_NAMES } from '../schema/egress.js'
 import type { ServiceSettings, StackSettings } from '../schema/stack.js'
 import { isOnlyFiles, takesRequests } from '../file-servers.js'
 
@@ -27,6 +38,10 @@ function* checkSidecar(service: ServiceSettings, { services }: StackSettings): G
   const own = {
     links: service.links.some(({ mount }) => !mount),
     egress: service.egress !== undefined,
+    networks: isOnNetworks(service),
+    dns: service.dns.length > 0,
+    dns_search: service.dns_search.length > 0,
+    dns_opt: service.dns_opt.length > 0,
     local_clients: service.local_clients,
     publish: service.publish.some(({ udp }) => udp),
   }
@@ -75,6 +90,25 @@ function* checkWaysOut(name: string, service: ServiceSettings, stack: StackSetti
   }
   if (service.network && !joinedName(service) && service.egress?.length) {
     yield { path: ['egress'], message: 'limits nothing while the service has a network. Remove one of the two.' }
+  }
+}
+
+function* checkMemberships(name: string, service: ServiceSettings, stack: StackSettings): Generator<Problem> {
+  const { subnet, services } = stack
+  if (isOnNetworks(service) && /^(host$|container:|ns:)/.test(service.network ?? ''))
+    yield { path: ['networks'], message: `does not go with "network: ${service.network}". Remove one of the two.` }
+  const callsLoopback = ({ egress = [] }: ServiceSettings) =>
+    egress.some(({ target }) => MACHINE_NAMES.includes(target))
+  for (const [network, { address }] of Object.entries(service.networks)) {
+    if (address === undefined) continue
+    const path = ['networks', network, 'address']
+    const [first] = Object.entries(services).find(([, other]) => fixedAddressesOf(other).includes(address)) ?? []
+    if (first !== name) yield { path, message: `is the address of "${first}" too. Change one.` }
+    if (service.replicas > 1) yield { path, message: 'cannot be shared by replicas. Remove one of the two.' }
+    if (subnet && address === frontOf(subnet))
+      yield { path, message: "is the subnet's first address, which stands for the proxy. Choose another." }
+    if (subnet && address === machineOf(subnet) && Object.values(services).some(callsLoopback))
+      yield { path, message: `is the subnet's last address, which stands for ${MACHINE_NAMES[0]}. Choose another.` }
   }
 }
 
@@ -127,7 +161,8 @@ function* checkWaysIn(service: ServiceSettings, linked: boolean): Generator<Prob
 
 export function* checkNetwork(name: string, service: ServiceSettings, stack: StackSettings): Generator<Problem> {
   const linked = Object.values(stack.services).some(({ links }) => links.some((link) => link.service === name))
-  yield* checkWaysIn(service, linked || service.shared_with.length > 0)
+  yield* checkWaysIn(service, linked || service.shared_with.length > 0 || isOnNetworks(service))
+  yield* checkMemberships(name, service, stack)
   yield* checkSidecar(service, stack)
   yield* checkWaysOut(name, service, stack)
 }

@@ -41,6 +41,11 @@ export interface Caller extends Container {
   egress: EgressRule[]
   /** Made-up addresses for outside names. The real ones are looked up for each connection. */
   standIns: Record<string, string>
+  /** The named networks that it is on. */
+  networks?: string[]
+  /** Its own name servers and search domains. */
+  dns?: string[]
+  searchDomains?: string[]
 }
 
 /** A container's hook leaves this beside the pid file: its address or "-", how clients appear, and what is caught. */
@@ -53,6 +58,13 @@ export interface Replica extends Container {
   socket?: string
   /** Started when a connection finds it down. A job has none. */
   wakeUnit?: string
+}
+
+/** A service's place on a named network. */
+export interface Membership {
+  network: string
+  names: string[]
+  address?: string
 }
 
 /** A service that links or published ports lead to. */
@@ -69,6 +81,7 @@ export interface Callee {
   idle?: number
   /** Who in other stacks may link to it, and the names of its routes. */
   shared?: { with: string[]; publicNames: string[] }
+  networks?: Membership[]
 }
 
 /** gateway.json. The gateway reads the plans of every earlier release. */
@@ -105,6 +118,9 @@ export function gatewayPaths({ runtimeDir }: Pick<Layout, 'runtimeDir'>) {
     bell: join(dir, 'bell'),
   }
 }
+
+/** What a call to the machine's stand-in address is recorded as. No name that can be looked up has brackets. */
+export const MACHINE_CALL = '(machine)'
 
 export interface Call {
   service: string

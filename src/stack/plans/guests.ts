@@ -53,7 +53,7 @@ export function withGuests(front: Plan, guests: Plan[]): Plan {
     routes,
     callers: callers.length > 0 ? callers : undefined,
     trustedProxies: guests.reduce(
-      (ranges, { subnet }) => (subnet ? trustedBeside(subnet, ranges) : ranges),
+      (ranges, { subnet, callers }) => (subnet ? trustedBeside(subnet, ranges, callers) : ranges),
       front.trustedProxies,
     ),
     guests: guests.map(({ layout, tls }) => ({ layout, tls })),

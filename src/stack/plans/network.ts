@@ -6,6 +6,7 @@ import { type Layout, serviceFiles } from '../paths/layout.js'
 import { servicePaths } from '../paths/sockets.js'
 import { isLoopbackRule, MACHINE_NAMES } from '../schema/egress.js'
 import { type Callee, type Caller, type GatewayPlan, publicPorts } from './gateway.js'
+import { inLowerCase, knownAs, membershipsOf, withAddresses } from './memberships.js'
 import { type Addresses, assignAddresses, machineOf } from './subnet.js'
 
 /** What the machine adds to the stack file. */
@@ -75,6 +76,10 @@ function callerOf(stack: Stack, layout: Layout, service: Service, addresses: Add
       egress.flatMap(({ target, port }) => (target === each && port ? { address, port } : [])),
     ),
   ]
+  const networks = Object.keys(service.networks)
+  const taken = inLowerCase([...ownNamesOf(service), ...service.links.flatMap((link) => [link.service, link.alias])])
+  const known = (other: Service) => knownAs(membershipsOf(other), networks, taken)
+  const given = (items: string[]) => (items.length > 0 ? items : undefined)
   return {
     name: service.name,
     group: service.group,
@@ -83,9 +88,12 @@ function callerOf(stack: Stack, layout: Layout, service: Service, addresses: Add
     address: facts.ip ? addresses.services[service.name] : undefined,
     catches: !redirects ? 'nothing' : service.network ? 'subnet' : 'all',
     doors: [...new Map(doors.map((door) => [`${door.address} ${door.port}`, door])).values()],
-    ownNames: ownNamesOf(service),
+    ownNames: [...ownNamesOf(service), ...known(service).names],
     links: [
-      ...linked.map(({ other, names, address }) => ({ service: other.name, names, address })),
+      ...linked.flatMap(({ other, names, address }) => {
+        const more = known(other)
+        return withAddresses({ service: other.name, names: [...names, ...more.names], address }, more.addresses)
+      }),
       ...[...new Set(graph.foreignLinks(service).map((link) => link.service))].map((other) => ({
         service: other,
         names: service.links.flatMap((link) => (link.service === other ? link.alias : [])),
@@ -95,6 +103,9 @@ function callerOf(stack: Stack, layout: Layout, service: Service, addresses: Add
     publicNames: [...new Set(graph.publicRoutes(stack.services, service).flatMap((route) => route.host))],
     egress,
     standIns: Object.fromEntries(standIns),
+    networks: given(networks),
+    dns: given(service.dns),
+    searchDomains: given(service.dns_search.map((domain) => domain.toLowerCase().replace(/\.$/, ''))),
   }
 }
 
@@ -122,6 +133,7 @@ function calleeOf(stack: Stack, layout: Layout, first: Service, addressOf: Netwo
       first.shared_with.length > 0
         ? { with: first.shared_with, publicNames: first.routes.flatMap(({ host }) => host) }
         : undefined,
+    networks: graph.isOnNetworks(first) ? membershipsOf(first) : undefined,
   }
 }
 
@@ -145,7 +157,8 @@ export function networkOf(stack: Stack, layout: Layout, facts: NetworkFacts): Ne
     )
   const called = new Set([...callers.flatMap((caller) => caller.links), ...published].map(({ service }) => service))
   const callees = services.filter(
-    (each) => called.has(each.name) || (each.replica === 1 && each.shared_with.length > 0),
+    (each) =>
+      called.has(each.name) || (each.replica === 1 && (each.shared_with.length > 0 || graph.isOnNetworks(each))),
   )
   const plan: GatewayPlan = {
     format: 1,

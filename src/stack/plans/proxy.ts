@@ -57,8 +57,12 @@ export const firstPort = (listeners: Listener[]): number | undefined =>
   listeners.flatMap((listener) => ('port' in listener ? listener.port : []))[0]
 
 /** A service is no trusted proxy merely because its address lies in a wide private range. */
-export const trustedBeside = (subnet: string, ranges: string[]) =>
-  ranges.flatMap((range) => (isIPv4(range.split('/')[0] ?? '') ? without(range, subnet) : range))
+export const trustedBeside = (subnet: string, ranges: string[], callers: Plan['callers'] = []): string[] =>
+  // A fixed address may lie outside the subnet.
+  [subnet, ...callers.map(({ address }) => address)].reduce(
+    (left, hole) => left.flatMap((range) => (isIPv4(range.split('/')[0] ?? '') ? without(range, hole) : range)),
+    ranges,
+  )
 
 export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layout, gateway?: GatewayPlan): Plan {
   const callers = services.flatMap((service) => {
@@ -125,7 +129,9 @@ export function planOf({ proxy, tls, discovery, services }: Stack, layout: Layou
     httpsPort: proxy.https_port ?? firstPort(proxy.https) ?? 443,
     defaultHost: proxy.default_host,
     trustedProxies:
-      gateway && callers.length > 0 ? trustedBeside(gateway.subnet, proxy.trusted_proxies) : proxy.trusted_proxies,
+      gateway && callers.length > 0
+        ? trustedBeside(gateway.subnet, proxy.trusted_proxies, callers)
+        : proxy.trusted_proxies,
     accessLog: proxy.access_log,
     pages: proxy.pages,
     raw: proxy.nginx,

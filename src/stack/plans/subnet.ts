@@ -2,10 +2,10 @@
 import { join } from 'node:path'
 import { digest } from '../../digest.js'
 import { UserError } from '../../errors.js'
-import { foreignLinks } from '../graph.js'
+import { fixedAddressesOf, foreignLinks } from '../graph.js'
 import type { Layout } from '../paths/layout.js'
 import type { Stack } from '../model.js'
-import { addressIn, overlaps, sizeOf } from '../ranges.js'
+import { addressIn, overlaps, sizeOf, within } from '../ranges.js'
 
 /** addresses.json. */
 export interface Addresses {
@@ -50,6 +50,15 @@ function freeSubnet(name: string, count: number, taken: string[]): string {
   throw new UserError(`This machine has routes to all of ${POOLS.join(', ')}. Set "subnet" to a range that is free.`)
 }
 
+/** The same name gets the same address, unless that is used. */
+export function freeAddress(subnet: string, name: string, used: Set<string>): string | undefined {
+  for (const index of startingAt(name, roomIn(subnet))) {
+    const address = addressIn(subnet, index + 2)
+    if (!used.has(address)) return address
+  }
+  return undefined
+}
+
 /** `taken` holds the machine's routes and other stacks' subnets. */
 export function assignAddresses(stack: Stack, kept: Addresses | undefined, taken: string[]): Addresses {
   // A service of another stack has an address here too, since that stack may not be up yet.
@@ -59,18 +68,23 @@ export function assignAddresses(stack: Stack, kept: Addresses | undefined, taken
   ])
   const names = [...new Set(named)].sort()
   const fits = kept && roomIn(kept.subnet) >= names.length
-  const subnet = stack.subnet ?? (fits ? kept.subnet : freeSubnet(stack.name, names.length, taken))
+  const fixed = stack.services.flatMap(fixedAddressesOf)
+  const subnet = stack.subnet ?? (fits ? kept.subnet : freeSubnet(stack.name, names.length, [...taken, ...fixed]))
   const earlier = kept?.subnet === subnet ? Object.entries(kept.services) : []
-  const services = new Map(earlier.filter(([name]) => names.includes(name)))
-  const used = new Set(services.values())
+  const isFree = (address: string) =>
+    within(address, subnet) && address !== machineOf(subnet) && !fixed.includes(address)
+  const services = new Map(earlier.filter(([name, address]) => names.includes(name) && isFree(address)))
+  for (const service of stack.services) {
+    const own = fixedAddressesOf(service)
+    const address = own.find((each) => within(each, subnet)) ?? own[0]
+    if (address) services.set(service.name, address)
+  }
+  const used = new Set([...services.values(), ...fixed])
   for (const name of names.filter((each) => !services.has(each))) {
-    for (const index of startingAt(name, roomIn(subnet))) {
-      const address = addressIn(subnet, index + 2)
-      if (used.has(address)) continue
-      services.set(name, address)
-      used.add(address)
-      break
-    }
+    const address = freeAddress(subnet, name, used)
+    if (address === undefined) throw new UserError(`The subnet ${subnet} has no address left for ${name}. Widen it.`)
+    services.set(name, address)
+    used.add(address)
   }
   return { format: 1, subnet, services: Object.fromEntries([...services].sort(([a], [b]) => (a < b ? -1 : 1))) }
 }

@@ -18,6 +18,8 @@ export interface ServiceSummary {
   caller?: boolean
   publish: string[]
   network?: string
+  /** The named networks that it is on. */
+  networks?: string[]
 }
 
 export interface Summary {

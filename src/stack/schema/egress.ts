@@ -5,7 +5,7 @@ import { canonical, classOf, isAll } from '../ranges.js'
 import { ifPossible } from '../../system/if-possible.js'
 
 export interface EgressRule {
-  kind: 'internet' | 'lan' | 'name' | 'wildcard' | 'range'
+  kind: 'internet' | 'lan' | 'machine' | 'name' | 'wildcard' | 'range'
   /** As it is written, without the port. A range may be one address. */
   target: string
   /** With none, every port. */
@@ -15,7 +15,11 @@ export interface EgressRule {
 /** Both stand for the loopback of the machine. */
 export const MACHINE_NAMES = ['host.containers.internal', 'host.docker.internal']
 
-const FORMS = 'internet, lan, a name, *.example.com, an address or a range such as 10.0.5.0/24, with or without :PORT'
+/** Where a container finds the machine under Docker. With `machine`, it leads there too. */
+export const MACHINE_ADDRESS = '172.17.0.1'
+
+const FORMS =
+  'internet, lan, machine, a name, *.example.com, an address or a range such as 10.0.5.0/24, with or without :PORT'
 
 function parseRange(text: string): string | undefined {
   const [, address = '', bits] = /^([\da-fA-F:.]+)(?:\/(0|[1-9]\d{0,2}))?$/.exec(text) ?? []
@@ -33,7 +37,7 @@ function parseTarget(text: string): Omit<EgressRule, 'port'> | undefined {
   if (range) return { kind: 'range', target: range }
   const name = ifPossible(() => parseHostPattern(text))
   if (name === undefined) return undefined
-  if (name === 'internet' || name === 'lan') return { kind: name, target: name }
+  if (name === 'internet' || name === 'lan' || name === 'machine') return { kind: name, target: name }
   if (name === 'localhost') return { kind: 'range', target: '127.0.0.1' }
   // A mistyped address would otherwise pass for a name.
   return /(^|\.)\d+$/.test(name) ? undefined : { kind: name.startsWith('*') ? 'wildcard' : 'name', target: name }

@@ -1,12 +1,12 @@
 // The ways into and out of a container that has no network.
-import { isIPv4 } from 'node:net'
+import { isIP, isIPv4 } from 'node:net'
 import { z } from 'zod'
 import { type Listener, parseListener } from '../../addresses.js'
 import { flag, matching, parsePort, scalar } from '../../input/fields.js'
 import { settings } from '../../input/validate.js'
-import { absolutePath, name, NAME } from './compose-fields.js'
+import { absolutePath, name, NAME, nameKey } from './compose-fields.js'
 import { parseEgress } from './egress.js'
-import { addressIn, classOf } from '../ranges.js'
+import { addressIn, canonical, classOf } from '../ranges.js'
 
 /** Of the PROXY protocol. */
 export type ProxyVersion = 'v1' | 'v2'
@@ -16,6 +16,8 @@ export interface Link {
   service: string
   alias: string
   mount?: string
+  /** With `false`, the link says nothing of which of the two starts first. */
+  ordered?: boolean
 }
 
 const LINKED = /^([a-z0-9][a-z0-9-]{0,99}\/)?[a-zA-Z0-9][\w.-]*$/
@@ -35,10 +37,38 @@ export const link = z.union([
     mount: absolutePath
       .optional()
       .describe("A directory in which that service's unix socket appears, in place of TCP."),
-  }).transform(({ service, alias = bare(service), mount }): Link => ({ service, alias, mount })),
+    ordered: flag.optional().describe('With `false`, that service need not start before this one and stop after it.'),
+  }).transform(({ service, alias = bare(service), ...others }): Link => ({ service, alias, ...others })),
 ])
 
 export const egress = scalar(parseEgress)
+
+const fixedAddress = scalar((value) => {
+  if (isIPv4(value) && /^(lan|shared|public)$/.test(classOf(value))) return value
+  throw new Error(`must be an IPv4 address such as 172.30.8.10, not "${value}".`)
+})
+
+const membership = settings({
+  aliases: z.array(name).default([]).describe('More names for it on that network.'),
+  address: fixedAddress.optional().describe('Its fixed IPv4 address there.'),
+})
+
+type Memberships = Record<string, z.output<typeof membership>>
+
+export const networks = z.union([
+  z.array(name).transform((names): Memberships => Object.fromEntries(names.map((each) => [each, { aliases: [] }]))),
+  z.record(
+    nameKey,
+    membership.nullable().transform((given) => given ?? { aliases: [] }),
+  ),
+])
+
+export const nameServer = scalar((value) => {
+  if (!isIP(value) || value.includes('%') || classOf(value) === 'unusable')
+    throw new Error(`must be the address of a name server, such as 9.9.9.9, not "${value}".`)
+  if (value === '127.0.0.11') throw new Error('is the server that a service asks anyway. Remove it.')
+  return canonical(value)
+})
 
 export const subnet = scalar((value) => {
   const [, address = '', bits] = /^([\d.]+)\/(1[6-9]|2\d)$/.exec(value) ?? []

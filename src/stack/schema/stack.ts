@@ -7,7 +7,7 @@ import { parsedBy, settings } from '../../input/validate.js'
 import * as compose from './compose-fields.js'
 import { STACK_NAME } from '../paths/names.js'
 import { directives } from './directives.js'
-import { egress, link, proxyListener, publish, subnet } from './network-fields.js'
+import { egress, link, nameServer, networks, proxyListener, publish, subnet } from './network-fields.js'
 import { hostPattern, network, rawText, route, tlsMode } from './route.js'
 import { parseSchedule, schedule } from './schedule.js'
 import { tlsSettings } from './tls.js'
@@ -77,11 +77,21 @@ const service = settings({
   egress: oneOrMany(egress)
     .optional()
     .describe(
-      'What it may connect to outside: `internet`, `lan`, names, wildcards, addresses and ranges, with or without `:PORT`.',
+      'What it may connect to outside: `internet`, `lan`, `machine`, names, wildcards, addresses and ranges, with or without `:PORT`.',
     ),
   shared_with: oneOrMany(matching(/^(\*|[a-z0-9][a-z0-9-]*(\/[\w.-]+)?)$/, 'STACK, STACK/SERVICE or "*"'))
     .default([])
     .describe('Who in other stacks may link to it, or ask it in `forward_auth`: STACK, STACK/SERVICE or `"*"`.'),
+  networks: networks
+    .default({})
+    .describe(
+      "Named networks. It reaches, and is reached by, the services of the account's other stacks that are on one.",
+    ),
+  dns: oneOrMany(nameServer).default([]).describe("The name servers for outside names. Default: this machine's."),
+  dns_search: oneOrMany(compose.name).default([]).describe('Domains that are tried after a name that is not found.'),
+  dns_opt: oneOrMany(matching(/^[\w-]+(:\d+)?$/, 'an option of resolv.conf such as ndots:2'))
+    .default([])
+    .describe('Options for its /etc/resolv.conf.'),
   local_clients: flag.default(false).describe("Make its clients appear to come from the container's own loopback."),
   publish: oneOrMany(publish).default([]).describe('Raw ports on this machine, as [[ADDRESS:]HOST_PORT:]PORT.'),
   network: matching(/^[a-zA-Z0-9][\w.:=,/-]*$/, 'a podman network such as bridge or host')
