@@ -1,5 +1,5 @@
 // The links between services of different stacks that are on a network of the same name.
-import type { Caller, GatewayPlan } from '../stack/plans/gateway.js'
+import { type Caller, type GatewayPlan, getsDns } from '../stack/plans/gateway.js'
 import { inLowerCase, knownAs, withAddresses } from '../stack/plans/memberships.js'
 import { freeAddress, frontOf, machineOf } from '../stack/plans/subnet.js'
 
@@ -7,7 +7,7 @@ import { freeAddress, frontOf, machineOf } from '../stack/plans/subnet.js'
 export function linksOnNetworks(plan: GatewayPlan, caller: Caller, all: GatewayPlan[]): Caller['links'] {
   const { networks = [], catches, links, ownNames } = caller
   // Without the gateway's DNS, its names were settled when it started.
-  if (networks.length === 0 || catches !== 'all') return []
+  if (networks.length === 0 || !getsDns(caller)) return []
   const names = inLowerCase([...ownNames, ...links.flatMap((link) => link.names)])
   const used = new Set([
     ...[frontOf(plan.subnet), machineOf(plan.subnet)],
@@ -20,7 +20,9 @@ export function linksOnNetworks(plan: GatewayPlan, caller: Caller, all: GatewayP
       if (!known.isKnown) return []
       const service = `${stack}/${name}`
       // Its real address is the one that it tells its peers. That is taken only if the two subnets overlap.
-      const free = [...known.addresses, callee.replicas[0]?.address ?? []].flat().filter((each) => !used.has(each))
+      const real = [...known.addresses, callee.replicas[0]?.address ?? []].flat()
+      // With a real network, only calls to its own subnet come to the gateway.
+      const free = catches === 'all' ? real.filter((each) => !used.has(each)) : []
       const address = free[0] ?? freeAddress(plan.subnet, service, used)
       if (address === undefined) return []
       for (const each of known.names) names.add(each.toLowerCase())

@@ -7,12 +7,13 @@ import {
   CATCH_PORT,
   DNS_ADDRESS,
   DNS_PORT,
+  getsDns,
   INNER_PORTS,
   MACHINE_CALL,
 } from '../stack/plans/gateway.js'
 import { frontOf } from '../stack/plans/subnet.js'
 import { classOf } from '../stack/ranges.js'
-import { MACHINE_ADDRESS } from '../stack/schema/egress.js'
+import { MACHINE_ADDRESS, parseEgress } from '../stack/schema/egress.js'
 import { readIfExists } from '../system/files.js'
 import { close } from '../system/kernel/libc.js'
 import { NAME_SERVER_PORT, type NameServer } from '../system/kernel/resolver.js'
@@ -29,6 +30,9 @@ import type { ServedStack } from './stack.js'
 
 /** A container's connect() always succeeds, so it never tries a name's next address. The gateway does, this many. */
 const MOST_TRIES = 4
+
+/** What a service with a real network may look up. Its calls do not come this way, so nothing is recorded. */
+const ANYWHERE = ['internet', 'lan', '0.0.0.0/0', '::/0'].map(parseEgress)
 
 /** Hears of each outside address that a connection is led to, and of the name that gave it. */
 type Trying = (address: string, name?: string) => void
@@ -63,7 +67,7 @@ export class Outlet {
     if (!rules) await addDoors(namespace, caller)
     this.rules = rules
     if (this.running.gone || this.closed) return
-    if (caller.catches === 'all') this.dns ??= this.serveDns()
+    if (getsDns(caller)) this.dns ??= this.serveDns()
     const places = [
       ...(rules ? [] : caller.doors),
       ...(rules && ipv6 ? [{ address: '::1', port: CATCH_PORT }] : []),
@@ -91,8 +95,10 @@ export class Outlet {
     const udp = bind(namespace.socket(place, 'datagram'), place)
     try {
       return new DnsServer(udp, listen(namespace.socket(place), place), (question) => {
-        const { caller, grants, lookups, stack } = this
-        const note = (to: string, refused: boolean) => this.note({ via: 'egress', to, refused })
+        const { grants, lookups, stack } = this
+        const { resolves } = this.caller
+        const caller = resolves ? { ...this.caller, egress: ANYWHERE, publicNames: [] } : this.caller
+        const note = (to: string, refused: boolean) => resolves || this.note({ via: 'egress', to, refused })
         return answer({ plan: stack.plan, machine: stack.context.machine, caller, grants, lookups, note }, question)
       })
     } catch (error) {
@@ -105,12 +111,12 @@ export class Outlet {
   private nameServerAt(address: string): NameServer {
     const { caller, lane, stack, running } = this
     const place = { address, port: NAME_SERVER_PORT }
-    if (address === caller.address || classOf(address) === 'loopback')
-      return async () => lane.connect(running.namespace.socket(place), place)
     const link = caller.links.find((each) => each.address === address)
     if (!link) {
-      const isMachine = address === MACHINE_ADDRESS || address === frontOf(stack.plan.subnet)
-      return (isMachine && machineAddress(this.own)) || address
+      if ([MACHINE_ADDRESS, frontOf(stack.plan.subnet)].includes(address)) return machineAddress(this.own) ?? address
+      // With a real network, the server may lie behind the service's own tunnel.
+      const isInside = caller.resolves || address === caller.address || classOf(address) === 'loopback'
+      return isInside ? async () => lane.connect(running.namespace.socket(place), place) : address
     }
     return async () => {
       const service = link.closed ? undefined : stack.serviceNamed(link.service)

@@ -102,7 +102,7 @@ it.each([
   ...under(
     '',
     `annotations attach blkio_config cgroup cgroup_parent cpu_count cpu_percent cpu_shares cpu_rt_period cpu_rt_runtime
-    cpuset credential_spec develop device_cgroup_rules dns dns_opt dns_search domainname external_links ipc isolation
+    cpuset credential_spec develop device_cgroup_rules ipc isolation
     logging mac_address mem_reservation mem_swappiness memswap_limit models oom_kill_disable oom_score_adj pid platform
     post_start pre_start pre_stop privileged provider pull_policy pull_refresh_after runtime security_opt storage_opt
     use_api_socket uts x-podman`,
@@ -117,7 +117,7 @@ it.each([
   ...under('deploy.restart_policy.', 'delay max_attempts window'),
   ...under(
     'networks.default.',
-    'driver_opts gw_priority interface_name ipv4_address ipv6_address link_local_ips mac_address priority',
+    'driver_opts gw_priority interface_name ipv6_address link_local_ips mac_address priority',
   ),
 ])('names %s in a note', async (path) => {
   expect((await outcome(nested(path, 'some'))).notes).toContain(path.split('.').at(-1))
@@ -176,13 +176,21 @@ scale: 0 => {} => 0 replicas
 {} => name: other => "name":"other"
 {} => include: [more.yaml] => me/more
 {} => models: { m: { model: a } } => "models"
+dns: 9.9.9.9 => {} => "dns":["9.9.9.9"]
+dns: some => {} => address of a name server
+dns_search: a.test => {} => "dns_search":["a.test"]
+dns_opt: [rotate] => {} => "dns_opt":["rotate"]
+domainname: a.test => {} => "hostname":"app.a.test"
+external_links: ["db:sql"] => {} => external_links
+networks: { n: { ipv4_address: 10.5.0.9 } } => {} => "address":"10.5.0.9"
+networks: [n] => networks: { n: { ipam: { config: [{ subnet: 10.5.0.0/24 }] } } } => "subnet":"10.5.0.0/24"
 links: ["peer:other"] => {} => peer:other
 extra_hosts: ["nas:192.168.1.9"] => {} => 192.168.1.9
 networks: [n] => networks: { n: { enable_ipv6: true } } => enable_ipv6
 networks: [n] => networks: { n: { attachable: true } } => attachable
 networks: [n] => networks: { n: { labels: [a] } } => n.labels
-networks: [n] => networks: { n: { name: shared-net } } => n.name
-networks: [n] => networks: { n: { external: true } } => outside this stack
+networks: [n] => networks: { n: { name: shared-net } } => "shared-net":
+networks: [n] => networks: { n: { external: true } } => other stacks
 networks: [n] => networks: { n: { driver: macvlan } } => no address of its own
 networks: [n] => networks: { n: { driver_opts: { a: b } } } => driver_opts
 networks: [n] => networks: { n: { ipam: { driver: a } } } => ipam

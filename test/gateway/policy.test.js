@@ -19,6 +19,7 @@ describe('allows', () => {
     [[], []],
     [['internet'], ['public']],
     [['lan'], ['lan']],
+    [['machine'], ['own']],
     [
       ['0.0.0.0/0', '::/0'],
       ['public', 'lan', 'own', 'shared'],

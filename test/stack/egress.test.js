@@ -50,7 +50,7 @@ it.each([
   ['224.0.0.1:80', /not an address that TCP can connect to/],
   ['localhost', /host\.containers\.internal:PORT/],
   ['127.0.0.0/8:80', /own loopback/],
-  ...MALFORMED.map((text) => [text, /must be internet, lan, a name/]),
+  ...MALFORMED.map((text) => [text, /must be internet, lan, machine, a name/]),
 ])('refuses %j', (text, message) => {
   expect(() => parseEgress(text)).toThrow(message)
 })

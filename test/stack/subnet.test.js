@@ -3,7 +3,11 @@ import { expect, it } from 'vitest'
 import { addressIn, overlaps, within } from '../../src/stack/ranges.js'
 import { assignAddresses, frontOf, machineOf } from '../../src/stack/plans/subnet.js'
 
-const stackOf = (names, subnet) => ({ name: 'home', subnet, services: names.map((name) => ({ name, links: [] })) })
+const stackOf = (names, subnet) => ({
+  name: 'home',
+  subnet,
+  services: names.map((name) => ({ name, links: [], networks: {} })),
+})
 const many = (count) => Array.from({ length: count }, (_, i) => `s${i}`)
 
 it('keeps each address while other services and routes come and go', () => {

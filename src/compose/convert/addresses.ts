@@ -4,8 +4,18 @@ import { DNS_ADDRESS } from '../../stack/plans/gateway.js'
 import { addressIn, sizeOf, within } from '../../stack/ranges.js'
 import { subnet } from '../../stack/schema/network-fields.js'
 import { ifPossible } from '../../system/if-possible.js'
-import { compact, type Dict, dict, type Draft, isExternal, list, type Project } from '../model.js'
-import { replicasOf, str, unique } from '../model.js'
+import {
+  compact,
+  type Dict,
+  dict,
+  type Draft,
+  isExternal,
+  list,
+  type Project,
+  replicasOf,
+  str,
+  unique,
+} from '../model.js'
 import { declaredNetwork, holderOf, isOnLan, networksOf } from './networks.js'
 
 const LONGEST_HOST_NAME = 64
@@ -42,11 +52,6 @@ function convertMemberships(project: Project, draft: Draft): void {
       return [name, compact({ aliases: unique(others), address: fixedOn(project, draft, key) })]
     })
   to.networks = Object.fromEntries(entries)
-  if (to.network && networksOf(draft).some((key) => givenName(project, key)))
-    draft.blocker(
-      'networks',
-      "With a real network, a service is reached by other projects' services, but cannot call them.",
-    )
 }
 
 /** A container on a shared network answers to its name anyway. */

@@ -1,4 +1,6 @@
 // Which of Compose's networks a service was on, and which namespace it gets here.
+import { frontOf } from '../../stack/plans/subnet.js'
+import { ifPossible } from '../../system/if-possible.js'
 import { type Dict, dict, type Draft, isEmpty, list, type Project, str } from '../model.js'
 import { noteLeftovers } from './settings.js'
 
@@ -84,8 +86,10 @@ export function noteNetworks(project: Project, drafts: Draft[]): void {
         })
         const { config, driver: allocator, ...options } = dict(ipam)
         noteLeftovers(note, `networks.${name}.ipam.`, { ...options, driver: allocator !== 'default' && allocator })
-        for (const each of list(config))
-          noteLeftovers(note, `networks.${name}.ipam.config.`, { ...dict(each), ...without('subnet') })
+        for (const { subnet, gateway, ...more } of list(config).map(dict)) {
+          const isUsual = gateway === ifPossible(() => frontOf(str(subnet)))
+          noteLeftovers(note, `networks.${name}.ipam.config.`, { ...more, gateway: !isUsual && gateway })
+        }
       }
     }
     for (const [name, network] of Object.entries(dict(draft.from.networks)))

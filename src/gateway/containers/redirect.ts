@@ -1,6 +1,6 @@
 // The routes and nftables rules that lead a container's connections to the gateway's listeners on its loopback.
 import { isAll, within } from '../../stack/ranges.js'
-import { type Caller, CATCH_PORT, DNS_ADDRESS, DNS_PORT } from '../../stack/plans/gateway.js'
+import { type Caller, CATCH_PORT, DNS_ADDRESS, DNS_PORT, getsDns } from '../../stack/plans/gateway.js'
 import type { Namespace } from '../../system/kernel/netns.js'
 
 /** Only so that IPv6 connections have a source. Nothing outside the container ever sees it. */
@@ -25,7 +25,7 @@ export function rulesOf(caller: Caller, subnet: string): string {
     'flush table inet socket_gen',
     'table inet socket_gen {',
     chain('calls', 'type nat hook output priority -100;', [
-      ...(catches === 'all' ? [dns] : []),
+      ...(getsDns(caller) ? [dns] : []),
       ...doors.map(door),
       ...itself,
       `${scope}meta l4proto tcp redirect to :${CATCH_PORT}`,

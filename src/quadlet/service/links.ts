@@ -76,6 +76,10 @@ function sidecars({ layout }: Target, { services }: Stack, service: Service): Di
 
 const mountsItself = ({ volumes }: Service, path: string) => volumes.some(({ target }) => target === path)
 
+/** A service's name is tried as it is, before any search domain. */
+const resolverOptions = ({ dns_opt: given }: Service): string[] =>
+  given.some((each) => each.startsWith('ndots:')) ? given : ['ndots:0', ...given]
+
 /** With the machine's hosts file left out, every name comes to the gateway. */
 function dns({ layout, podman }: Target, service: Service, holder: Service): Pick<Links, 'files' | 'Container'> {
   const file = (name: string, ...lines: string[]): PlannedFile => ({
@@ -88,7 +92,7 @@ function dns({ layout, podman }: Target, service: Service, holder: Service): Pic
     domains.length + options.length > 0 ? `resolv/${holder.name}` : 'resolv.conf',
     `nameserver ${DNS_ADDRESS}`,
     ...when(domains.length, `search ${domains.join(' ')}`),
-    ['options', ...when(!options.some((each) => each.startsWith('ndots:')), 'ndots:0'), ...options].join(' '),
+    `options ${resolverOptions(holder).join(' ')}`,
   )
   const settings = file(
     'hosts.conf',
@@ -109,12 +113,12 @@ function dns({ layout, podman }: Target, service: Service, holder: Service): Pic
   }
 }
 
-/** With a real network, it asks its name servers itself. */
-const ownResolver = ({ dns, dns_search, dns_opt }: Service): Directive[] =>
+/** With a real network, podman writes the file, and a VPN may then rewrite it. */
+const ownResolver = (service: Service, caller?: Caller): Directive[] =>
   [
-    ...dns.map((server) => `--dns=${server}`),
-    ...dns_search.map((domain) => `--dns-search=${domain}`),
-    ...dns_opt.map((each) => `--dns-option=${each}`),
+    ...(caller?.resolves ? [DNS_ADDRESS] : service.dns).map((server) => `--dns=${server}`),
+    ...service.dns_search.map((domain) => `--dns-search=${domain}`),
+    ...(caller?.resolves ? resolverOptions(service) : service.dns_opt).map((each) => `--dns-option=${each}`),
   ].map((flag) => ['PodmanArgs', [flag]])
 
 const TRUST_TARGET = '/etc/socket-gen-ca.pem'
@@ -220,7 +224,7 @@ export function linksFor(target: Target, stack: Stack, service: Service): Links 
         hostNameOf(holder),
       ]),
       ...hosts.map((entry) => option(podman, 'AddHost', entry.join(':'))),
-      ...(named?.Container ?? when(service.network, ...ownResolver(service))),
+      ...(named?.Container ?? when(service.network, ...ownResolver(service, caller))),
       ...(borrowed?.Container ?? []),
       ...when(named && network.trustsOwnCa, ...trust(target, service)),
       ...lent.map(({ dir, at }) => mount(podman, { type: 'bind', source: dir, target: at, options: ['ro', 'z'] })),

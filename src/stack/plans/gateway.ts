@@ -29,8 +29,10 @@ export interface Caller extends Container {
   group: string
   /** Its calls come from here. With none, they come from the target's loopback. */
   address?: string
-  /** What nftables redirects to the gateway. Only with "all" does the service get DNS. */
+  /** What nftables redirects to the gateway. With "all", the service gets DNS. */
   catches: 'all' | 'subnet' | 'nothing'
+  /** It has a real network, and gets DNS all the same, for the names of other stacks' services. */
+  resolves?: boolean
   /** Places on its loopback that lead to the gateway as well. */
   doors: { address: string; port: number }[]
   ownNames: string[]
@@ -47,6 +49,8 @@ export interface Caller extends Container {
   dns?: string[]
   searchDomains?: string[]
 }
+
+export const getsDns = ({ catches, resolves }: Caller): boolean => catches === 'all' || resolves === true
 
 /** A container's hook leaves this beside the pid file: its address or "-", how clients appear, and what is caught. */
 export const joinedFile = ({ pidFile }: { pidFile: string }): string => `${pidFile}.joined`

@@ -87,6 +87,8 @@ function callerOf(stack: Stack, layout: Layout, service: Service, addresses: Add
     pidFile,
     address: facts.ip ? addresses.services[service.name] : undefined,
     catches: !redirects ? 'nothing' : service.network ? 'subnet' : 'all',
+    // Any other network has a name server of podman's, which would be in the way.
+    resolves: (redirects && service.network === 'bridge' && networks.length > 0) || undefined,
     doors: [...new Map(doors.map((door) => [`${door.address} ${door.port}`, door])).values()],
     ownNames: [...ownNamesOf(service), ...known(service).names],
     links: [
