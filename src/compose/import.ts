@@ -2,6 +2,7 @@
 import { dirname } from 'node:path'
 import { InputError } from '../errors.js'
 import { isConverted } from '../stack/inputs.js'
+import { convertAddresses } from './convert/addresses.js'
 import { convertEgress, type EgressMode } from './convert/egress.js'
 import { convertEnvironment, envFileOf, envFileText } from './convert/environment.js'
 import { convertLabels, isOldProxy } from './convert/labels.js'
@@ -169,6 +170,7 @@ export async function convert(project: Project, given: ConvertOptions): Promise<
   }
   const ports = new HostPorts(name, options.machine, drafts, options.guesses ?? { earlier: {}, made: {} })
   publishPorts(drafts, ports)
+  const subnet = convertAddresses(project, drafts)
   convertLinks(drafts, project.name)
   convertEgress(project, drafts, options.egress)
   noteNetworks(project, drafts)
@@ -181,7 +183,10 @@ export async function convert(project: Project, given: ConvertOptions): Promise<
     convertOwner(draft)
     lowerUlimits(draft, options.machine.limits)
     if (!isEmpty(draft.hidden)) files.set(envFileOf(draft), { content: envFileText(draft.hidden), mode: 0o600 })
-    if (draft.from.container_name) draft.note('', `A container is now named ${name}-SERVICE. Links keep its old name.`)
+    // A running container still has its name, and is the way back.
+    if (project.used) draft.to.container_name = draft.from.container_name
+    else if (draft.from.container_name)
+      draft.note('', `A container is now named ${name}-SERVICE. Links keep its old name.`)
   }
   if (!isFront) notes.push({ path: ['wait'], message: direct ? AS_COMPOSE : NO_WAITING })
   notes.push(...replacementNotes(name, oldProxies, isFront))
@@ -193,6 +198,7 @@ export async function convert(project: Project, given: ConvertOptions): Promise<
       : sharedProxy(options.proxy, name, options.machine, notes)
   const stack = compact({
     name,
+    subnet,
     wait: isFront ? undefined : direct ? 'updates' : false,
     proxy: needsProxy ? proxy() : { http: [] },
     services: Object.fromEntries(drafts.map((draft) => [draft.name, finish(draft)])),

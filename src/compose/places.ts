@@ -12,6 +12,7 @@ const ORIGINS: Record<string, string[]> = {
   replicas: ['deploy', 'scale'],
   network: ['network_mode', 'ports'],
   links: ['networks'],
+  hostname: ['domainname'],
   volumes: ['configs', 'volumes_from'],
   engine: ['use_api_socket', 'volumes'],
   group_add: ['devices', 'privileged', 'volumes'],

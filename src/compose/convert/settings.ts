@@ -77,7 +77,7 @@ const SAME = `command entrypoint user userns_mode group_add working_dir hostname
 
 const CONVERTED = `image build environment env_file volumes volumes_from configs ports expose depends_on links networks
   network_mode container_name labels profiles restart deploy scale mem_limit cpus pids_limit devices stdin_open tty
-  extra_hosts gpus label_file cpu_quota cpu_period`.split(/\s+/)
+  extra_hosts gpus label_file cpu_quota cpu_period dns dns_opt dns_search domainname external_links`.split(/\s+/)
 
 /** These are for privileges.ts and runtime.ts. */
 CONVERTED.push(
@@ -93,13 +93,10 @@ const UNCONVERTED = `attach blkio_config cgroup_parent cpu_count cpu_percent cpu
 
 const ADVICE: Record<string, string> = {
   logging: 'Logs go to the journal.',
-  dns: 'Names are looked up as this machine would.',
   pull_policy: '"up --pull" takes newer images.',
-  external_links: 'Publish that port, and reach it with "egress: [host.containers.internal:PORT]".',
 }
 
-/** A service that asks for one of these seldom works without it. */
-const NEEDED = ['external_links']
+const NEEDED: string[] = []
 
 /** Reports the keys that nothing took. Only short words are repeated, since other values may be secret. */
 export function noteLeftovers(note: (message: string) => void, prefix: string, leftovers: Dict): void {

@@ -24,3 +24,7 @@ export const unitName = (file: string): string => file.replace(/\.container$/, '
 
 /** Where a container's programs look for the engine's socket. */
 export const ENGINE_PATH = '/var/run/docker.sock'
+
+/** The name by which podman knows a container, from its service, its summary or its unit's facts. */
+export const containerNameOf = (stack: string, of: { containerName?: string; stem?: string; name: string }): string =>
+  of.containerName ?? `${stack}-${of.stem ?? of.name}`

@@ -6,6 +6,8 @@ export interface ServiceSummary {
   name: string
   /** Its name in the stack file, which its replicas share. */
   group: string
+  /** Only if it is not the usual one: see `containerNameOf`. */
+  containerName?: string
   /** Such as "port 80", "activated" or "worker". */
   kind: string
   sleeps: boolean
@@ -18,6 +20,8 @@ export interface ServiceSummary {
   network?: string
   /** How it reaches past its container, such as "privileged". */
   powers?: string[]
+  /** The named networks that it is on. */
+  networks?: string[]
 }
 
 export interface Summary {
