@@ -1,5 +1,5 @@
 import { Args, Command, Flags } from '@oclif/core'
-import { messageOf } from '../errors.js'
+import { InputError, messageOf } from '../errors.js'
 import { report } from './failure.js'
 
 /** Or oclif would take piped input for a missing one, and swallow the rest of a script. */
@@ -28,9 +28,13 @@ export const repeatedFlag = (help: { char?: 'e' | 'f'; summary: string; helpValu
 export abstract class BaseCommand extends Command {
   static override enableJsonFlag = true
 
-  protected override catch(error: Error): Promise<void> {
+  protected override async catch(error: Error): Promise<void> {
+    // oclif's own errors are about the command line.
+    const { composeHint, meansFollow } = await import('./compose/hint.js')
+    const typed = process.argv.slice(2)
+    const hint = ('oclif' in error || meansFollow(typed)) && composeHint(typed)
+    if (hint) error = new InputError(hint)
     report(error, this.jsonEnabled() ? () => this.logJson({ error: { message: messageOf(error) } }) : undefined)
     this.parsed = true
-    return Promise.resolve()
   }
 }

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs'
 import type { Interfaces } from '@oclif/core'
+import { InputError } from '../errors.js'
 import { packagePath, readPackageJson } from '../package.js'
 import { joinOwnSession } from '../system/systemd/session.js'
 import { withDashes } from './dashes.js'
@@ -18,6 +19,15 @@ function withCommand(args: string[]): string[] {
   return first.startsWith('-') || args.some((arg) => /^--?template/.test(arg)) ? ['watch', ...args] : args
 }
 
+/** Such as `ps`. It says how to run that, and sets the exit status. */
+async function isComposeOnly(args: string[]): Promise<boolean> {
+  const [first = 'help'] = args
+  if (isOwnCommand(first) || /^(help|autocomplete|--help|-h|--version)$/.test(first)) return false
+  const hint = (await import('./compose/hint.js')).composeHint(args)
+  if (hint) report(new InputError(hint))
+  return hint !== undefined
+}
+
 export async function main(given: string[]): Promise<void> {
   outliveStderr()
   let args = withCommand(given)
@@ -31,6 +41,11 @@ export async function main(given: string[]): Promise<void> {
     return import('../metrics/main.js').then(({ serveMetrics }) => serveMetrics(args[2] ?? '')).catch(report)
   else if (args[0] === '__services') return console.log(...(await import('./completion.js')).serviceNames(args[1]))
   joinOwnSession()
+  if (args[0] === 'compose') {
+    outliveStdout()
+    return (await import('./compose/main.js')).compose(args.slice(1))
+  }
+  if (await isComposeOnly(given)) return
   if (args[0] === 'exec' || args[0] === 'run') args = [args[0], ...withDashes(args.slice(1))]
   const { Config, execute, settings } = await import('@oclif/core')
   // Or oclif would look for a TypeScript loader on every start.

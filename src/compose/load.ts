@@ -5,6 +5,7 @@ import { InputError } from '../errors.js'
 import { nameOfPath, type Path } from '../input/yaml.js'
 import { installedConversion } from '../installed/history.js'
 import { proxyImageOf } from '../installed/plans.js'
+import { isAbsent } from '../installed/service/intent.js'
 import type { Conversion } from '../stack/conversion.js'
 import { convertedFile } from '../stack/inputs.js'
 import { loadFrom } from '../stack/load.js'
@@ -51,7 +52,8 @@ export async function loadCompose(options: LoadOptions): Promise<Stack> {
   found.files = found.files.map((path) => resolve(path))
   const installed = installedConversion(layoutOf(found.stack))
   // Compose leaves a service running though its profile is not named again.
-  const services = [...(options.services ?? []), ...Object.values(installed?.services ?? {})]
+  const kept = Object.entries(installed?.services ?? {}).filter(([name]) => !isAbsent(layoutOf(found.stack), `${found.stack}-${name}.service`))
+  const services = [...(options.services ?? []), ...kept.map(([, key]) => key)]
   const guesses = { earlier: installed?.guesses ?? {}, made: {} }
   const { stack, notes, files, keys } = await inDirectory(dir, async () => {
     const imagePorts = portsOfImages(guesses, options.mayPull)

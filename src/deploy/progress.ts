@@ -9,6 +9,7 @@ const DOINGS = {
   'make-directory': 'Created the directory %, which a volume names',
   restart: 'Restarting %',
   stop: 'Stopping %',
+  purge: 'Removing %',
   'roll-back': 'Putting the previous version of % back',
   update: 'Updating to the new %',
   'finish-update': 'Finishing the update of % that was cut short',

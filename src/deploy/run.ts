@@ -9,6 +9,7 @@ import { observeUnits } from '../installed/service/observe.js'
 import { unitsOfServices } from '../installed/installation.js'
 import { commandWords, readSystemdEnvFile } from '../quadlet/text/serialise.js'
 import { type Layout, oneOffsDir, serviceFiles } from '../stack/paths/layout.js'
+import { RUN_LABEL } from '../stack/paths/names.js'
 import type { UnitFacts } from '../stack/plans/units.js'
 import { account } from '../system/account.js'
 import { listDirectory, makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
@@ -63,8 +64,17 @@ async function takeTurn(layout: Layout, unit: UnitFacts, tell: Tell): Promise<Re
 export const withOneOffs = (layout: Layout, stems: string[]): string[] =>
   stems.filter((stem) => listDirectory(oneOffsDir(layout)).some((dir) => dir.startsWith(`${stem}+`)))
 
+export interface RunOptions {
+  /** Print the container's id, and leave it running. */
+  detach?: boolean
+  /** Start nothing that the service depends on. */
+  alone?: boolean
+  /** Leave out the service's own command, even if no other is given. */
+  bare?: boolean
+}
+
 /** Resolves to the command's exit status. `given` are more flags for podman. */
-export async function runOneOff(layout: Layout, service: string, command: string[], given: string[], tell: Tell) {
+export async function runOneOff(layout: Layout, service: string, command: string[], given: string[], tell: Tell, options: RunOptions = {}) {
   await requireSystemd(layout)
   const [unit] = unitsOfServices(layout, [service])
   if (!unit?.container || unit.owner === 'proxy') throw new InputError(`${service} is not a service.`)
@@ -72,27 +82,30 @@ export async function runOneOff(layout: Layout, service: string, command: string
   const [name, dir] = [`${layout.name}_run_${unit.stem}_${id}`, join(oneOffsDir(layout), `${unit.stem}+${id}`)]
 
   const clearUp = [
-    ['podman', 'rm', '--force', '--ignore', '--volumes', '--time=0', name],
+    // Not by its name, which the user may have chosen, and another container may have.
+    ['podman', 'rm', '--force', '--volumes', '--time=0', `--filter=label=${RUN_LABEL}=${id}`],
     ['rm', '-rf', dir],
   ]
   makeDirectory(layout.runtimeDir, 0o700)
   // With a command of its own it is no run of the job, and a shell should not hold the schedule up.
   const endTurn = unit.job === 'timer' && command.length === 0 ? await takeTurn(layout, unit, tell) : undefined
-  const needed = unit.after.filter((other) => other.endsWith('.service'))
+  const needed = options.alone ? [] : unit.after.filter((other) => other.endsWith('.service'))
   const [{ podman, flags, rest }, release] = await Promise.all([
     commandLineOf(layout, unit.stem, unit.oneOff ?? ''),
-    new Systemd(layout.scope).standBy(needed, clearUp),
+    new Systemd(layout.scope).standBy(needed, options.detach ? [] : clearUp),
   ])
   makeDirectory(dir, 0o700)
-  const own = [`--name=${name}`, `--pidfile=${join(dir, 'pid')}`, '--log-driver=none', '--no-healthcheck', ...given]
+  const own = [`--name=${name}`, `--pidfile=${join(dir, 'pid')}`, `--label=${RUN_LABEL}=${id}`, '--no-healthcheck', options.detach ? '--detach' : '--log-driver=none', ...given]
   const variables = readSystemdEnvFile(readIfExists(join(layout.filesDir, 'env', `${unit.stem}+multiline.env`)) ?? '')
   // If this process is killed, podman must not go on to make a container that nobody removes.
   const argv = ['setpriv', '--pdeathsig=KILL', podman, ...hookFlags(layout, unit.stem, dir), ...flags, ...own]
-  const status = await inForeground([...argv, ...(command.length > 0 ? [...rest.slice(0, 1), ...command] : rest)], {
+  const status = await inForeground([...argv, ...(command.length > 0 || options.bare ? [...rest.slice(0, 1), ...command] : rest)], {
     ...process.env,
     ...Object.fromEntries(variables),
   })
-  rmSync(dir, { recursive: true, force: true })
+  const pid = options.detach && status === 0 && Number(readIfExists(join(dir, 'pid')))
+  if (pid) await new Systemd(layout.scope).standBy(needed, clearUp, pid)
+  else rmSync(dir, { recursive: true, force: true })
   await Promise.all([release(), endTurn?.()])
   return status
 }

@@ -15,7 +15,16 @@ export interface Session {
   patience?: number
 }
 
-const held = new Set<string>()
+/** The function that lets go of each lock that this process has. */
+const held = new Map<string, () => void>()
+
+/** For a command that stays, but has finished changing the stack. */
+export function closeStack(name: string): void {
+  const path = lockFile(layoutOf(name))
+  if (held.has(path)) rmSync(path, { force: true })
+  held.get(path)?.()
+  held.delete(path)
+}
 
 /** Such commands take turns, so what one finds stays true until its process ends. */
 export async function openStack(name: string, tell: Tell, { lock = true } = {}): Promise<Session> {
@@ -23,10 +32,10 @@ export async function openStack(name: string, tell: Tell, { lock = true } = {}):
   await requireSystemd(layout)
   const path = lockFile(layout)
   if (lock && !held.has(path)) {
-    held.add(path)
     mkdirSync(dirname(path), { recursive: true, mode: 0o700 })
-    awaitLock(path, `changing the stack "${name}"`, (holder, doing) => tell({ type: 'locked', doing, holder }))
-    process.once('exit', () => rmSync(path, { force: true }))
+    const unlock = awaitLock(path, `changing the stack "${name}"`, (holder, doing) => tell({ type: 'locked', doing, holder }))
+    held.set(path, unlock)
+    process.once('exit', () => closeStack(name))
   }
   return { layout, systemd: new Systemd(layout.scope), tell }
 }

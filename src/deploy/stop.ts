@@ -18,12 +18,13 @@ export function unitsToStop(layout: Layout, services: string[]): UnitFacts[] {
   return installed.filter(({ stem }) => all.some((unit) => unit.stem === stem))
 }
 
-export async function stop(stack: string, services: string[], tell: Tell): Promise<{ stopped: string[] }> {
+/** `first` is called once nothing can start them again. */
+export async function stop(stack: string, services: string[], tell: Tell, first?: () => Promise<unknown>): Promise<{ stopped: string[] }> {
   const session = await openStack(stack, tell)
   const { layout, systemd } = session
   const units = unitsToStop(layout, services)
   markStopped(layout, names(units))
-  await announceStops(session)
+  await announceStops(session, first)
   // A connection that was on its way may cancel the first stop.
   for (let round = 0; round < 2; round++) await systemd.attempt('stop', names(callersFirst(units)))
   await systemd.attempt('reset-failed', names(units))

@@ -2,6 +2,7 @@
 import { UserError } from '../errors.js'
 import { installedConversion } from '../installed/history.js'
 import type { Stack } from '../stack/model.js'
+import type { Choice } from './observe/choice.js'
 import { situationOf, wantedState } from './observe/situation.js'
 import { type Survey, surveyMachine, type SurveyOptions } from './observe/survey.js'
 import { beginUpdate, finishUpdate } from './operation/record.js'
@@ -22,6 +23,8 @@ export interface UpOptions extends SurveyOptions {
   pull?: boolean
   /** Put the previous version back if the new one fails. */
   rollback: boolean
+  /** With none, every service is started. */
+  choice?: Choice
   /** Resolves to whether the user wants to go on. */
   confirm?: (doubt: string) => Promise<boolean>
 }
@@ -42,7 +45,7 @@ export async function up(stack: Stack, options: UpOptions): Promise<UpResult> {
   await checkMachine(survey)
   const fetched = await fetchImages(survey, options.dryRun, options.pull)
   const wanted = wantedState(survey)
-  const plan = planChange(situationOf(survey, wanted))
+  const plan = planChange(situationOf(survey, wanted, options.choice))
   const result = await describeUpdate(survey, plan, fetched)
   if (options.dryRun) return { ...result, diff: await diffOf(plan) }
 

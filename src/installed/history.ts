@@ -41,6 +41,11 @@ export function stackIfValid(version: Revision): Stack | undefined {
   }
 }
 
+export function installedStack(layout: Layout): Stack | undefined {
+  const history = stored.history.peek(layout)
+  return history && stackIfValid(history.current)
+}
+
 export const revisionOf = ({ file, inputs }: Stack, images: Map<string, string>): Revision => ({
   file,
   inputs: Object.fromEntries([...inputs].map(([path, bytes]) => [path, bytes.toString('base64')])),

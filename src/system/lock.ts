@@ -56,14 +56,17 @@ export const waitingFor = (holder: LockHolder | undefined, doing: string): strin
 
 type OnWait = (holder: LockHolder | undefined, doing: string) => void
 
-/** Takes the lock once its holder, who is `doing` something, has finished. */
-export function awaitLock(path: string, doing: string, onWait: OnWait): void {
-  if (!tryLock(path)) {
+/** Takes the lock once its holder, who is `doing` something, has finished. Returns the function that lets go of it early. */
+export function awaitLock(path: string, doing: string, onWait: OnWait): () => void {
+  let fd = lockedFile(path, 0)
+  if (fd === undefined) {
     onWait(holderOf(path), doing)
-    if (!tryLock(path, 3600)) throw new UserError(`After an hour, ${nameOfHolder(holderOf(path))} is still ${doing}.`)
+    fd = lockedFile(path, 3600)
+    if (fd === undefined) throw new UserError(`After an hour, ${nameOfHolder(holderOf(path))} is still ${doing}.`)
   }
   // Only the command's name, since its arguments may hold a password.
   fs.writeFileSync(path, `${process.pid}\n${new Date().toTimeString().slice(0, 8)}\nsocket-gen ${process.argv[2]}\n`)
+  return () => fs.closeSync(fd)
 }
 
 /** Keeps two watchers off one output. Returns the lock's path, unless there is nowhere safe to keep one. */

@@ -27,6 +27,8 @@ import { type Fail, interpolate, readEnvFile, type Variables } from './variables
 /** Compose's global flags. What is not given comes from the COMPOSE_* variables, or is found as Compose finds it. */
 export interface Selection {
   files?: string[]
+  /** The content of the file "-". */
+  stdin?: Buffer
   envFiles?: string[]
   profiles?: string[]
   name?: string
@@ -264,6 +266,7 @@ function projectName(reader: Reader, files: string[], dir: string, given?: strin
 /** Where a project is and what it is called. Nothing else is read, so a mistake in a service does not matter. */
 export function findProject(options: Selection) {
   const reader = new Reader()
+  if (options.stdin) reader.inputs.add('-', options.stdin)
   const files = findFiles(reader, options)
   const dir = resolve(options.dir ?? dirname(files[0] ?? ''))
   const name = projectName(reader, files, dir, options.name)

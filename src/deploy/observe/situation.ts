@@ -5,7 +5,7 @@ import { digest } from '../../digest.js'
 import type { Installation, Setup } from '../../installed/formats.js'
 import { editedByHand, unitsOf } from '../../installed/installation.js'
 import { isEarlier, staysOpen } from '../../installed/migration.js'
-import { isDone, stoppedUnits, wasRestored } from '../../installed/service/intent.js'
+import { isAbsent, isDone, stoppedUnits, wasRestored } from '../../installed/service/intent.js'
 import { type FileChange, fileChanges } from '../../quadlet/planned.js'
 import { isGatedOnHealth } from '../../quadlet/service/lifecycle.js'
 import { when } from '../../quadlet/text/unit.js'
@@ -15,6 +15,7 @@ import { isRunnable, names, type UnitFacts } from '../../stack/plans/units.js'
 import type { Situation } from '../plan/change.js'
 import { frontIn } from '../steps/front.js'
 import { hasItsGateway } from '../steps/gateway.js'
+import { type Choice, narrowed } from './choice.js'
 import { fingerprints } from './fingerprints.js'
 import type { Survey } from './survey.js'
 
@@ -60,7 +61,7 @@ const settleTimes = ({ stack, settled }: Survey) =>
     return [unit, watched ? service.settle_time : Math.min(service.settle_time, 1000)]
   })
 
-export function situationOf(survey: Survey, state: Installation): Situation {
+export function situationOf(survey: Survey, state: Installation, choice?: Choice): Situation {
   const { stack, layout, before, settled, unfinished, kind } = survey
   const found = situationBetween(layout, before, { state, files: survey.deployment.files }, survey.runs)
   const unitsWhere = (test: (change: FileChange) => unknown) =>
@@ -71,6 +72,7 @@ export function situationOf(survey: Survey, state: Installation): Situation {
   return {
     ...found,
     ...(endsStops && { stopped: [], resumed: found.stopped }),
+    ...(choice && narrowed(found, stack, survey.deployment, choice, found.stopped.filter((unit) => isAbsent(layout, unit)))),
     edited: unitsWhere((change) => change.before && editedByHand(before.state, change.before)),
     keptOpen: unitsWhere(staysOpen),
     skipped: names(skipped),

@@ -39,6 +39,8 @@ export async function finishUpdate(survey: Survey, plan: UpdatePlan, wanted: Ins
   await secrets.removeUnused()
   if (plan.stages.length > 0) await noteDataOfJobs(survey)
   const units = { ...wanted.units }
+  // So that a later run still sees what has changed for them.
+  for (const name of plan.spared ?? []) units[name] = plan.started[name] ?? ''
   const jobFailed = plan.wanted.some(({ job, name }) => job && failed.includes(name))
   // What comes after a job or a replica that has failed was not reached.
   const waited = plan.wanted.filter(({ replica }) => jobFailed || replica > 1)

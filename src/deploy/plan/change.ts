@@ -20,6 +20,13 @@ export interface Situation {
   /** Those that `stop` has stopped: they stay so, or are let go. */
   stopped?: string[]
   resumed?: string[]
+  /** They are left as they are, whatever has changed, since only other services were asked for. */
+  spared?: string[]
+  /** They are installed as stopped, or as absent. */
+  created?: string[]
+  withheld?: string[]
+  /** They start afresh, even if nothing has changed. */
+  recreated?: string[]
   edited?: string[]
   /** Sockets that need not be reopened, whatever their fingerprints. */
   keptOpen?: string[]
@@ -54,6 +61,7 @@ function whyChanged({ name, stem, image = '', ports }: UnitFacts, old: UnitFacts
   const { started, versions, edited, keptOpen, newImages, changes } = situation
   if (!old) return 'new'
   if (edited?.includes(name)) return 'edited by hand'
+  if (situation.recreated?.includes(name)) return 'a new container was asked for'
   if (keptOpen?.includes(name)) return undefined
   if (started[name] === undefined) return 'its last start did not finish'
   if (started[name] === versions[name] && isDeepStrictEqual(old.ports, ports)) return undefined
@@ -63,9 +71,9 @@ function whyChanged({ name, stem, image = '', ports }: UnitFacts, old: UnitFacts
 }
 
 export function changeOf(situation: Situation): Change {
-  const { previous, units, running, stopped } = situation
+  const { previous, units, running, stopped, spared } = situation
   const installed = new Map(previous.map((unit) => [unit.name, unit]))
-  const free = units.filter(({ name }) => !stopped?.includes(name))
+  const free = units.filter(({ name }) => !stopped?.includes(name) && !spared?.includes(name))
   const causes = new Map<string, string>()
   const those = (why: (unit: UnitFacts) => string | false | undefined) =>
     free.filter((unit) => {

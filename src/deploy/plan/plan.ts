@@ -73,9 +73,9 @@ function starting(change: Change, isIn: (unit: UnitFacts) => boolean, front?: st
 
 export function planChange(situation: Situation): UpdatePlan {
   const change = changeOf(situation)
-  const { changes, changed, wanted, takers, running, resumed = [], newSecrets = [], pending } = change
+  const { changes, changed, wanted, takers, running, resumed = [], created = [], newSecrets = [], pending } = change
   const clearing = step('remove', names(callersFirst(change.gone)), 'no longer in the stack')
-  if (!pending && [changes, changed, wanted, resumed, newSecrets].every(({ length }) => length === 0))
+  if (!pending && [changes, changed, wanted, resumed, created, newSecrets].every(({ length }) => length === 0))
     return { ...change, stages: [], clearing }
   const ahead = jobsAhead(change)
   const isLater = ({ name }: UnitFacts) => !ahead.has(name)
@@ -86,6 +86,8 @@ export function planChange(situation: Situation): UpdatePlan {
   const stages = [
     [
       step('resume', resumed, 'was stopped by hand'),
+      step('create', created, 'is not to start yet'),
+      step('withhold', change.withheld ?? [], 'was not asked for'),
       step('store', newSecrets, 'the secret is new or changed'),
       step('skip', skipped, 'its work is in the data'),
       step('hold', names(takers), 'takes over what another service holds'),

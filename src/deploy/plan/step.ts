@@ -1,6 +1,6 @@
 /** Each has a function in steps/execute.ts. */
 export type StepType = Preparation | 'stop' | 'open' | 'restart' | 'announce' | 'wait' | 'start' | 'remove'
-type Preparation = 'resume' | 'store' | 'skip' | 'hold' | 'install'
+type Preparation = 'resume' | 'create' | 'withhold' | 'store' | 'skip' | 'hold' | 'install'
 
 export interface Action {
   verb: string

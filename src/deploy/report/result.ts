@@ -48,10 +48,10 @@ const NO_LONGER_LOCAL =
 const hadLocalClients = ({ files }: Survey['before']) =>
   files.length > 0 && !files.some(({ path }) => path.endsWith('/addresses.json'))
 
-async function warningsOf(survey: Survey, { changed, stages, stopped, units }: UpdatePlan): Promise<string[]> {
+async function warningsOf(survey: Survey, { changed, stages, stopped, spared, units }: UpdatePlan): Promise<string[]> {
   const { stack, layout, deployment, before, machine } = survey
   const hasWork = stages.length > 0
-  const resting = survey.kind === 'up' ? servicesAmong(units.filter(({ name }) => stopped?.includes(name))) : []
+  const resting = survey.kind === 'up' && !spared ? servicesAmong(units.filter(({ name }) => stopped?.includes(name))) : []
   const { stackFile } = before.state
   const moved = stackFile && stackFile !== stack.file
   const renewed = stack.services.filter(({ name }) => changed.some((unit) => unit.owner === name))

@@ -1,6 +1,6 @@
 // Carries a plan out. Every step can be done twice, so a run that is killed is finished by the next.
 import { setTimeout as sleep } from 'node:timers/promises'
-import { countAsDone, unmarkStopped } from '../../installed/service/intent.js'
+import { countAsDone, markStopped, unmarkStopped } from '../../installed/service/intent.js'
 import { servicesAmong } from '../../stack/plans/units.js'
 import type { Release } from '../../system/systemd/manager.js'
 import type { UpdatePlan } from '../plan/plan.js'
@@ -32,6 +32,8 @@ const STEPS: Record<Exclude<StepType, 'remove'>, (stage: Stage, targets: string[
     unmarkStopped(run.layout, units)
     return announceStops(run)
   },
+  create: ({ layout }, units) => markStopped(layout, units),
+  withhold: ({ layout }, units) => markStopped(layout, units, 'absent'),
   store: ({ secrets }) => secrets.store(),
   skip: (run, jobs) =>
     unitsNamed(run, jobs).forEach((job) => countAsDone(run.layout, job, run.plan.versions[job.name])),

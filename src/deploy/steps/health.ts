@@ -7,7 +7,7 @@ import { succeeds } from '../../system/process/run.js'
 import type { Session } from '../session.js'
 
 /** Whether its check passes in the time that Compose would allow. One with no check, or no container any more, passes. */
-async function passes({ layout, tell }: Session, { stem }: UnitFacts): Promise<boolean> {
+async function passes({ layout, tell, deadline }: Session & { deadline: number }, { stem }: UnitFacts): Promise<boolean> {
   const container = `${layout.name}-${stem}`
   const patience = await healthPatience(container)
   const began = Date.now()
@@ -17,16 +17,16 @@ async function passes({ layout, tell }: Session, { stem }: UnitFacts): Promise<b
     await sleep(Math.min(250 + (Date.now() - began) / 8, 5000))
   ) {
     if (await succeeds(['podman', 'healthcheck', 'run', container])) return true
-    if (Date.now() - began > patience) return false
+    if (Date.now() > Math.min(began + patience, deadline)) return false
     if (!told && (told = Date.now() - began > 2000))
       tell({ type: 'slow-start', service: stem, goal: 'pass its health check' })
   }
   return true
 }
 
-/** Resolves to the units that do not become healthy. */
-export async function untilHealthy(session: Session, units: UnitFacts[]): Promise<string[]> {
-  const passed = await Promise.all(units.map((unit) => passes(session, unit)))
+/** Resolves to the units that do not become healthy, or not by the time `deadline`. */
+export async function untilHealthy(session: Session, units: UnitFacts[], deadline = Infinity): Promise<string[]> {
+  const passed = await Promise.all(units.map((unit) => passes({ ...session, deadline }, unit)))
   const sick = units.filter((_, i) => !passed[i])
   for (const { stem } of sick) session.tell({ type: 'warning', text: `${stem} does not pass its health check.` })
   return names(sick)

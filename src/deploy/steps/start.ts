@@ -1,4 +1,4 @@
-import { allowOneTry, hasVersion } from '../../installed/service/intent.js'
+import { allowOneTry, hasVersion, runAgain } from '../../installed/service/intent.js'
 import { observeUnits } from '../../installed/service/observe.js'
 import { names, type UnitFacts } from '../../stack/plans/units.js'
 import { lastLines } from '../../system/systemd/journal.js'
@@ -17,8 +17,9 @@ const SETTLE_MS = 1000
 export async function startTogether(session: Session, units: UnitFacts[], change: Partial<Change>, queued?: Release) {
   const { layout, systemd } = session
   const { versions, edited, changed, previous, settleTimes } = change
-  const isEdited = ({ job, name }: UnitFacts) => !job && edited?.includes(name)
-  const stale = units.filter((unit) => isEdited(unit) || !hasVersion(layout, unit, versions?.[unit.name]))
+  const isForced = ({ job, name }: UnitFacts) => (!job && edited?.includes(name)) || change.recreated?.includes(name)
+  for (const unit of units) if (unit.job && isForced(unit)) runAgain(layout, unit)
+  const stale = units.filter((unit) => isForced(unit) || !hasVersion(layout, unit, versions?.[unit.name]))
   for (const unit of stale) if (unit.job) allowOneTry(layout, unit)
   // Earlier crashes would count against this start.
   await systemd.attempt('reset-failed', names(units))

@@ -74,9 +74,18 @@ export const wasRestored = (layout: Layout, unit: UnitFacts): boolean => holds(d
 /** A drop-in keeps a stopped unit from starting, whatever asks for it, and outlasts a reboot. */
 export const isStopped = (layout: Layout, unit: string): boolean => existsSync(stoppedFile(layout, unit))
 
-export function markStopped(layout: Layout, units: string[]): void {
+const WHY_STOPPED = {
+  stopped: 'Stopped by "socket-gen stop", until "start" or "up".',
+  absent: 'Not asked for yet, or removed, until "up".',
+}
+
+/** To Compose's commands, such a stopped service has no container at all. */
+export const isAbsent = (layout: Layout, unit: string): boolean =>
+  readIfExists(stoppedFile(layout, unit))?.includes(WHY_STOPPED.absent) ?? false
+
+export function markStopped(layout: Layout, units: string[], kind: keyof typeof WHY_STOPPED = 'stopped'): void {
   for (const unit of units) {
-    const why = 'Stopped by "socket-gen stop", until "start" or "up".'
+    const why = WHY_STOPPED[kind]
     const text = serialise(
       { file: STOPPED_DROP_IN, sections: { Unit: [['ConditionPathExists', '!/', why]] } },
       layout.name,

@@ -16,6 +16,9 @@ export const REPLACED_LABEL = 'socket-gen.replaced'
 
 export const SERVICE_LABEL = 'socket-gen.service'
 
+/** On a container of `run`, with an id of its own. */
+export const RUN_LABEL = 'socket-gen.run'
+
 /** The paths inside a file server. */
 export const FILE_SERVER = { mount: '/srv/files', config: '/etc/socket-gen-files.conf', socket: '/run/files/s.sock' }
 

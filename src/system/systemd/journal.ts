@@ -44,7 +44,7 @@ export function journalBarrier(): { message: string; fix: string } | undefined {
 }
 
 /** `lookBack` puts so many earlier entries first, since --lines or --since may start in the middle of a line. */
-async function* entries(matches: string[], flags: string[], lookBack = 0): AsyncGenerator<Entry> {
+async function* entries(matches: string[], flags: string[], lookBack = 0, over?: Promise<unknown>): AsyncGenerator<Entry> {
   const child = spawn('journalctl', [...flags, '--output=json', '--all', '--quiet', ...matches], {
     stdio: ['ignore', 'pipe', 'pipe'],
   })
@@ -54,7 +54,9 @@ async function* entries(matches: string[], flags: string[], lookBack = 0): Async
   const end = () => child.kill()
   process.once('exit', end)
   child.once('close', () => process.off('exit', end))
+  over?.then(end, end)
   for await (const line of createInterface({ input: child.stdout })) {
+    if (child.killed) continue
     const entry = JSON.parse(line) as Entry
     if (lookBack > 0) {
       const earlier: Entry[] = []
@@ -87,6 +89,28 @@ export async function* journal(scope: Scope, units: string[], flags: string[], b
     const named = fields.flatMap((field) => [String(entry[field]), `${String(entry[field])}.service`])
     const time = new Date(Number(entry.__REALTIME_TIMESTAMP) / 1000).toISOString()
     yield { time, unit: named.find((name) => units.includes(name)) ?? '', message }
+  }
+}
+
+export interface OutputLine {
+  /** In milliseconds since 1970. */
+  time: number
+  message: string
+  cursor: string
+}
+
+/** Only what a container itself has printed. That of an `attached` one comes by way of podman's own output. */
+export async function* containerOutput(scope: Scope, source: { tag: string; attached: boolean }, flags: string[], over?: Promise<unknown>): AsyncGenerator<OutputLine> {
+  const barrier = journalBarrier()
+  if (barrier) throw new UserError(`${barrier.message}\n${barrier.fix}`)
+  const matches = [
+    `_UID=${scope === 'user' ? process.getuid?.() : 0}`,
+    `SYSLOG_IDENTIFIER=${source.tag}`,
+    `_TRANSPORT=${source.attached ? 'stdout' : 'journal'}`,
+  ]
+  for await (const [entry, bytes] of wholeLines(entries(matches, flags, 0, over))) {
+    const message = Buffer.from(bytes, 'latin1').toString().replace(/\r?\n$/, '')
+    yield { time: Number(entry.__REALTIME_TIMESTAMP) / 1000, message, cursor: String(entry.__CURSOR) }
   }
 }
 

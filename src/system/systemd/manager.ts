@@ -64,13 +64,13 @@ export class Systemd {
     return this.transient(units, `--property=Before=${units.join(' ')}`, '--service-type=oneshot')
   }
 
-  /** Starts these units and keeps them wanted. When this process ends, however it does, the commands are run. */
-  async standBy(units: string[], commands: string[][]): Promise<Release> {
+  /** Starts these units and keeps them wanted. When this process or else the process `pid` ends, however it does, the commands are run. */
+  async standBy(units: string[], commands: string[][], pid?: number): Promise<Release> {
     const name = `socket-gen_${crypto.randomUUID()}.service`
     const line = (argv: string[]) => argv.map((word) => JSON.stringify(word.replace(/[%$]/g, '$&$&'))).join(' ')
     const wanting = units.length > 0 ? ['Wants', 'After'].map((key) => `--property=${key}=${units.join(' ')}`) : []
     const atEnd = commands.map((argv) => `--property=ExecStopPost=${line(argv)}`)
-    await this.untilWeEnd([`--unit=${name}`, ...wanting, ...atEnd])
+    await this.untilWeEnd([`--unit=${name}`, ...wanting, ...atEnd], pid)
     return () => this.attempt('stop', [name], '--no-block')
   }
 
@@ -89,8 +89,8 @@ export class Systemd {
     return () => (stopped ??= this.attempt('stop', [name]))
   }
 
-  private async untilWeEnd(flags: string[]): Promise<void> {
-    const tail = ['tail', `--pid=${process.pid}`, '-f', '/dev/null']
+  private async untilWeEnd(flags: string[], pid = process.pid): Promise<void> {
+    const tail = ['tail', `--pid=${pid}`, '-f', '/dev/null']
     await output(['systemd-run', this.flag, '--quiet', '--collect', ...flags, ...tail])
   }
 
