@@ -41,6 +41,8 @@ const manifest = z.object({
   folder: z.string().startsWith('/'),
   stackFile: relativePath,
   images: z.record(z.string(), z.object({ id: z.string().regex(/^[\da-f]+$/), digest: imageDigest.optional() })),
+  /** The images' own volumes that the stack had to name. */
+  volumes: z.record(z.string(), z.array(z.string())).optional(),
   /** The jobs with `start: once` whose work is in the data. */
   done: z.array(z.string()),
   items: z.array(item),

@@ -14,6 +14,7 @@ import { isStopped } from '../installed/service/intent.js'
 import { stored } from '../installed/stored.js'
 import { packageVersion } from '../package.js'
 import type { Service, Stack } from '../stack/model.js'
+import { declaredVolumesOf } from '../stack/own-volumes.js'
 import { type Layout, serviceFiles } from '../stack/paths/layout.js'
 import { holdsNoData } from '../stack/storage.js'
 import { listDirectory, listFiles } from '../system/files.js'
@@ -130,6 +131,7 @@ async function fill(archive: ArchiveWriter, { session, stack, images, binds, fil
     images: Object.fromEntries(
       Object.entries(images).map(([name, id]) => [name, { id, digest: known.get(id)?.digest }]),
     ),
+    volumes: declaredVolumesOf(stack),
     done: stack.services.flatMap(({ name }) => (fs.existsSync(serviceFiles(layout, name).done(true)) ? name : [])),
     leftOut,
   })

@@ -19,6 +19,7 @@ import { markStopped, RESTORED } from '../installed/service/intent.js'
 import { Inputs, isConverted } from '../stack/inputs.js'
 import { loadFrom, loadStack } from '../stack/load.js'
 import { imagesOf, type Service, type Stack } from '../stack/model.js'
+import { withStoredVolumes } from '../stack/own-volumes.js'
 import { doneDir, type Layout, layoutOf, serviceFiles } from '../stack/paths/layout.js'
 import { listDirectory, makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
 import { output } from '../system/process/run.js'
@@ -59,7 +60,8 @@ async function stackInside(restore: Restore): Promise<Stack> {
   for await (const [{ name, from }, content] of contentsOf(file, itemsOf(restore, 'file')))
     files.set(from ?? join(manifest.folder, name), await buffer(content))
   // As if it still lay in its old folder, since it may name files beside that.
-  const stack = loadStack(join(manifest.folder, manifest.stackFile), proxyImageOf, files)
+  const written = loadStack(join(manifest.folder, manifest.stackFile), proxyImageOf, files)
+  const stack = withStoredVolumes(written, manifest.volumes)
   const volumes = usedStores(stack).flatMap(({ kind, source }) => (kind === 'volume' ? source : []))
   const stray = manifest.items.find(
     ({ kind, name }) =>

@@ -5,6 +5,7 @@ import { exportDeployment } from '../deploy/render.js'
 import { networkFacts } from '../machine/network.js'
 import { selfCommand } from '../package.js'
 import { renderStack } from '../quadlet/render.js'
+import { withOwnVolumes } from '../stack/own-volumes.js'
 import { layoutOf } from '../stack/paths/layout.js'
 import { parsePodmanVersion } from '../system/podman/version.js'
 
@@ -21,7 +22,7 @@ export default class Render extends BaseCommand {
 
   async run(): Promise<{ files: string[] }> {
     const { flags } = await this.parse(Render)
-    const stack = await openFile(flags.file)
+    const stack = withOwnVolumes(await openFile(flags.file), new Map())
     const podman = parsePodmanVersion(flags['podman-version'])
     const layout = layoutOf(stack.name, flags.scope)
     // For whichever machine the files are meant, they are written as if it had ip and nft.

@@ -36,6 +36,7 @@ function withService(current: Revision, earlier: Revision, name: string): Revisi
       [now.conversion ? convertedFile(current.file, 'stack') : current.file]: Buffer.from(text).toString('base64'),
     },
     images: { ...current.images, ...only(earlier.images, (each) => each === image) },
+    volumes: { ...current.volumes, [image]: earlier.volumes?.[image] ?? [] },
     secrets: only(earlier.secrets ?? {}, (secret) => secrets.some(({ source }) => source === secret)),
   }
 }

@@ -9,6 +9,7 @@ import { machineFor } from '../machine/examine.js'
 import type { Owners } from '../machine/owners.js'
 import { type Deployment, renderStack } from '../quadlet/render.js'
 import { imagesOf, type Stack } from '../stack/model.js'
+import { withOwnVolumes } from '../stack/own-volumes.js'
 import { type Layout, layoutOf } from '../stack/paths/layout.js'
 import { names } from '../stack/plans/units.js'
 import { inspectImages } from '../system/podman/cli.js'
@@ -58,6 +59,7 @@ async function readSubject(file: string | undefined, live: boolean, podman: Vers
   try {
     stack = await openFile(file)
     const images = await inspectImages(live ? imagesOf(stack) : [])
+    stack = withOwnVolumes(stack, images)
     const machine = await machineFor(stack, podman, images, live)
     const deployment = renderStack(stack, machine)
     return { finding: ok(check, stack.file), name, stack, deployment, ownership: machine.ownership }

@@ -1,5 +1,6 @@
 // What is in the files that are written on this machine. Those that `up` renders have their types in stack/plans.
 import type { PlannedFile } from '../quadlet/planned.js'
+import type { DeclaredVolumes } from '../stack/own-volumes.js'
 import type { UnitFacts } from '../stack/plans/units.js'
 import type { Ids } from '../system/podman/ownership.js'
 
@@ -39,6 +40,8 @@ export interface Revision {
   inputs: Record<string, string>
   /** The id behind each image's name. */
   images: Record<string, string>
+  /** The images' own volumes that it had to name. */
+  volumes?: DeclaredVolumes
   /** Only in an earlier version: the secrets that have been replaced since, in base64. */
   secrets?: Record<string, string>
 }

@@ -4,6 +4,7 @@ import { UserError } from '../errors.js'
 import { type Conversion, conversionIn } from '../stack/conversion.js'
 import { loadStack } from '../stack/load.js'
 import type { Stack } from '../stack/model.js'
+import { declaredVolumesOf, withStoredVolumes } from '../stack/own-volumes.js'
 import type { Layout } from '../stack/paths/layout.js'
 import type { History, Revision } from './formats.js'
 import { proxyImageOf } from './plans.js'
@@ -17,12 +18,10 @@ export function requireHistory(layout: Layout): History {
   )
 }
 
-export const stackOf = ({ file, inputs }: Revision): Stack =>
-  loadStack(
-    file,
-    proxyImageOf,
-    new Map(Object.entries(inputs).map(([path, text]) => [path, Buffer.from(text, 'base64')])),
-  )
+export function stackOf({ file, inputs, volumes }: Revision): Stack {
+  const files = new Map(Object.entries(inputs).map(([path, text]) => [path, Buffer.from(text, 'base64')]))
+  return withStoredVolumes(loadStack(file, proxyImageOf, files), volumes)
+}
 
 /** That of the installed version, if it came from a Compose file. */
 export function installedConversion(layout: Layout): Conversion | undefined {
@@ -41,10 +40,11 @@ export function stackIfValid(version: Revision): Stack | undefined {
   }
 }
 
-export const revisionOf = ({ file, inputs }: Stack, images: Map<string, string>): Revision => ({
-  file,
-  inputs: Object.fromEntries([...inputs].map(([path, bytes]) => [path, bytes.toString('base64')])),
+export const revisionOf = (stack: Stack, images: Map<string, string>): Revision => ({
+  file: stack.file,
+  inputs: Object.fromEntries([...stack.inputs].map(([path, bytes]) => [path, bytes.toString('base64')])),
   images: Object.fromEntries(images),
+  volumes: declaredVolumesOf(stack),
 })
 
 /** The ids of the images that a rollback may need. */

@@ -1,6 +1,7 @@
 // Volumes, configs and secrets.
 import { existsSync } from 'node:fs'
 import { posix } from 'node:path'
+import { slugOf as slug } from '../../stack/own-volumes.js'
 import { MOUNT_OPTION } from '../../stack/schema/compose-fields.js'
 import { partsOf, POSTGRES } from '../known-images.js'
 import {
@@ -30,13 +31,11 @@ export const sourceOf = (mount: unknown): string =>
 
 export const isEngineSocket = (mount: unknown): boolean => /(docker|podman)\.sock$/.test(sourceOf(mount))
 
-const slug = (text: string) => text.replace(/[^\w.]+/g, '-').replace(/^-|-$/g, '')
-
 const POSTGRES_HOME = '/var/lib/postgresql'
 /** Where the data was until version 18, whose image refuses a mount there unless PGDATA names it. */
 const POSTGRES_DATA = `${POSTGRES_HOME}/data`
 
-function dataDirectories({ image, known, environment, to, guess }: Draft, targets: string[]): string[] {
+function dataDirectories({ image, known, environment, to, guess, direct }: Draft, targets: string[]): string[] {
   const { base, tag } = partsOf(image)
   if (!POSTGRES.test(base)) return known?.data ?? []
   const version = parseInt(/pg(\d+)/.exec(tag)?.[1] ?? tag)
@@ -44,6 +43,8 @@ function dataDirectories({ image, known, environment, to, guess }: Draft, target
   if (PGDATA) return targets.some((target) => `${PGDATA}/`.startsWith(`${target}/`)) ? [] : [PGDATA]
   const mounted = targets.map((target) => posix.resolve('/', target))
   const hasOldMount = mounted.includes(POSTGRES_DATA)
+  // The image's own VOLUME is then where Docker has the data too.
+  if (!hasOldMount && direct) return []
   if (!hasOldMount && mounted.some((target) => target.startsWith(POSTGRES_HOME)))
     return version < 18 && mounted.includes(POSTGRES_HOME) ? [POSTGRES_DATA] : []
   if (!hasOldMount && version >= 18) return [POSTGRES_HOME]
@@ -100,6 +101,13 @@ function tidied(mount: unknown, { note }: Draft): unknown {
 export function convertVolumes(draft: Draft, project: Project, files: Files): void {
   const { note, guess, blocker } = draft
   const nameFor = (target: string) => `${draft.name}-${slug(target)}`
+  // `up` names the others itself, with one for each replica.
+  const isLent = Object.values(project.services).some(({ volumes_from: from }) =>
+    list(from).some((entry) =>
+      [draft.key, draft.from.container_name].includes(str(entry).replace(/^(container|service):|:r[ow]$/g, '')),
+    ),
+  )
+  const leavesUnnamed = !isLent && (project.direct || Number(draft.to.replicas) > 1)
   const mounts = list(draft.from.volumes).flatMap((given): unknown[] => {
     const mount = tidied(given, draft)
     const [source, target] = [sourceOf(mount), targetOf(mount)]
@@ -126,21 +134,16 @@ export function convertVolumes(draft: Draft, project: Project, files: Files): vo
     if (/^[./~]/.test(source) && !existsSync(locate(source))) {
       note('volumes', 'What is mounted and does not exist, "up" makes as a directory, if it may.', source)
     }
-    if (source || dict(mount).type === 'tmpfs') return [structuredClone(mount)]
-    if (!project.direct) note('volumes', 'A volume got a name, since one without is deleted at each stop.', target)
+    if (source || dict(mount).type === 'tmpfs' || (leavesUnnamed && !str(mount).includes(':')))
+      return [structuredClone(mount)]
     return [isDict(mount) ? { ...mount, source: nameFor(target) } : `${nameFor(target)}:${str(mount)}`]
   })
   mounts.push(...configMounts(draft, project, files))
   const targets = [...mounts, ...list(draft.from.tmpfs)].map(targetOf)
   for (const dir of dataDirectories(draft, targets)) {
-    if (targets.includes(dir)) continue
-    if (targets.some((target) => dir.startsWith(`${target}/`))) {
-      const message = `If the image declares ${dir} as a volume, mount exactly that path, or its data goes at each stop.`
-      note('volumes', message)
-      continue
-    }
-    mounts.push(`${nameFor(dir)}:${dir}`)
-    guess('volumes', "A volume was added for an image's data, which would be deleted at each stop.", dir)
+    if (targets.some((target) => `${dir}/`.startsWith(`${target}/`))) continue
+    mounts.push(leavesUnnamed ? dir : `${nameFor(dir)}:${dir}`)
+    if (!project.direct) guess('volumes', "A volume was added for an image's data.", dir)
   }
   draft.to.volumes = mounts
 }

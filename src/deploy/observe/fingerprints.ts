@@ -36,7 +36,9 @@ export const configsOf = ({ services }: Stack): Record<string, string> =>
 const workOf = ({ command, entrypoint, environment, fileEnvironment, volumes, user, working_dir }: Service) => [
   ...[command, entrypoint, user, working_dir],
   ...[environment, fileEnvironment].map((values) => Object.entries(values).sort()),
-  volumes.map(({ source, target }) => [source, target]),
+  volumes.flatMap(({ source, target, implied }) =>
+    implied === 'image' ? [] : [[implied ? undefined : source, target]],
+  ),
 ]
 
 export function fingerprints(

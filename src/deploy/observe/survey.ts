@@ -9,6 +9,7 @@ import { stored } from '../../installed/stored.js'
 import { type ExaminedMachine, machineFor } from '../../machine/examine.js'
 import { type Deployment, renderStack } from '../../quadlet/render.js'
 import { imagesOf, type Stack } from '../../stack/model.js'
+import { withOwnVolumes } from '../../stack/own-volumes.js'
 import type { Layout } from '../../stack/paths/layout.js'
 import type { UnitFacts } from '../../stack/plans/units.js'
 import { type Image, inspectImages, podmanVersion } from '../../system/podman/cli.js'
@@ -18,6 +19,7 @@ import { configsOf } from './fingerprints.js'
 import { Secrets } from './secrets.js'
 
 export interface Survey extends Session {
+  /** With its images' own volumes. */
   stack: Stack
   /** What the units were rendered for. */
   machine: ExaminedMachine
@@ -56,10 +58,11 @@ export const setupOf = (layout: Layout): Setup => ({
   nginx: machineFacts(layout).nginx,
 })
 
-async function renderWith(stack: Stack, podman: Version, images: Map<string, Image>) {
+async function renderWith(written: Stack, podman: Version, images: Map<string, Image>) {
+  const stack = withOwnVolumes(written, images)
   const machine = await machineFor(stack, podman, images)
   const ids = new Map([...images].map(([name, { id }]) => [name, id]))
-  return { machine, deployment: renderStack(stack, machine), images: ids }
+  return { stack, machine, deployment: renderStack(stack, machine), images: ids }
 }
 
 /** Units depend on what their images say, so a pull or a build may change them. */
@@ -95,7 +98,7 @@ export async function surveyMachine(stack: Stack, options: SurveyOptions): Promi
   return {
     ...session,
     ...(await renderWith(stack, podman, images)),
-    ...{ stack, patience, before, settled, previous, runs, replay, kind },
+    ...{ patience, before, settled, previous, runs, replay, kind },
     unfinished: saved !== undefined,
     kept: pod?.containers ?? [],
     secrets: await Secrets.of(stack, hadSecrets, replay?.secrets),

@@ -13,7 +13,9 @@ async function birthsOf({ services }: Stack): Promise<Map<string, string | undef
     const stats = statSync(path, { throwIfNoEntry: false })
     return stats?.isDirectory() ? `${stats.ino} ${stats.birthtimeMs}` : undefined
   }
-  const mounts = services.flatMap((service) => service.volumes).filter(isWritable)
+  const all = services.flatMap((service) => service.volumes).filter(isWritable)
+  // Whoever deletes the data to start afresh does not know of the volumes that we have named.
+  const mounts = all.every(({ implied }) => implied) ? all : all.filter(({ implied }) => !implied)
   return new Map(
     mounts.flatMap(({ type, source }) =>
       source ? [[source, type === 'bind' ? birthOf(source) : volumes.get(source)]] : [],

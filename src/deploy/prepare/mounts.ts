@@ -1,15 +1,14 @@
 // What units need before they can start: volumes and the directories that they mount.
 import { existsSync, mkdirSync } from 'node:fs'
-import { posix } from 'node:path'
 import { messageOf, UserError } from '../../errors.js'
 import { installedPlan } from '../../installed/plans.js'
 import type { Deployment } from '../../quadlet/render.js'
 import { foreign, foreignLinks } from '../../stack/graph.js'
 import { isConverted } from '../../stack/inputs.js'
-import type { Service, Stack } from '../../stack/model.js'
+import type { Stack } from '../../stack/model.js'
 import { trustFile } from '../../stack/plans/network.js'
 import { makeDirectory, readIfExists, writeIfChanged } from '../../system/files.js'
-import { type Image, volumeExists } from '../../system/podman/cli.js'
+import { volumeExists } from '../../system/podman/cli.js'
 import { authorityFile, signerOf } from '../../tls/paths.js'
 import type { Tell } from '../progress.js'
 
@@ -35,19 +34,6 @@ export function createMountSources({ services }: Stack, tell: Tell): string[] {
     }
   }
   return made
-}
-
-/** Compose keeps an image's own volumes over a restart. Quadlet deletes them with the container. */
-export function unnamedVolumeWarnings(services: Service[], images: Map<string, Image>): string[] {
-  return services.flatMap(({ name, image, volumes, tmpfs }) => {
-    const mounted = [...volumes, ...tmpfs].map(({ target }) => posix.resolve(target))
-    const unnamed = (images.get(image)?.volumes ?? []).filter((path) => !mounted.includes(posix.resolve('/', path)))
-    return unnamed.map(
-      (path) =>
-        `${name} loses what it keeps in ${path} each time it stops. ` +
-        `Add "${name}-${posix.basename(path)}:${path}" to its volumes, or list the path under tmpfs.`,
-    )
-  })
 }
 
 const ROOT_BUNDLES = [

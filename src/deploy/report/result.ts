@@ -13,7 +13,6 @@ import { actionsOf, type UpdatePlan } from '../plan/plan.js'
 import type { Action } from '../plan/step.js'
 import { renameWarnings } from '../prepare/identity.js'
 import type { Fetched } from '../prepare/images.js'
-import { unnamedVolumeWarnings } from '../prepare/mounts.js'
 import { unusedVolumeWarnings } from '../prepare/prune-guard.js'
 import { stopTimeWarnings } from '../prepare/storage.js'
 import { formatDiff } from './diff.js'
@@ -48,13 +47,12 @@ const NO_LONGER_LOCAL =
 const hadLocalClients = ({ files }: Survey['before']) =>
   files.length > 0 && !files.some(({ path }) => path.endsWith('/addresses.json'))
 
-async function warningsOf(survey: Survey, { changed, stages, stopped, units }: UpdatePlan): Promise<string[]> {
-  const { stack, layout, deployment, before, machine } = survey
+async function warningsOf(survey: Survey, { stages, stopped, units }: UpdatePlan): Promise<string[]> {
+  const { stack, layout, deployment, before } = survey
   const hasWork = stages.length > 0
   const resting = survey.kind === 'up' ? servicesAmong(units.filter(({ name }) => stopped?.includes(name))) : []
   const { stackFile } = before.state
   const moved = stackFile && stackFile !== stack.file
-  const renewed = stack.services.filter(({ name }) => changed.some((unit) => unit.owner === name))
   return [
     lingerWarning(layout) ?? [],
     controllerWarnings(deployment),
@@ -64,7 +62,6 @@ async function warningsOf(survey: Survey, { changed, stages, stopped, units }: U
         `${name} stays stopped, since this "up" only takes over from an earlier socket-gen. The next one starts it.`,
     ),
     await renameWarnings(survey),
-    unnamedVolumeWarnings(renewed, machine.images),
     hasWork ? unusedVolumeWarnings(survey) : [],
     await stopTimeWarnings(survey, hasWork),
     networkWarnings(deployment),

@@ -1,4 +1,5 @@
 import { basename, join, posix } from 'node:path'
+import { isDeepStrictEqual } from 'node:util'
 import { formatListener } from '../../addresses.js'
 import { isJob, joinedName, sleeps } from '../../stack/graph.js'
 import { isConverted } from '../../stack/inputs.js'
@@ -127,6 +128,15 @@ function containerUnit(target: Target, stack: Stack, service: Service): PlannedU
   }
 }
 
+/** As under Compose, a container of `run` shares only the volumes that the file names. */
+function withFreshVolumes({ podman }: Target, unit: PlannedUnit, { volumes }: Service): PlannedUnit {
+  const Container = unit.sections.Container?.map((directive) => {
+    const own = volumes.find((each) => each.implied && isDeepStrictEqual(mount(podman, each), directive))
+    return own ? mount(podman, { ...own, source: undefined }) : directive
+  })
+  return { ...unit, sections: { ...unit.sections, Container } }
+}
+
 export function serviceUnits(target: Target, stack: Stack, service: Service): PlannedUnit[] {
   const paths = servicePaths(target.layout, service)
   const socket = socketUnit(service.name, paths.name, `The socket of ${paths.name}`, [
@@ -142,7 +152,7 @@ export function serviceUnits(target: Target, stack: Stack, service: Service): Pl
     replica: service.replica,
     holds: holdsOf(service, unit),
     hasSecrets: service.secrets.length > 0,
-    oneOff: oneOffOf(unit, paths.sharedDir),
+    oneOff: oneOffOf(withFreshVolumes(target, unit, service), paths.sharedDir),
   }
   return [
     { ...unit, facts },

@@ -76,6 +76,8 @@ export interface Mount {
   options: string[]
   /** The part of a volume that is mounted, if not all of it. */
   subpath?: string
+  /** We have named it: it is a VOLUME of the image, or a mount that was written with no source. */
+  implied?: 'image' | 'mount'
 }
 
 export const MOUNT_OPTION = /^(ro|rw|z|Z|U|O|(no)?(copy|exec|suid|dev)|r?(shared|slave|private)|idmap)$/
@@ -114,7 +116,7 @@ export const mount = z.union([
       .describe('What to mount. Default `bind` if `source` starts with `.`, `/` or `~`, and otherwise `volume`.'),
     source: text
       .optional()
-      .describe("A volume's name, or a path on this machine. A volume with no name is deleted when the service stops."),
+      .describe("A volume's name, or a path on this machine. With none, each replica gets a volume of its own."),
     target: absolutePath.describe('The absolute path at which it appears in the container.'),
     read_only: flag.optional().describe('With `true`, the service cannot write to it. Default false.'),
     bind: settings({
