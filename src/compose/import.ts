@@ -2,6 +2,7 @@
 import { dirname } from 'node:path'
 import { InputError } from '../errors.js'
 import { isConverted } from '../stack/inputs.js'
+import { convertImages } from './convert/build.js'
 import { convertEgress, type EgressMode } from './convert/egress.js'
 import { convertEnvironment, envFileOf, envFileText } from './convert/environment.js'
 import { convertLabels, isOldProxy } from './convert/labels.js'
@@ -150,6 +151,7 @@ export async function convert(project: Project, given: ConvertOptions): Promise<
   noteLeftovers((message) => notes.push({ path: [], message }), '', Object.fromEntries(others))
 
   const all = Object.entries(project.services).map(([key, from]) => draftOf(key, from, project))
+  convertImages(all, project)
   for (const draft of all) {
     convertSettings(draft, project)
     convertEnvironment(draft, project)

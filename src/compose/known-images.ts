@@ -72,11 +72,4 @@ export function knownImage(image: string): KnownImage | undefined {
   return known && /(bitnami\w*|linuxserver)\//.test(image) ? { ...known, data: [] } : known
 }
 
-/** Docker assumes its own registry; podman would ask, or refuse. */
-export function qualify(image: string, built: boolean): string {
-  const name = image.replace(/:$/, '')
-  const [first = '', second] = name.split('/')
-  if (second !== undefined && /[.:]|^localhost$/.test(first)) return name
-  if (built) return `localhost/${name}`
-  return /^(sha256:)?[\da-f]{64}$/.test(name) ? name : `docker.io/${second === undefined ? 'library/' : ''}${name}`
-}
+export { qualify } from '../stack/image-names.js'

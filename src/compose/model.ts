@@ -95,6 +95,8 @@ export type Values = Map<string, string>
 export interface Project {
   name: string
   services: Record<string, Dict>
+  /** With those that no active profile has. */
+  all?: Record<string, Dict>
   /** The other top-level keys. */
   rest: Dict
   /** Everything that the shell and `.env` define. */

@@ -9,7 +9,7 @@ import { canUndo, undo } from './operation/undo.js'
 import { planChange } from './plan/plan.js'
 import { checkMachine, checkProxyConfig } from './prepare/checks.js'
 import { doubtOf } from './prepare/identity.js'
-import { fetchImages } from './prepare/images.js'
+import { fetchImages, type FetchOptions } from './prepare/images.js'
 import { supplyTrust } from './prepare/mounts.js'
 import { keepPreviousVersion } from './prepare/prune-guard.js'
 import { prepareStorage, settleStorage } from './prepare/storage.js'
@@ -17,9 +17,7 @@ import { describeUpdate, diffOf, type UpResult } from './report/result.js'
 import { executePlan } from './steps/execute.js'
 import { failureReport } from './steps/start.js'
 
-export interface UpOptions extends SurveyOptions {
-  /** Look for newer images, and not only missing ones. */
-  pull?: boolean
+export interface UpOptions extends SurveyOptions, FetchOptions {
   /** Put the previous version back if the new one fails. */
   rollback: boolean
   /** Resolves to whether the user wants to go on. */
@@ -40,7 +38,7 @@ export async function up(stack: Stack, options: UpOptions): Promise<UpResult> {
     throw new UserError(`${doubt}\nNothing has been changed. To go on, add --yes.`)
   if (survey.kind === 'up') tellOfNewNotes(survey)
   await checkMachine(survey)
-  const fetched = await fetchImages(survey, options.dryRun, options.pull)
+  const fetched = await fetchImages(survey, options)
   const wanted = wantedState(survey)
   const plan = planChange(situationOf(survey, wanted))
   const result = await describeUpdate(survey, plan, fetched)

@@ -14,7 +14,11 @@ import { up } from './up.js'
 /** An image is one for all its services, so any of them can hold it back. A stopped one could not be tested. */
 function updatable(layout: Layout, stack: Stack): string[] {
   const held = stack.services.filter(
-    ({ name, auto_update, build }) => !auto_update || build || isStopped(layout, `${stack.name}-${name}.service`),
+    ({ name, auto_update, build, pull_policy: policy }) =>
+      !auto_update ||
+      policy === 'never' ||
+      (build && policy !== 'always') ||
+      isStopped(layout, `${stack.name}-${name}.service`),
   )
   return imagesOf(stack).filter(
     (image) => !/^localhost\/|@/.test(image) && !held.some((service) => service.image === image),
@@ -65,7 +69,10 @@ export async function update(name: string, tell: Tell): Promise<UpdateResult> {
   }
   for (const image of updatable(layout, stack)) {
     const running = current.images[image] ?? ''
-    const complaint = await tryPull(image)
+    const complaint = await tryPull(
+      image,
+      stack.services.find((each) => each.image === image && each.platform)?.platform,
+    )
     const id = complaint === undefined ? (await inspectImages([image])).get(image)?.id : undefined
     if (!id) {
       result.failed.push({ image, why: `It could not be pulled: ${complaint}` })

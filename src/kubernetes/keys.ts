@@ -93,6 +93,8 @@ const SERVICE: Advice<ServiceSettings> = {
   sysctls: HANDLED,
   shm_size: HANDLED,
   build: 'Build the image, push it to a registry, and name it in "image".',
+  pull_policy: 'Patch "imagePullPolicy" into the container.',
+  platform: 'Patch a "nodeSelector" for kubernetes.io/arch into the pod.',
   socket: 'Make the program listen on a TCP port, and put "port" in its place.',
   local_clients: "Clients come from their pods' addresses. Make the program listen on 0.0.0.0 and accept them.",
   idle: ALWAYS_RUNS,

@@ -11,9 +11,11 @@ import { conversionIn } from './conversion.js'
 import { parseEnvFile } from './env-file.js'
 import { withFileServers } from './file-servers.js'
 import { COMPOSE_FILES, defaultStackFile, isRemote } from './find.js'
+import { builtImageName } from './image-names.js'
 import { convertedFile, Inputs } from './inputs.js'
 import type { Service, Source, Stack } from './model.js'
 import { parseHtpasswd } from './plans/route.js'
+import type { Recipe } from './schema/build.js'
 import type { Mount } from './schema/compose-fields.js'
 import { type ServiceSettings, stackSchema, type StackSettings } from './schema/stack.js'
 
@@ -121,20 +123,34 @@ function resolveStack(settings: StackSettings, source: Source, inputs: Inputs, p
     return { ...mount, source: path, options: relabel ? [...mount.options, 'z'] : mount.options }
   }
 
+  const resolveSecret = <Use extends { source: string; target?: string }>(use: Use): Use => ({
+    ...use,
+    source: podmanName(use.source, own(settings.secrets, use.source) ?? { external: true }),
+    target: use.target ?? use.source,
+  })
+
+  const resolveRecipe = (recipe: Recipe): Recipe => ({
+    ...recipe,
+    context: isRemote(recipe.context) ? recipe.context : locate(recipe.context),
+    ...(recipe.secrets && { secrets: recipe.secrets.map(resolveSecret) }),
+  })
+
   function resolveService(name: string, service: ServiceSettings): Service {
     const entries = service.env_file.flatMap(({ path, required }, i) => {
       if (!required && !inputs.exists(locate(path))) return []
       return read(['services', name, 'env_file', i], path, (at) => parseEnvFile(inputs.text(at), at)) ?? []
     })
     const inherited = entries.filter((entry) => !Object.hasOwn(service.environment, entry.name))
-    const slug = name.toLowerCase().replace(/[_.-]+/g, '-')
+    const { bases } = service.build ?? {}
     return {
       ...service,
       name,
-      image: service.image ?? `localhost/${settings.name}/${slug.replace(/-$/, '')}`,
+      image: service.image ?? builtImageName(settings.name, name),
       build: service.build && {
-        ...service.build,
-        context: isRemote(service.build.context) ? service.build.context : locate(service.build.context),
+        ...resolveRecipe(service.build),
+        ...(bases && {
+          bases: Object.fromEntries(Object.entries(bases).map(([image, of]) => [image, resolveRecipe(of)])),
+        }),
       },
       group: name,
       replica: 1,
@@ -158,11 +174,7 @@ function resolveStack(settings: StackSettings, source: Source, inputs: Inputs, p
       mounted: all.some(({ links }) => links.some((link) => link.service === name && link.mount)),
       fileEnvironment: Object.fromEntries(inherited.map((entry) => [entry.name, entry.value])),
       volumes: service.volumes.map(resolveMount),
-      secrets: service.secrets.map((use) => ({
-        ...use,
-        source: podmanName(use.source, own(settings.secrets, use.source) ?? { external: true }),
-        target: use.target ?? use.source,
-      })),
+      secrets: service.secrets.map(resolveSecret),
     }
   }
 

@@ -71,7 +71,8 @@ function convertDevices(draft: Draft): void {
 const SAME = `command entrypoint user userns_mode group_add working_dir hostname healthcheck tmpfs secrets stop_signal
   stop_grace_period init read_only cap_add cap_drop sysctls ulimits shm_size`.split(/\s+/)
 
-const CONVERTED = `image build environment env_file volumes volumes_from configs ports expose depends_on links networks
+const CONVERTED =
+  `image build pull_policy platform environment env_file volumes volumes_from configs ports expose depends_on links networks
   network_mode container_name labels profiles restart deploy scale mem_limit cpus pids_limit devices stdin_open tty
   extra_hosts gpus label_file cpu_quota cpu_period`.split(/\s+/)
 
@@ -79,14 +80,13 @@ const CONVERTED = `image build environment env_file volumes volumes_from configs
 const UNCONVERTED =
   `annotations attach blkio_config cgroup cgroup_parent cpu_count cpu_percent cpu_rt_period cpu_rt_runtime
   cpu_shares cpuset credential_spec develop device_cgroup_rules dns dns_opt dns_search domainname external_links ipc isolation
-  logging mac_address mem_reservation mem_swappiness memswap_limit models oom_kill_disable oom_score_adj pid platform post_start
-  pre_stop privileged provider pull_policy runtime security_opt storage_opt use_api_socket uts`.split(/\s+/)
+  logging mac_address mem_reservation mem_swappiness memswap_limit models oom_kill_disable oom_score_adj pid post_start
+  pre_stop privileged provider runtime security_opt storage_opt use_api_socket uts`.split(/\s+/)
 
 const ADVICE: Record<string, string> = {
   privileged: 'Give it what it needs with "cap_add" and "devices".',
   logging: 'Logs go to the journal.',
   dns: 'Names are looked up as this machine would.',
-  pull_policy: '"up --pull" takes newer images.',
   security_opt: 'no-new-privileges is always on.',
   external_links: 'Publish that port, and reach it with "egress: [host.containers.internal:PORT]".',
 }
@@ -98,7 +98,7 @@ const NEEDED = ['privileged', 'pid', 'ipc', 'external_links', 'use_api_socket']
 export function noteLeftovers(note: (message: string) => void, prefix: string, leftovers: Dict): void {
   for (const [key, value] of Object.entries(compact(leftovers))) {
     if (value === false) continue
-    const shown = /^(platform|runtime|pid|ipc|driver)$/.test(key) ? `: ${str(value)}` : ''
+    const shown = /^(runtime|pid|ipc|driver)$/.test(key) ? `: ${str(value)}` : ''
     note(`"${prefix}${key}${shown}" has no equivalent, and was left out. ${ADVICE[key] ?? ''}`.trim())
   }
 }
@@ -143,13 +143,7 @@ function isMetAnyway(key: string, value: unknown): boolean {
 
 export function convertSettings(draft: Draft, project: Project): void {
   const { from, to, note, blocker, error } = draft
-  if (draft.image) to.image = draft.image
-  if (isDict(from.build)) {
-    const { context, dockerfile, dockerfile_inline, target, args, ...others } = from.build
-    const build = compact({ context, dockerfile, dockerfile_inline, target, args })
-    to.build = Object.keys(build).length === 1 && context ? context : build
-    noteLeftovers((message) => note('build', message), 'build.', others)
-  }
+  if (draft.image) to.image ??= draft.image
   for (const key of SAME) if (from[key] !== '' || key === 'entrypoint') to[key] = structuredClone(from[key])
   to.secrets = list(to.secrets).map((use) => (isDict(use) ? compact({ ...use, mode: octal(use.mode) }) : use))
   to.stop_signal &&= str(to.stop_signal).toUpperCase()

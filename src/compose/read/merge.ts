@@ -67,6 +67,10 @@ export function normalise(given: Dict): Dict {
     mapValues(pairs(value), (how) => (isDict(how) ? how : { condition: 'service_started', required: true })),
   )
   reshape(['networks'], (value) => mapValues(pairs(value), dict))
-  reshape(['build'], (value) => (isDict(value) ? { ...value, args: pairs(value.args) } : { context: value }))
+  reshape(['build'], (value) =>
+    isDict(value)
+      ? { ...value, args: pairs(value.args), ...(value.labels != null && { labels: pairs(value.labels) }) }
+      : { context: value },
+  )
   return service
 }

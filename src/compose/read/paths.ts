@@ -4,7 +4,7 @@ import { homedir } from 'node:os'
 import { basename, dirname, join, relative, resolve } from 'node:path'
 import { InputError } from '../../errors.js'
 import { COMPOSE_FILES, isRemote } from '../../stack/find.js'
-import { type Dict, isDict, list, str } from '../model.js'
+import { compact, type Dict, isDict, list, mapValues, pairs, str } from '../model.js'
 
 export const isFile = (path: string): boolean => existsSync(path) && !statSync(path).isDirectory()
 
@@ -43,6 +43,12 @@ export function rebaseService(given: Dict, dir: string): Dict {
   if (isDict(service.build) && service.build.context) {
     const context = str(service.build.context).replace(/^(?=github\.com\/)/, 'https://')
     service.build = { ...service.build, context: move(context) }
+  }
+  if (isDict(service.build)) {
+    const moveAll = (paths: unknown) =>
+      paths && mapValues(pairs(paths), (path) => (!path || str(path).startsWith('service:') ? path : move(path)))
+    const { additional_contexts: contexts, ssh } = service.build
+    service.build = { ...service.build, ...compact({ additional_contexts: moveAll(contexts), ssh: moveAll(ssh) }) }
   }
   service.env_file &&= list(service.env_file).map((f) => (isDict(f) ? { ...f, path: move(f.path) } : move(f)))
   service.label_file &&= list(service.label_file).map(move)

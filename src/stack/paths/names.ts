@@ -21,3 +21,6 @@ export const FILE_SERVER = { mount: '/srv/files', config: '/etc/socket-gen-files
 
 /** The name by which systemd knows a unit file. */
 export const unitName = (file: string): string => file.replace(/\.container$/, '.service')
+
+/** On an image that could have been pulled, but was built here. Its value is the image's name. */
+export const BUILT_LABEL = 'socket-gen.built'

@@ -48,16 +48,6 @@ export const assignments = z.union([
   z.record(z.string().regex(KEY, 'must be a name with no space, "=", "#" or "*".'), assigned),
 ])
 
-const buildMap = settings({
-  context: text.default('.').describe('A directory or a git URL.'),
-  dockerfile: text.optional().describe('From the context. Default: Containerfile or Dockerfile.'),
-  dockerfile_inline: text.optional().describe("The file's text."),
-  target: name.optional().describe('The stage to build.'),
-  args: assignments.default({}).describe('Build arguments.'),
-})
-
-export const build = z.union([scalar((context) => buildMap.parse({ context })), buildMap])
-
 export const envFile = z.union([
   scalar((path) => ({ path, required: true })),
   settings({

@@ -4,6 +4,7 @@ import { z } from 'zod'
 import { parseListener } from '../../addresses.js'
 import { duration, flag, integer, matching, oneOrMany, port, scalar, size, text } from '../../input/fields.js'
 import { parsedBy, settings } from '../../input/validate.js'
+import { build, image, platform, pullPolicy } from './build.js'
 import * as compose from './compose-fields.js'
 import { STACK_NAME } from '../paths/names.js'
 import { directives } from './directives.js'
@@ -11,8 +12,6 @@ import { egress, link, proxyListener, publish, subnet } from './network-fields.j
 import { hostPattern, network, rawText, route, tlsMode } from './route.js'
 import { parseSchedule, schedule } from './schedule.js'
 import { tlsSettings } from './tls.js'
-
-const image = matching(/^[a-zA-Z0-9][\w.:/@-]*$/, 'an image such as docker.io/library/nginx:stable')
 
 const stackName = matching(STACK_NAME, 'up to 100 lower-case letters, digits and "-"')
 
@@ -62,7 +61,13 @@ const wait = z
 
 const service = settings({
   image: image.optional().describe('The image to run, or the name to give to the one that is built.'),
-  build: compose.build.optional().describe('Have `up` build the image.'),
+  build: build.optional().describe('Have `up` build the image.'),
+  pull_policy: pullPolicy
+    .optional()
+    .describe(
+      'When `up` pulls the image: if it is `missing`, `always` or `never`. With `build`, the first two try a pull before they build.',
+    ),
+  platform: platform.optional().describe("The platform to pull or build the image for. Default: this machine's."),
   socket: socket
     .optional()
     .describe('`activated` to take the socket from systemd, or the path at which the service creates its own.'),

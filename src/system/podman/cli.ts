@@ -44,20 +44,33 @@ export interface Image {
   volumes: string[]
   /** Of its manifest, by which a registry knows it. */
   digest?: string
+  names: string[]
+  labels: Labels
+  architecture?: string
+  /** Whether it has the OCI's format, and not Docker's. */
+  oci: boolean
 }
 
 interface InspectedImage {
   Id: string
   Digest?: string
   User?: string
+  RepoTags?: string[] | null
+  Labels?: Labels | null
+  Architecture?: string
+  ManifestType?: string
   Config?: { Volumes?: object | null }
   Healthcheck?: { Test?: string[] | null }
 }
 
-const imageOf = ({ Id, Digest, User = '', Config, Healthcheck }: InspectedImage): Image => ({
+const imageOf = ({ Id, Digest, User = '', Config, Healthcheck, ...more }: InspectedImage): Image => ({
   id: Id,
   digest: Digest,
   user: User,
+  names: more.RepoTags ?? [],
+  labels: more.Labels ?? {},
+  architecture: more.Architecture,
+  oci: more.ManifestType?.includes('.oci.') ?? false,
   volumes: Object.keys(Config?.Volumes ?? {}),
   healthcheck: (Healthcheck?.Test?.[0] ?? 'NONE') !== 'NONE',
 })
@@ -94,41 +107,21 @@ export async function healthPatience(container: string): Promise<number | undefi
   return kind === 'NONE' ? undefined : (StartPeriod + Retries * Interval) / 1e6
 }
 
+const platformFlag = (platform?: string) => (platform ? [`--platform=${platform}`] : [])
+
 /** podman shows its own progress, on standard error. */
-export async function pull(image: string): Promise<void> {
-  const { status } = await run(['podman', 'pull', '--', image], { stdio: ['inherit', 'ignore', 'inherit'] })
+export async function pull(
+  image: string,
+  { platform, quiet }: { platform?: string; quiet?: boolean } = {},
+): Promise<void> {
+  const flags = [...platformFlag(platform), ...(quiet ? ['--quiet'] : [])]
+  const { status } = await run(['podman', 'pull', ...flags, '--', image], { stdio: ['inherit', 'ignore', 'inherit'] })
   if (status === 0) return
   const qualified = /^[^/]*[.:][^/]*\/|^localhost\//.test(image)
   const hint = qualified
     ? 'Check its name, and run "podman login" if it is private.'
     : `Write its full name, such as docker.io/${image.includes('/') ? '' : 'library/'}${image}.`
   throw new UserError(`The image ${image} could not be pulled, so nothing has been changed. ${hint}`)
-}
-
-export interface Recipe {
-  context: string
-  /** The Containerfile's path, or else its text. With neither, podman looks in the context. */
-  file?: string
-  inline?: string
-  target?: string
-  args: Record<string, string>
-}
-
-export async function build(image: string, recipe: Recipe, pull: boolean): Promise<void> {
-  const { context, inline, target, args } = recipe
-  const file = inline === undefined ? recipe.file : '-'
-  const flags = [
-    ...['--layers', `--tag=${image}`, `--pull=${pull ? 'newer' : 'missing'}`],
-    ...(file ? [`--file=${file}`] : []),
-    ...(target ? [`--target=${target}`] : []),
-    ...Object.entries(args).map(([name, value]) => `--build-arg=${name}=${value}`),
-  ]
-  // Its output is progress, so all of it goes to standard error.
-  const { status } = await run([...PIPED, 'podman', 'build', ...flags, '--', context], {
-    input: inline,
-    stdio: ['pipe', 2, 2],
-  })
-  if (status !== 0) throw new UserError(`${image} could not be built, so nothing has been changed. The cause is above.`)
 }
 
 /** An image's exposed ports, as keys such as "80/tcp". Nothing if the image is not here. */
@@ -213,8 +206,8 @@ export async function generateService(container: string, scope: Scope): Promise<
 }
 
 /** Resolves to podman's complaint, if the pull fails. */
-export async function tryPull(image: string): Promise<string | undefined> {
-  const { status, stderr } = await run(['podman', 'pull', '--quiet', '--', image])
+export async function tryPull(image: string, platform?: string): Promise<string | undefined> {
+  const { status, stderr } = await run(['podman', 'pull', '--quiet', ...platformFlag(platform), '--', image])
   return status === 0 ? undefined : (stderr.trim().split('\n').at(-1) ?? '')
 }
 
