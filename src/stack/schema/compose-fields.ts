@@ -48,16 +48,6 @@ export const assignments = z.union([
   z.record(z.string().regex(KEY, 'must be a name with no space, "=", "#" or "*".'), assigned),
 ])
 
-const buildMap = settings({
-  context: text.default('.').describe('A directory or a git URL.'),
-  dockerfile: text.optional().describe('From the context. Default: Containerfile or Dockerfile.'),
-  dockerfile_inline: text.optional().describe("The file's text."),
-  target: name.optional().describe('The stage to build.'),
-  args: assignments.default({}).describe('Build arguments.'),
-})
-
-export const build = z.union([scalar((context) => buildMap.parse({ context })), buildMap])
-
 export const envFile = z.union([
   scalar((path) => ({ path, required: true })),
   settings({
@@ -76,6 +66,8 @@ export interface Mount {
   options: string[]
   /** The part of a volume that is mounted, if not all of it. */
   subpath?: string
+  /** We have named it: it is a VOLUME of the image, or a mount that was written with no source. */
+  implied?: 'image' | 'mount'
 }
 
 export const MOUNT_OPTION = /^(ro|rw|z|Z|U|O|(no)?(copy|exec|suid|dev)|r?(shared|slave|private)|idmap)$/
@@ -114,7 +106,7 @@ export const mount = z.union([
       .describe('What to mount. Default `bind` if `source` starts with `.`, `/` or `~`, and otherwise `volume`.'),
     source: text
       .optional()
-      .describe("A volume's name, or a path on this machine. A volume with no name is deleted when the service stops."),
+      .describe("A volume's name, or a path on this machine. With none, each replica gets a volume of its own."),
     target: absolutePath.describe('The absolute path at which it appears in the container.'),
     read_only: flag.optional().describe('With `true`, the service cannot write to it. Default false.'),
     bind: settings({
