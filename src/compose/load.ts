@@ -52,7 +52,9 @@ export async function loadCompose(options: LoadOptions): Promise<Stack> {
   found.files = found.files.map((path) => resolve(path))
   const installed = installedConversion(layoutOf(found.stack))
   // Compose leaves a service running though its profile is not named again.
-  const kept = Object.entries(installed?.services ?? {}).filter(([name]) => !isAbsent(layoutOf(found.stack), `${found.stack}-${name}.service`))
+  const kept = Object.entries(installed?.services ?? {}).filter(
+    ([name]) => !isAbsent(layoutOf(found.stack), `${found.stack}-${name}.service`),
+  )
   const services = [...(options.services ?? []), ...kept.map(([, key]) => key)]
   const guesses = { earlier: installed?.guesses ?? {}, made: {} }
   const { stack, notes, files, keys } = await inDirectory(dir, async () => {

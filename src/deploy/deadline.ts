@@ -4,7 +4,11 @@ import type { Layout } from '../stack/paths/layout.js'
 import { ifPossible } from '../system/if-possible.js'
 
 /** While `work` goes on, kills each container that has been stopping for so many seconds. systemd still sees a stop that was asked for. */
-export async function withDeadline<Result>(layout: Layout, seconds: number | undefined, work: () => Promise<Result>): Promise<Result> {
+export async function withDeadline<Result>(
+  layout: Layout,
+  seconds: number | undefined,
+  work: () => Promise<Result>,
+): Promise<Result> {
   if (seconds === undefined) return work()
   const units = stored.installed.peek(layout)?.facts?.filter(({ container }) => container) ?? []
   const stoppingSince = new Map<number, number>()

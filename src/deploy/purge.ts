@@ -1,13 +1,15 @@
 // Removes the volumes and images of a stack that is down.
 import { UserError } from '../errors.js'
-import { type Stack, volumesOf } from '../stack/model.js'
+import { imagesOf, type Stack, volumesOf } from '../stack/model.js'
+import { withOwnVolumes } from '../stack/own-volumes.js'
 import { inspectImages, podman, removeVolume, volumeDirectories } from '../system/podman/cli.js'
 import type { Tell } from './progress.js'
 
 /** Those that exist. One that any of these versions of the stack calls external is left alone. */
 export async function volumesToPurge(versions: Stack[]): Promise<string[]> {
   const external = versions.flatMap(({ externalVolumes }) => externalVolumes.map(([, name]) => name))
-  const own = versions.flatMap(volumesOf)
+  const images = await inspectImages([...new Set(versions.flatMap(imagesOf))])
+  const own = versions.flatMap((stack) => [stack, withOwnVolumes(stack, images)]).flatMap(volumesOf)
   return [...(await volumeDirectories()).keys()].filter((name) => own.includes(name) && !external.includes(name))
 }
 

@@ -74,7 +74,14 @@ export interface RunOptions {
 }
 
 /** Resolves to the command's exit status. `given` are more flags for podman. */
-export async function runOneOff(layout: Layout, service: string, command: string[], given: string[], tell: Tell, options: RunOptions = {}) {
+export async function runOneOff(
+  layout: Layout,
+  service: string,
+  command: string[],
+  given: string[],
+  tell: Tell,
+  options: RunOptions = {},
+) {
   await requireSystemd(layout)
   const [unit] = unitsOfServices(layout, [service])
   if (!unit?.container || unit.owner === 'proxy') throw new InputError(`${service} is not a service.`)
@@ -95,14 +102,24 @@ export async function runOneOff(layout: Layout, service: string, command: string
     new Systemd(layout.scope).standBy(needed, options.detach ? [] : clearUp),
   ])
   makeDirectory(dir, 0o700)
-  const own = [`--name=${name}`, `--pidfile=${join(dir, 'pid')}`, `--label=${RUN_LABEL}=${id}`, '--no-healthcheck', options.detach ? '--detach' : '--log-driver=none', ...given]
+  const own = [
+    `--name=${name}`,
+    `--pidfile=${join(dir, 'pid')}`,
+    `--label=${RUN_LABEL}=${id}`,
+    '--no-healthcheck',
+    options.detach ? '--detach' : '--log-driver=none',
+    ...given,
+  ]
   const variables = readSystemdEnvFile(readIfExists(join(layout.filesDir, 'env', `${unit.stem}+multiline.env`)) ?? '')
   // If this process is killed, podman must not go on to make a container that nobody removes.
   const argv = ['setpriv', '--pdeathsig=KILL', podman, ...hookFlags(layout, unit.stem, dir), ...flags, ...own]
-  const status = await inForeground([...argv, ...(command.length > 0 || options.bare ? [...rest.slice(0, 1), ...command] : rest)], {
-    ...process.env,
-    ...Object.fromEntries(variables),
-  })
+  const status = await inForeground(
+    [...argv, ...(command.length > 0 || options.bare ? [...rest.slice(0, 1), ...command] : rest)],
+    {
+      ...process.env,
+      ...Object.fromEntries(variables),
+    },
+  )
   const pid = options.detach && status === 0 && Number(readIfExists(join(dir, 'pid')))
   if (pid) await new Systemd(layout.scope).standBy(needed, clearUp, pid)
   else rmSync(dir, { recursive: true, force: true })

@@ -33,7 +33,9 @@ export async function openStack(name: string, tell: Tell, { lock = true } = {}):
   const path = lockFile(layout)
   if (lock && !held.has(path)) {
     mkdirSync(dirname(path), { recursive: true, mode: 0o700 })
-    const unlock = awaitLock(path, `changing the stack "${name}"`, (holder, doing) => tell({ type: 'locked', doing, holder }))
+    const unlock = awaitLock(path, `changing the stack "${name}"`, (holder, doing) =>
+      tell({ type: 'locked', doing, holder }),
+    )
     held.set(path, unlock)
     process.once('exit', () => closeStack(name))
   }

@@ -19,7 +19,12 @@ export function unitsToStop(layout: Layout, services: string[]): UnitFacts[] {
 }
 
 /** `first` is called once nothing can start them again. */
-export async function stop(stack: string, services: string[], tell: Tell, first?: () => Promise<unknown>): Promise<{ stopped: string[] }> {
+export async function stop(
+  stack: string,
+  services: string[],
+  tell: Tell,
+  first?: () => Promise<unknown>,
+): Promise<{ stopped: string[] }> {
   const session = await openStack(stack, tell)
   const { layout, systemd } = session
   const units = unitsToStop(layout, services)

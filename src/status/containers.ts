@@ -49,7 +49,14 @@ const liveFacts = ({ Id, Name, Path, Args, State, Config, Mounts, ...rest }: Liv
 
 const portsOf = (service?: Service): Container['ports'] =>
   (service?.publish ?? []).flatMap(({ listener, port, udp }) =>
-    'port' in listener ? { address: listener.address ?? '0.0.0.0', published: listener.port, target: port, protocol: udp ? 'udp' : 'tcp' } : [],
+    'port' in listener
+      ? {
+          address: listener.address ?? '0.0.0.0',
+          published: listener.port,
+          target: port,
+          protocol: udp ? 'udp' : 'tcp',
+        }
+      : [],
   )
 
 type Seen = Awaited<ReturnType<typeof observeUnits>>[number]
@@ -67,14 +74,22 @@ export async function containersOf(layout: Layout): Promise<Container[]> {
   const units = (installed.facts ?? []).filter(
     ({ container, owner, filesOf, name }) => container && owner !== 'proxy' && !filesOf && !isAbsent(layout, name),
   )
-  const [observed, live] = await Promise.all([observeUnits(layout, units), containersWithLabel(STACK_LABEL, layout.name)])
-  const named = (owner = '') => ({ project, service: Object.hasOwn(services, owner) ? (services[owner] ?? owner) : owner })
+  const [observed, live] = await Promise.all([
+    observeUnits(layout, units),
+    containersWithLabel(STACK_LABEL, layout.name),
+  ])
+  const named = (owner = '') => ({
+    project,
+    service: Object.hasOwn(services, owner) ? (services[owner] ?? owner) : owner,
+  })
   const oneOffs = live.filter(({ Config }) => Config.Labels?.[RUN_LABEL])
   const own = observed.map((seen): Container => {
     const { of: unit, state, retrying, record } = seen
     const service = stack?.services.find(({ name }) => name === unit.stem)
     const common = { ...named(unit.owner), unit, ports: portsOf(service), stopped: isStopped(layout, unit.name) }
-    const container = live.find((each) => !oneOffs.includes(each) && each.Config.Labels?.PODMAN_SYSTEMD_UNIT === unit.name)
+    const container = live.find(
+      (each) => !oneOffs.includes(each) && each.Config.Labels?.PODMAN_SYSTEMD_UNIT === unit.name,
+    )
     if (container) return { ...common, ...liveFacts(container) }
     const asleep = state === 'asleep' || state === 'scheduled'
     const hasRun = !asleep && state !== 'starting' && (state !== 'stopped' || record.ever || record.starts)
@@ -86,8 +101,15 @@ export async function containersOf(layout: Layout): Promise<Container[]> {
       command: [...(service?.entrypoint ?? []), ...(service?.command ?? [])].join(' '),
     }
   })
-  const others = oneOffs.map((each) => ({ ...named(each.Config.Labels?.[SERVICE_LABEL]), ...liveFacts(each), ports: [] }))
-  return [...own.sort((a, b) => a.service.localeCompare(b.service) || (a.unit?.replica ?? 0) - (b.unit?.replica ?? 0)), ...others]
+  const others = oneOffs.map((each) => ({
+    ...named(each.Config.Labels?.[SERVICE_LABEL]),
+    ...liveFacts(each),
+    ports: [],
+  }))
+  return [
+    ...own.sort((a, b) => a.service.localeCompare(b.service) || (a.unit?.replica ?? 0) - (b.unit?.replica ?? 0)),
+    ...others,
+  ]
 }
 
 export interface Exit {
@@ -96,12 +118,20 @@ export interface Exit {
 }
 
 /** Watches until `isOver` accepts the units that have exited for good, or the signal comes. */
-export async function untilExit(layout: Layout, units: UnitFacts[], isOver: (exits: Exit[]) => boolean, signal?: AbortSignal) {
+export async function untilExit(
+  layout: Layout,
+  units: UnitFacts[],
+  isOver: (exits: Exit[]) => boolean,
+  signal?: AbortSignal,
+) {
   for (;;) {
     // This spares systemd a question while all is well.
     const quiet = units.filter(({ stem }) => !runningPid(layout, stem))
     const exits = (await observeUnits(layout, quiet))
-      .filter(({ atRest, state, facts }) => atRest && !facts.SubState?.startsWith('auto-restart') && !facts.Job && !/^(asleep|scheduled)$/.test(state))
+      .filter(
+        ({ atRest, state, facts }) =>
+          atRest && !facts.SubState?.startsWith('auto-restart') && !facts.Job && !/^(asleep|scheduled)$/.test(state),
+      )
       .map((seen): Exit => ({ unit: seen.of, status: exitCodeOf(seen) }))
     if (isOver(exits) || signal?.aborted) return exits
     await sleep(quiet.length > 0 ? 1000 : 250)

@@ -9,7 +9,10 @@ import { containersFor, type Context, ownersOf } from './project.js'
 
 const INTERRUPTED = 130
 
-export async function attach(context: Context, { named, needed, began }: { named: string[]; needed: string[]; began: number }) {
+export async function attach(
+  context: Context,
+  { named, needed, began }: { named: string[]; needed: string[]; began: number },
+) {
   const { flags, tell } = context
   const interrupt = new AbortController()
   // A second one ends this process at once.

@@ -8,9 +8,14 @@ import { type Handler, print, projectWith, withDependencies } from './project.js
 export const handlers: Record<string, Handler> = {
   async config({ selection, args, flags }) {
     const { project, named } = projectWith(selection, args)
-    warnOf(unique(project.notes.flatMap(({ item, rank, message }) => (rank === 'guess' && item ? `${item}: ${message}` : []))))
+    warnOf(
+      unique(
+        project.notes.flatMap(({ item, rank, message }) => (rank === 'guess' && item ? `${item}: ${message}` : [])),
+      ),
+    )
     // Only a conversion finds every mistake.
-    if (flags.on('quiet')) return void (await (await import('../../compose/load.js')).loadCompose({ ...selection, services: args }))
+    if (flags.on('quiet'))
+      return void (await (await import('../../compose/load.js')).loadCompose({ ...selection, services: args }))
     const services = withDependencies(project.services, named)
     const whole = () => canonical(project, services)
     const lists = {

@@ -10,7 +10,12 @@ import { containersFor, type Context, type Handler, notRunning } from './project
 /** The flags that `exec` and `run` share, as podman's. */
 export function processFlags(flags: Given): string[] {
   const noTty = flags.on('no-tty') || !flags.on('tty', true) || flags.on('detach')
-  const all = podmanFlags({ user: flags.text('user'), env: flags.all('env'), workdir: flags.text('workdir'), 'no-tty': noTty })
+  const all = podmanFlags({
+    user: flags.text('user'),
+    env: flags.all('env'),
+    workdir: flags.text('workdir'),
+    'no-tty': noTty,
+  })
   return all.filter((flag) => flag !== '--interactive' || (flags.on('interactive', true) && !flags.on('detach')))
 }
 
@@ -18,7 +23,9 @@ export function processFlags(flags: Given): string[] {
 async function reach(context: Context, service: string): Promise<[string, ...string[]]> {
   const { layout, chosen } = await containersFor(context, [service])
   const usable = chosen.filter(({ id, unit, asleep }) => (id || asleep) && (unit ?? context.flags.on('all')))
-  const [first, ...more] = await Promise.all(usable.map(async ({ id, unit }) => (id || !unit ? id : awakeContainer(layout, unit.stem))))
+  const [first, ...more] = await Promise.all(
+    usable.map(async ({ id, unit }) => (id || !unit ? id : awakeContainer(layout, unit.stem))),
+  )
   if (!first) throw notRunning(service, context.flags.number('index'))
   return [first, ...more]
 }

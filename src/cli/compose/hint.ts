@@ -12,7 +12,8 @@ function withFileFirst(args: string[]): string[] {
 
 /** Whether the -f of `logs` was meant as --follow. */
 export const meansFollow = (args: string[]): boolean =>
-  args[0] === 'logs' && args.some((arg, i) => arg === '-f' && !isFile(args[i + 1] ?? '') && !/\.ya?ml$/.test(args[i + 1] ?? ''))
+  args[0] === 'logs' &&
+  args.some((arg, i) => arg === '-f' && !isFile(args[i + 1] ?? '') && !/\.ya?ml$/.test(args[i + 1] ?? ''))
 
 /** Nothing unless Compose would take these words. */
 export function composeHint(args: string[]): string | undefined {

@@ -26,16 +26,29 @@ export async function awaitHealth(context: Context, services: string[], began: n
   const limit = context.flags.number('wait-timeout')
   const servers = own.filter(({ unit }) => !unit.job)
   const session = await openStack(layout.name, context.tell, { lock: false })
-  const sick = await untilHealthy(session, servers.map(({ unit }) => unit), limit ? began + limit * 1000 : undefined)
-  const problems = (await containersFor(context, services)).own.flatMap(({ service, unit, state, exitCode, asleep }) => {
-    if (sick.includes(unit.name)) return `${service} is not healthy. See "socket-gen compose logs ${service}".`
-    return state === 'running' || unit.job || asleep ? [] : `${service} exited (${exitCode}). See "socket-gen compose logs ${service}".`
-  })
+  const sick = await untilHealthy(
+    session,
+    servers.map(({ unit }) => unit),
+    limit ? began + limit * 1000 : undefined,
+  )
+  const problems = (await containersFor(context, services)).own.flatMap(
+    ({ service, unit, state, exitCode, asleep }) => {
+      if (sick.includes(unit.name)) return `${service} is not healthy. See "socket-gen compose logs ${service}".`
+      return state === 'running' || unit.job || asleep
+        ? []
+        : `${service} exited (${exitCode}). See "socket-gen compose logs ${service}".`
+    },
+  )
   if (problems.length > 0) throw new UserError(problems.join('\n'))
 }
 
 /** Our own jobs take an empty list for every service. */
-async function stopAll({ flags, tell }: Context, layout: Layout, containers: Container[], first?: () => Promise<unknown>) {
+async function stopAll(
+  { flags, tell }: Context,
+  layout: Layout,
+  containers: Container[],
+  first?: () => Promise<unknown>,
+) {
   const services = ownersOf(containers)
   if (services.length === 0) return
   tell({ type: 'stop', target: services.join(', ') })
@@ -62,7 +75,8 @@ async function versionsOf({ selection }: Context, layout: Layout): Promise<Stack
 function neededBy(layout: Layout, services: string[]): string[] {
   const all = installedStack(layout)?.services ?? []
   const found = new Set(services)
-  for (const name of found) for (const each of all) if (each.name === name) prerequisitesOf(each).forEach((other) => found.add(other))
+  for (const name of found)
+    for (const each of all) if (each.name === name) prerequisitesOf(each).forEach((other) => found.add(other))
   return [...found]
 }
 
@@ -71,13 +85,19 @@ export const handlers: Record<string, Handler> = {
     const { flags, args, selection, tell } = context
     const [volumes, rmi] = [flags.on('volumes'), flags.text('rmi')]
     if (args.length > 0) {
-      if (volumes || rmi) throw new InputError('"compose down SERVICE" with --volumes or --rmi is not supported by socket-gen. Name no service.')
+      if (volumes || rmi)
+        throw new InputError(
+          '"compose down SERVICE" with --volumes or --rmi is not supported by socket-gen. Name no service.',
+        )
       const { layout, own } = await containersFor(context, args)
       return remove(context, layout, own)
     }
     const layout = layoutFor(selection)
     const versions = volumes || rmi ? await versionsOf(context, layout) : []
-    const doomed = { volumes: volumes ? await volumesToPurge(versions) : [], images: rmi ? imagesToPurge(versions, rmi === 'all') : [] }
+    const doomed = {
+      volumes: volumes ? await volumesToPurge(versions) : [],
+      images: rmi ? imagesToPurge(versions, rmi === 'all') : [],
+    }
     const { warnings } = await withDeadline(layout, flags.number('timeout'), () => down(layout.name, tell))
     warnOf(warnings)
     await purge(doomed, tell)
@@ -104,7 +124,9 @@ export const handlers: Record<string, Handler> = {
     const { flags, args, tell } = context
     const { layout, own } = await containersFor(context, args)
     const halted = ownersOf(own.filter(({ stopped }) => stopped))
-    const others = ownersOf(own.filter(({ unit }) => args.length > 0 || !unit.job)).filter((name) => !halted.includes(name))
+    const others = ownersOf(own.filter(({ unit }) => args.length > 0 || !unit.job)).filter(
+      (name) => !halted.includes(name),
+    )
     if (halted.length > 0) await start(layout.name, halted, tell)
     if (others.length > 0) await withDeadline(layout, flags.number('timeout'), () => restart(layout.name, others, tell))
   },
@@ -113,7 +135,11 @@ export const handlers: Record<string, Handler> = {
     const { layout, chosen } = await containersFor(context, context.args)
     const signal = context.flags.text('signal') ?? 'SIGKILL'
     const running = chosen.filter(({ state }) => state === 'running')
-    const send = () => signalContainers(running.map(({ id }) => id), signal)
+    const send = () =>
+      signalContainers(
+        running.map(({ id }) => id),
+        signal,
+      )
     // They are marked as stopped first, or systemd would start them again.
     if (/^((SIG)?KILL|9)$/i.test(signal) && ownersOf(running).length > 0) await stopAll(context, layout, running, send)
     else await send()
@@ -122,7 +148,9 @@ export const handlers: Record<string, Handler> = {
   async rm(context) {
     const { flags, args } = context
     const { layout, own } = await containersFor(context, args)
-    const busy = flags.on('stop') ? [] : ownersOf(own.filter(({ state, asleep }) => asleep || !/^(exited|created)$/.test(state)))
+    const busy = flags.on('stop')
+      ? []
+      : ownersOf(own.filter(({ state, asleep }) => asleep || !/^(exited|created)$/.test(state)))
     const doomed = own.filter(({ unit }) => !busy.includes(unit.owner ?? ''))
     const question = `Going to remove ${ownersOf(doomed).join(', ')}.`
     if (doomed.length === 0) say('No stopped containers')

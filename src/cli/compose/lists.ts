@@ -40,13 +40,22 @@ function recordOf(container: Container, whole: boolean) {
     Health: container.health,
     ID: whole ? id : id.slice(0, 12),
     Image: container.image,
-    Labels: Object.entries(labels).map((pair) => pair.join('=')).join(','),
+    Labels: Object.entries(labels)
+      .map((pair) => pair.join('='))
+      .join(','),
     Mounts: mounts.join(','),
     Name: name,
     Names: name,
-    Ports: ports.map(({ address, published, target, protocol }) => `${formatEndpoint(address, published)}->${target}/${protocol}`).join(', '),
+    Ports: ports
+      .map(({ address, published, target, protocol }) => `${formatEndpoint(address, published)}->${target}/${protocol}`)
+      .join(', '),
     Project: container.project,
-    Publishers: ports.map(({ address, published, target, protocol }) => ({ URL: address, TargetPort: target, PublishedPort: published, Protocol: protocol })),
+    Publishers: ports.map(({ address, published, target, protocol }) => ({
+      URL: address,
+      TargetPort: target,
+      PublishedPort: published,
+      Protocol: protocol,
+    })),
     RunningFor: created ? `${age(created)} ago` : '',
     Service: container.service,
     State: container.state,
@@ -55,7 +64,8 @@ function recordOf(container: Container, whole: boolean) {
 }
 
 const PS_TABLE = 'table {{.Name}}\t{{.Image}}\t{{.Command}}\t{{.Service}}\t{{.RunningFor}}\t{{.Status}}\t{{.Ports}}'
-const PS_KEYS = 'Command CreatedAt ExitCode Health ID Image Labels Mounts Name Names Ports Project Publishers RunningFor Service State Status'
+const PS_KEYS =
+  'Command CreatedAt ExitCode Health ID Image Labels Mounts Name Names Ports Project Publishers RunningFor Service State Status'
 
 export const handlers: Record<string, Handler> = {
   async ps(context) {
@@ -64,7 +74,9 @@ export const handlers: Record<string, Handler> = {
     const { chosen } = await containersFor(context, args)
     const declared = flags.on('orphans', true) ? undefined : projectWith(selection, args).named
     const shown = chosen
-      .filter((each) => (states.length > 0 ? states.includes(each.state) : flags.on('all') || (each.unit && isUp(each))))
+      .filter((each) =>
+        states.length > 0 ? states.includes(each.state) : flags.on('all') || (each.unit && isUp(each)),
+      )
       .filter(({ service }) => declared?.includes(service) ?? true)
     if (flags.on('quiet')) return print(...shown.flatMap(({ id }) => id || []))
     if (flags.on('services')) return print(...unique(shown.map(({ service }) => service)))
@@ -76,14 +88,24 @@ export const handlers: Record<string, Handler> = {
 
   async ls({ flags }) {
     const patterns = filters(flags, 'name')
-    const matches = (name: string) => patterns.length === 0 || patterns.some((each) => ifPossible(() => new RegExp(each).test(name)))
+    const matches = (name: string) =>
+      patterns.length === 0 || patterns.some((each) => ifPossible(() => new RegExp(each).test(name)))
     const rows = []
     for (const layout of allStacks(layoutOf('any'))) {
       const name = installedConversion(layout)?.project
       if (!name || !matches(name)) continue
-      const states = (await containersOf(layout)).filter((each) => each.unit && (flags.on('all') || isUp(each))).map(({ state }) => state)
-      const counts = unique(states).sort().map((state) => `${state}(${states.filter((each) => each === state).length})`)
-      if (counts.length > 0) rows.push({ Name: name, Status: counts.join(', '), ConfigFiles: stored.installed.peek(layout)?.stackFile ?? '' })
+      const states = (await containersOf(layout))
+        .filter((each) => each.unit && (flags.on('all') || isUp(each)))
+        .map(({ state }) => state)
+      const counts = unique(states)
+        .sort()
+        .map((state) => `${state}(${states.filter((each) => each === state).length})`)
+      if (counts.length > 0)
+        rows.push({
+          Name: name,
+          Status: counts.join(', '),
+          ConfigFiles: stored.installed.peek(layout)?.stackFile ?? '',
+        })
     }
     if (flags.on('quiet')) print(...rows.map(({ Name }) => Name))
     else if (flags.text('format') === 'json') print(JSON.stringify(rows))
@@ -101,7 +123,13 @@ export const handlers: Record<string, Handler> = {
     })
     if (flags.on('quiet')) return print(...unique(rows.map(({ ID }) => ID.slice(7))))
     if (flags.text('format') === 'json') return print(JSON.stringify(rows))
-    const cells = rows.map((row) => [row.ContainerName, row.Repository, row.Tag, row.ID.slice(7, 19), `${Number((row.Size / 1e6).toPrecision(3))}MB`])
+    const cells = rows.map((row) => [
+      row.ContainerName,
+      row.Repository,
+      row.Tag,
+      row.ID.slice(7, 19),
+      `${Number((row.Size / 1e6).toPrecision(3))}MB`,
+    ])
     print(...columns([['CONTAINER', 'REPOSITORY', 'TAG', 'IMAGE ID', 'SIZE'], ...cells]))
   },
 

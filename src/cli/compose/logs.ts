@@ -11,7 +11,8 @@ export function timeOf(flag: string, text?: string, now = Date.now()): number | 
   // With no zone, Docker takes a bare date as local too.
   const date = /^\d{4}-\d\d-\d\d/.test(text) && Date.parse(text.replace(/^.{10}$/, '$&T00:00'))
   const time = date === false ? now - (duration.safeParse(text).data ?? NaN) : date
-  if (Number.isNaN(time)) throw new InputError(`--${flag} takes a time such as 2025-01-02T13:23:37Z or 42m, not "${text}".`)
+  if (Number.isNaN(time))
+    throw new InputError(`--${flag} takes a time such as 2025-01-02T13:23:37Z or 42m, not "${text}".`)
   return time
 }
 
@@ -37,7 +38,10 @@ export const handlers: Record<string, Handler> = {
     const { layout, own } = await containersFor(context, args)
     // --follow would otherwise go on with no reader.
     process.stdout.once('error', () => process.exit())
-    const end = until === undefined ? undefined : AbortSignal.timeout(Math.min(Math.max(Math.ceil(until - Date.now()), 0), 2 ** 31 - 1))
+    const end =
+      until === undefined
+        ? undefined
+        : AbortSignal.timeout(Math.min(Math.max(Math.ceil(until - Date.now()), 0), 2 ** 31 - 1))
     const units = own.map(({ unit }) => unit)
     const over = flags.on('follow') ? untilExit(layout, units, ({ length }) => length === units.length, end) : undefined
     await Promise.all([over, showLogs(context, layout, own, { since, until, tail, over })])

@@ -25,7 +25,8 @@ export class Given {
 
   number(name: string): number | undefined {
     const text = this.text(name)
-    if (text !== undefined && !/^\d+$/.test(text)) throw new InputError(`--${name} takes a whole number, not "${text}".`)
+    if (text !== undefined && !/^\d+$/.test(text))
+      throw new InputError(`--${name} takes a whole number, not "${text}".`)
     return text === undefined ? undefined : Number(text)
   }
 
@@ -52,7 +53,11 @@ function commandNamed(word: string): Command {
   const command = COMMANDS.find(({ name }) => name === word)
   if (command?.support === 'not supported') throw unsupported(`"compose ${word}"`, command)
   if (command) return command
-  const hint = didYouMean(word, COMMANDS.map(({ name }) => name)) || ' See "socket-gen compose --help".'
+  const hint =
+    didYouMean(
+      word,
+      COMMANDS.map(({ name }) => name),
+    ) || ' See "socket-gen compose --help".'
   throw new InputError(`"${word}" is not a command of Compose.${hint}`)
 }
 
@@ -104,7 +109,7 @@ function checkArguments({ name, usage }: Command, args: string[]): void {
 export function parse(argv: string[]): Call {
   const call: Call = { globals: new Given(), flags: new Given(), args: [], help: false }
   const rest = [...argv]
-  for (let word; (word = rest.shift()) !== undefined; ) {
+  for (let word; (word = rest.shift()) !== undefined;) {
     if (word === '--' && call.command) call.args.push(...rest.splice(0))
     else if (/^-./.test(word)) readFlags(word, rest, call)
     else if (!call.command && word === 'help') call.help = true

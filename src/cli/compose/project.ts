@@ -28,7 +28,9 @@ export function print(...lines: string[]): void {
 export async function selectionOf(globals: Given): Promise<Selection> {
   const [files, name] = [globals.all('file'), globals.text('project-name')]
   if (name && !/^[a-z0-9][a-z0-9_-]*$/.test(name))
-    throw new InputError(`"${name}" is no project name. Use lower-case letters, digits, "-" and "_", and start with no sign.`)
+    throw new InputError(
+      `"${name}" is no project name. Use lower-case letters, digits, "-" and "_", and start with no sign.`,
+    )
   return {
     ...{ files, name, dir: globals.text('project-directory') },
     ...{ profiles: globals.all('profile'), envFiles: globals.all('env-file') },
@@ -49,7 +51,9 @@ export function layoutFor(selection: Selection): Layout {
 export function requireServices(wanted: string[], known: string[]): void {
   const unknown = wanted.find((name) => !known.includes(name))
   if (unknown !== undefined)
-    throw new InputError(`no such service: ${unknown}.${didYouMean(unknown, known) || ` The project has ${known.join(', ') || 'none'}.`}`)
+    throw new InputError(
+      `no such service: ${unknown}.${didYouMean(unknown, known) || ` The project has ${known.join(', ') || 'none'}.`}`,
+    )
 }
 
 /** These services, and all that they need in order to start. */
@@ -58,7 +62,11 @@ export function withDependencies(all: Record<string, Dict>, services: string[]):
   for (const name of found) {
     const { depends_on, links, volumes_from, network_mode } = all[name] ?? {}
     const named = [...list(links), ...list(volumes_from)].map((entry) => str(entry).split(':')[0] ?? '')
-    for (const other of [...Object.keys(dict(depends_on)), ...named, /^service:(.*)/.exec(str(network_mode))?.[1] ?? ''])
+    for (const other of [
+      ...Object.keys(dict(depends_on)),
+      ...named,
+      /^service:(.*)/.exec(str(network_mode))?.[1] ?? '',
+    ])
       if (Object.hasOwn(all, other)) found.add(other)
   }
   return [...found]
@@ -93,7 +101,9 @@ export async function containersFor({ selection, flags }: Context, services: str
 }
 
 export const notRunning = (service: string, index?: number): UserError =>
-  new UserError(`service "${service}" is not running${index ? ` container #${index}` : ''}. See "socket-gen compose ps -a".`)
+  new UserError(
+    `service "${service}" is not running${index ? ` container #${index}` : ''}. See "socket-gen compose ps -a".`,
+  )
 
 export const ownersOf = (containers: Container[]): string[] => [
   ...new Set(containers.flatMap(({ unit }) => unit?.owner ?? [])),

@@ -42,10 +42,14 @@ export const handlers: Record<string, Handler> = {
     const [service = '', ...command] = args
     const entrypoint = entrypointOf(flags.text('entrypoint'))
     const given = [
-      ...flags.all('env-from-file').flatMap((file) => [...variablesIn(file)].map(([name, value]) => `--env=${name}=${value}`)),
+      ...flags
+        .all('env-from-file')
+        .flatMap((file) => [...variablesIn(file)].map(([name, value]) => `--env=${name}=${value}`)),
       ...processFlags(flags),
       ...entrypoint,
-      ...['name', 'label', 'cap-add', 'cap-drop'].flatMap((name) => flags.all(name).map((value) => `--${name}=${value}`)),
+      ...['name', 'label', 'cap-add', 'cap-drop'].flatMap((name) =>
+        flags.all(name).map((value) => `--${name}=${value}`),
+      ),
     ]
     const { layout, stack, project } = await bringUp(context, [service], 'run')
     given.push(...flags.all('volume').map((spec) => `--volume=${mountOf(spec, project)}`))

@@ -61,15 +61,23 @@ const fetching = [
   flag('--build', 'Build images even if they exist.'),
   flag('--pull always|missing|never|build|policy', 'When to pull images.'),
   flag('--quiet-pull', 'Pull without showing progress.'),
-  ignored('--quiet-build', 'a build always shows its steps, on standard error'),
-  flag('--remove-orphans', 'Remove services that have left the file.', 'They are removed without it too, with a warning.'),
+  flag('--quiet-build', 'Build without showing the steps.'),
+  flag(
+    '--remove-orphans',
+    'Remove services that have left the file.',
+    'They are removed without it too, with a warning.',
+  ),
 ]
 
 const creating = [
   ...fetching,
   flag('--no-build', 'Fail if an image would have to be built.'),
   flag('--force-recreate', 'Make new containers even if nothing has changed.'),
-  flag('--no-recreate', 'Leave running containers as they are.', 'They take up their new settings at their next start.'),
+  flag(
+    '--no-recreate',
+    'Leave running containers as they are.',
+    'They take up their new settings at their next start.',
+  ),
   flag('--scale SERVICE=N', 'Run this many replicas.'),
   flag('-y, --yes', 'Do not ask before replacing a project of the same name from another folder.'),
 ]
@@ -186,7 +194,10 @@ export const COMMANDS: Command[] = [
       flag('--cap-add NAME', 'Add a capability.'),
       flag('--cap-drop NAME', 'Drop a capability.'),
       flag('-q, --quiet', 'Show no progress.'),
-      ...refused(['-p, --publish PORTS', '-P, --service-ports', '--use-aliases'], 'Only a service takes connections: use "up".'),
+      ...refused(
+        ['-p, --publish PORTS', '-P, --service-ports', '--use-aliases'],
+        'Only a service takes connections: use "up".',
+      ),
     ],
     'The container is removed when it ends, also without --rm.',
   ),
@@ -203,7 +214,7 @@ export const COMMANDS: Command[] = [
     flag('--no-cache', 'Run every step again.'),
     flag('--pull', 'Look for newer base images.'),
     flag('--with-dependencies', 'Build for what they depend on too.'),
-    ignored('-q, --quiet', 'a build always shows its steps, on standard error'),
+    flag('-q, --quiet', 'Show no steps.'),
     ...['--parallel', '--compress', '--force-rm'].map((spec) => ignored(spec, 'podman builds in turn, and clears up')),
     ...refused(['--builder NAME', '--check', '-m, --memory BYTES', '--no-rm', '--print', '--provenance MODE']),
     ...refused(['--push', '--sbom MODE', '--ssh KEY']),
@@ -212,7 +223,12 @@ export const COMMANDS: Command[] = [
     timeout,
     ignored('--no-deps', 'only the named services restart'),
   ]),
-  command('stop [SERVICE...]', 'Stop services.', [timeout], 'They stay stopped after a reboot, whatever their "restart".'),
+  command(
+    'stop [SERVICE...]',
+    'Stop services.',
+    [timeout],
+    'They stay stopped after a reboot, whatever their "restart".',
+  ),
   command('start [SERVICE...]', 'Start services that have stopped, with what they depend on.', waiting),
   command('kill [SERVICE...]', 'Send a signal to containers.', [
     flag('-s, --signal SIGNAL', 'Default SIGKILL.', 'A service that another signal ends follows its "restart".'),
@@ -253,7 +269,13 @@ export const COMMANDS: Command[] = [
       ),
       flag('--environment', 'Print the variables that it is filled in with.'),
       ...refused(['--hash SERVICES', '--lock-image-digests', '--models', '--no-consistency', '--no-env-resolution']),
-      ...refused(['--no-interpolate', '--no-normalize', '--no-path-resolution', '--resolve-image-digests', '--variables']),
+      ...refused([
+        '--no-interpolate',
+        '--no-normalize',
+        '--no-path-resolution',
+        '--resolve-image-digests',
+        '--variables',
+      ]),
     ],
     'Durations, sizes, secrets and configs stay as they were written.',
   ),

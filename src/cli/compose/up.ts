@@ -1,8 +1,8 @@
 // `up`, `create` and `wait`, and the part of `run` that is an `up`.
 import { loadCompose } from '../../compose/load.js'
-import { str } from '../../compose/model.js'
 import { withDeadline } from '../../deploy/deadline.js'
 import { down } from '../../deploy/down.js'
+import type { FetchOptions } from '../../deploy/prepare/images.js'
 import { closeStack } from '../../deploy/session.js'
 import { up } from '../../deploy/up.js'
 import { InputError, UserError } from '../../errors.js'
@@ -14,9 +14,18 @@ import { confirm } from '../progress.js'
 import { say, warnOf } from '../style.js'
 import { printUp } from '../up.js'
 import { attach } from './attach.js'
-import { pullAhead } from './images.js'
 import { awaitHealth } from './lifecycle.js'
-import { containersFor, type Context, type Handler, layoutFor, namesIn, print, projectWith, requireServices, withDependencies } from './project.js'
+import {
+  containersFor,
+  type Context,
+  type Handler,
+  layoutFor,
+  namesIn,
+  print,
+  projectWith,
+  requireServices,
+  withDependencies,
+} from './project.js'
 
 function scalesOf({ flags }: Context): Record<string, number> {
   const entries = flags.all('scale').map((entry): [string, number] => {
@@ -28,8 +37,12 @@ function scalesOf({ flags }: Context): Record<string, number> {
 }
 
 /** An earlier --scale holds for the services that this command leaves alone. */
-const keptScales = (before: Container[], others: string[]): Record<string, number> =>
-  Object.fromEntries(before.flatMap(({ service, unit }) => (unit && others.includes(service) ? [[service, unit.replica]] : [])).sort((a, b) => Number(a[1]) - Number(b[1])) as [string, number][])
+function keptScales(before: Container[], others: string[]): Record<string, number> {
+  const counts = others.map(
+    (name) => [name, before.filter(({ service, unit }) => unit && service === name).length] as const,
+  )
+  return Object.fromEntries(counts.filter(([, count]) => count > 0))
+}
 
 /** An imported stack has its Compose file beside it, and what was edited since would be lost. */
 function requireNoStackFile(layout: Layout): void {
@@ -59,7 +72,8 @@ export async function bringUp(context: Context, services: string[], aim: Aim) {
   const scale = { ...keptScales(before, others), ...selection.scale }
   const stack = await loadCompose({ ...selection, services, scale, mayPull: !dryRun && pull !== 'never' })
 
-  const those = (test: (each: Container) => unknown) => before.filter((each) => each.unit && test(each)).map(({ service }) => service)
+  const those = (test: (each: Container) => unknown) =>
+    before.filter((each) => each.unit && test(each)).map(({ service }) => service)
   const running = those(({ state }) => state === 'running')
   const started = aim === 'create' ? [] : touched.filter((name) => !(flags.on('no-recreate') && running.includes(name)))
   const forced = [
@@ -68,32 +82,44 @@ export async function bringUp(context: Context, services: string[], aim: Aim) {
     // Compose starts again what has run to its end.
     ...those(({ state, unit }) => state === 'exited' && !unit?.job),
   ]
-  const hasPolicy = (policy: string) => needed.filter((name) => (pull && pull !== 'policy' ? pull : str(project.all[name]?.pull_policy)) === policy)
   const choice = {
     start: namesIn(stack, started),
     create: namesIn(stack, aim === 'create' ? needed : []),
     recreate: namesIn(stack, forced),
-    fetch: namesIn(stack, needed),
-    rebuild: namesIn(stack, flags.on('build') ? needed : hasPolicy('build')),
-    forbidden: [...(flags.on('no-build') ? ['build' as const] : []), ...(pull === 'never' ? ['pull' as const] : [])],
   }
-  if (!dryRun && pull !== 'never') await pullAhead(context, stack, choice.fetch, namesIn(stack, hasPolicy('always')))
+  const quiet = globals.text('progress') === 'quiet' || flags.on('quiet')
+  const fetching: FetchOptions = {
+    services: namesIn(stack, needed),
+    pullPolicy: (['always', 'missing', 'never'] as const).find((policy) => policy === pull),
+    build: flags.on('no-build') ? 'never' : flags.on('build') || pull === 'build' ? 'always' : 'missing',
+    quietPull: quiet || flags.on('quiet-pull'),
+    quietBuild: quiet || flags.on('quiet-build'),
+  }
   const limit = flags.number('wait-timeout')
   const result = await withDeadline(layout, flags.number('timeout'), () =>
     up(stack, {
-      ...{ choice, dryRun, tell, rollback: true, patience: limit ? limit * 1000 : undefined },
+      ...{ ...fetching, choice, dryRun, tell, rollback: true, patience: limit ? limit * 1000 : undefined },
       confirm: flags.on('yes') ? () => Promise.resolve(true) : confirm,
     }),
   )
   closeStack(layout.name)
-  const orphans = flags.on('remove-orphans') || dryRun ? [] : those(({ service }) => !Object.hasOwn(project.all, service))
-  warnOf([...new Set(orphans)].map((name) => `${name} is no longer in the file, so it was removed. Its volumes are kept.`))
-  if (aim === 'run' || globals.text('progress') === 'quiet') warnOf(result.warnings)
+  const orphans =
+    flags.on('remove-orphans') || dryRun ? [] : those(({ service }) => !Object.hasOwn(project.all, service))
+  warnOf(
+    [...new Set(orphans)].map((name) => `${name} is no longer in the file, so it was removed. Its volumes are kept.`),
+  )
+  if (aim === 'run' || quiet) warnOf(result.warnings)
   else printUp(result, dryRun, dryRun ? print : say)
   return { layout, stack, project, named, needed }
 }
 
-const ATTACHED = ['abort-on-container-exit', 'abort-on-container-failure', 'exit-code-from', 'attach', 'attach-dependencies']
+const ATTACHED = [
+  'abort-on-container-exit',
+  'abort-on-container-failure',
+  'exit-code-from',
+  'attach',
+  'attach-dependencies',
+]
 
 export const handlers: Record<string, Handler> = {
   async up(context) {
@@ -119,8 +145,13 @@ export const handlers: Record<string, Handler> = {
 
   async wait(context) {
     const { layout, own } = await containersFor(context, context.args)
-    if (own.length === 0) throw new UserError(`no containers for ${context.args.join(', ')}. Run "socket-gen compose up -d".`)
-    const [first] = await untilExit(layout, own.map(({ unit }) => unit), (exits) => exits.length > 0)
+    if (own.length === 0)
+      throw new UserError(`no containers for ${context.args.join(', ')}. Run "socket-gen compose up -d".`)
+    const [first] = await untilExit(
+      layout,
+      own.map(({ unit }) => unit),
+      (exits) => exits.length > 0,
+    )
     if (context.flags.on('down-project')) await down(layout.name, context.tell)
     return first?.status
   },

@@ -1,5 +1,4 @@
 // An `up` of some services only. The whole stack is installed, and the others neither start nor restart.
-import { UserError } from '../../errors.js'
 import type { Deployment } from '../../quadlet/render.js'
 import type { Service, Stack } from '../../stack/model.js'
 import { names } from '../../stack/plans/units.js'
@@ -12,39 +11,19 @@ export interface Choice {
   create: string[]
   /** Restarted even if nothing has changed. */
   recreate: string[]
-  /** Those whose images are needed, and those whose images are built even if they are here. */
-  fetch: string[]
-  rebuild: string[]
-  forbidden: ('pull' | 'build')[]
 }
 
 /** A file server goes with the service whose files it serves. */
 const serviceOf = ({ group, folder }: Service) => (folder ? group.replace(/-static\d*$/, '') : group)
 
-interface Found {
-  stack: Stack
-  images: Map<string, string>
-  choice?: Choice
-}
-
-/** The stack with only the services whose images are to be pulled or built. */
-export function toFetch({ stack, images, choice }: Found): Stack {
-  if (!choice) return stack
-  const needed = stack.services.filter((service) => choice.fetch.includes(serviceOf(service))).map(({ image }) => image)
-  // A service may run the image that another builds.
-  const services = stack.services.filter(
-    ({ group, image }) => needed.includes(image) && (!images.has(image) || choice.rebuild.includes(group)),
-  )
-  for (const { group, image } of services) {
-    const way = services.some((each) => each.build && each.image === image) ? 'build' : 'pull'
-    if (!images.has(image) && choice.forbidden.includes(way))
-      throw new UserError(`The image ${image} of ${group} is not here. Run "socket-gen compose ${way} ${group}" first.`)
-  }
-  return { ...stack, services }
-}
-
 /** What the choice changes in a situation. `absent` are the units that are marked so. */
-export function narrowed(found: Situation, { services }: Stack, deployment: Deployment, choice: Choice, absent: string[]) {
+export function narrowed(
+  found: Situation,
+  { services }: Stack,
+  deployment: Deployment,
+  choice: Choice,
+  absent: string[],
+) {
   const stemsOf = (wanted: string[]) => services.flatMap((each) => (wanted.includes(serviceOf(each)) ? each.name : []))
   const others = names(services).filter((name) => !stemsOf(choice.start).includes(name))
   const isNew = (unit: string) => !names(found.previous).includes(unit)

@@ -72,7 +72,14 @@ export function situationOf(survey: Survey, state: Installation, choice?: Choice
   return {
     ...found,
     ...(endsStops && { stopped: [], resumed: found.stopped }),
-    ...(choice && narrowed(found, stack, survey.deployment, choice, found.stopped.filter((unit) => isAbsent(layout, unit)))),
+    ...(choice &&
+      narrowed(
+        found,
+        stack,
+        survey.deployment,
+        choice,
+        found.stopped.filter((unit) => isAbsent(layout, unit)),
+      )),
     edited: unitsWhere((change) => change.before && editedByHand(before.state, change.before)),
     keptOpen: unitsWhere(staysOpen),
     skipped: names(skipped),

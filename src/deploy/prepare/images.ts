@@ -20,6 +20,10 @@ export interface FetchOptions {
    * here is built again, so that an edit of the source is never missed. podman's cache makes that quick.
    */
   build?: 'always' | 'missing' | 'never'
+  /** Only the images of these services, and the proxy's. */
+  services?: string[]
+  quietPull?: boolean
+  quietBuild?: boolean
 }
 
 /** The entry that says where an image comes from. The proxy's image has none. */
@@ -79,7 +83,8 @@ export interface Fetched {
 /** Brings the survey up to date with what it fetched. A dry run only says what it would fetch. */
 export async function fetchImages(survey: Survey, options: FetchOptions = {}): Promise<Fetched> {
   const { stack, machine, before, tell, replay } = survey
-  const ways = imagesOf(stack).map((image) => {
+  const services = stack.services.filter(({ group, folder }) => folder ?? options.services?.includes(group) ?? true)
+  const ways = imagesOf({ ...stack, services }).map((image) => {
     const [owner, found] = [ownerOf(stack, image), machine.images.get(image)]
     const way = replay && found ? 'keep' : wayTo(image, owner, found, replay ? { build: 'never' } : options)
     return { image, owner, way }
@@ -95,12 +100,13 @@ export async function fetchImages(survey: Survey, options: FetchOptions = {}): P
   }
   const [pulled, built] = [[] as string[], going('build')]
   for (const each of going('pull', 'pull or build')) {
-    if (options.dryRun || (await pullImage(stack, each.image, tell, each.way !== 'pull'))) pulled.push(each.image)
+    if (options.dryRun || (await pullImage(stack, each.image, tell, each.way !== 'pull', options.quietPull)))
+      pulled.push(each.image)
     else built.push(each)
   }
   const names = [...new Set(built.map(({ image, owner }) => owner?.image ?? image))]
   if (options.dryRun) return { pulled, built: names }
-  await build(stack, names, { tell, pull: options.pull })
+  await build(stack, names, { tell, pull: options.pull, quiet: options.quietBuild })
   if (pulled.length + built.length > 0) await refreshImages(survey)
   const isNew = (image: string) => survey.images.get(image) !== before.state.images[image]
   return {

@@ -50,7 +50,8 @@ const hadLocalClients = ({ files }: Survey['before']) =>
 async function warningsOf(survey: Survey, { stages, stopped, spared, units }: UpdatePlan): Promise<string[]> {
   const { stack, layout, deployment, before } = survey
   const hasWork = stages.length > 0
-  const resting = survey.kind === 'up' && !spared ? servicesAmong(units.filter(({ name }) => stopped?.includes(name))) : []
+  const resting =
+    survey.kind === 'up' && !spared ? servicesAmong(units.filter(({ name }) => stopped?.includes(name))) : []
   const { stackFile } = before.state
   const moved = stackFile && stackFile !== stack.file
   return [

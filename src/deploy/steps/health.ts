@@ -7,7 +7,10 @@ import { succeeds } from '../../system/process/run.js'
 import type { Session } from '../session.js'
 
 /** Whether its check passes in the time that Compose would allow. One with no check, or no container any more, passes. */
-async function passes({ layout, tell, deadline }: Session & { deadline: number }, { stem }: UnitFacts): Promise<boolean> {
+async function passes(
+  { layout, tell, deadline }: Session & { deadline: number },
+  { stem }: UnitFacts,
+): Promise<boolean> {
   const container = `${layout.name}-${stem}`
   const patience = await healthPatience(container)
   const began = Date.now()

@@ -44,7 +44,12 @@ export function journalBarrier(): { message: string; fix: string } | undefined {
 }
 
 /** `lookBack` puts so many earlier entries first, since --lines or --since may start in the middle of a line. */
-async function* entries(matches: string[], flags: string[], lookBack = 0, over?: Promise<unknown>): AsyncGenerator<Entry> {
+async function* entries(
+  matches: string[],
+  flags: string[],
+  lookBack = 0,
+  over?: Promise<unknown>,
+): AsyncGenerator<Entry> {
   const child = spawn('journalctl', [...flags, '--output=json', '--all', '--quiet', ...matches], {
     stdio: ['ignore', 'pipe', 'pipe'],
   })
@@ -100,7 +105,12 @@ export interface OutputLine {
 }
 
 /** Only what a container itself has printed. That of an `attached` one comes by way of podman's own output. */
-export async function* containerOutput(scope: Scope, source: { tag: string; attached: boolean }, flags: string[], over?: Promise<unknown>): AsyncGenerator<OutputLine> {
+export async function* containerOutput(
+  scope: Scope,
+  source: { tag: string; attached: boolean },
+  flags: string[],
+  over?: Promise<unknown>,
+): AsyncGenerator<OutputLine> {
   const barrier = journalBarrier()
   if (barrier) throw new UserError(`${barrier.message}\n${barrier.fix}`)
   const matches = [
@@ -109,7 +119,9 @@ export async function* containerOutput(scope: Scope, source: { tag: string; atta
     `_TRANSPORT=${source.attached ? 'stdout' : 'journal'}`,
   ]
   for await (const [entry, bytes] of wholeLines(entries(matches, flags, 0, over))) {
-    const message = Buffer.from(bytes, 'latin1').toString().replace(/\r?\n$/, '')
+    const message = Buffer.from(bytes, 'latin1')
+      .toString()
+      .replace(/\r?\n$/, '')
     yield { time: Number(entry.__REALTIME_TIMESTAMP) / 1000, message, cursor: String(entry.__CURSOR) }
   }
 }
