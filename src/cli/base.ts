@@ -33,7 +33,7 @@ export abstract class BaseCommand extends Command {
     const { composeHint, meansFollow } = await import('./compose/hint.js')
     const typed = process.argv.slice(2)
     const hint = ('oclif' in error || meansFollow(typed)) && composeHint(typed)
-    if (hint) error = new InputError(hint)
+    if (hint) error = new InputError(meansFollow(typed) ? hint : `${error.message.split('\n')[0]}\n${hint}`)
     report(error, this.jsonEnabled() ? () => this.logJson({ error: { message: messageOf(error) } }) : undefined)
     this.parsed = true
   }

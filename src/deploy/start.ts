@@ -1,6 +1,6 @@
 import { UserError } from '../errors.js'
 import { requireWholeData } from '../installed/operation.js'
-import { allowOneTry, isStopped, unmarkStopped } from '../installed/service/intent.js'
+import { allowOneTry, isAbsent, isStopped, unmarkStopped } from '../installed/service/intent.js'
 import { observeUnits } from '../installed/service/observe.js'
 import type { State } from '../installed/service/state.js'
 import { dependenciesFirst, names, servicesAmong, type UnitFacts } from '../stack/plans/units.js'
@@ -21,7 +21,7 @@ export async function start(stack: string, services: string[], tell: Tell): Prom
   const session = await openStack(stack, tell)
   const { layout, systemd } = session
   requireWholeData(layout)
-  const units = unitsToStop(layout, services)
+  const units = unitsToStop(layout, services).filter(({ name }) => services.length > 0 || !isAbsent(layout, name))
   const began = new Date()
   const marked = names(units).filter((unit) => isStopped(layout, unit))
   unmarkStopped(layout, marked)

@@ -127,7 +127,12 @@ export async function untilExit(
   for (;;) {
     // This spares systemd a question while all is well.
     const quiet = units.filter(({ stem }) => !runningPid(layout, stem))
-    const exits = (await observeUnits(layout, quiet))
+    const observed = await observeUnits(layout, quiet).catch((error: unknown) => {
+      // Ctrl-C reaches systemctl too.
+      if (signal?.aborted) return []
+      throw error
+    })
+    const exits = observed
       .filter(
         ({ atRest, state, facts }) =>
           atRest && !facts.SubState?.startsWith('auto-restart') && !facts.Job && !/^(asleep|scheduled)$/.test(state),

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs'
 import { unfinishedOperation } from '../installed/operation.js'
 import { asServed, described, guestsOf, installedPlan, servedBy } from '../installed/plans.js'
+import { isAbsent } from '../installed/service/intent.js'
 import { observe, type Observed, type Subject } from '../installed/service/observe.js'
 import type { State } from '../installed/service/state.js'
 import { callFiles, readCalls, readReport, stored } from '../installed/stored.js'
@@ -144,7 +145,10 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
     return { ...row, ...timing, notes: [note, ...row.notes] }
   }
   const hosts = plan.layout.front ? [] : report.hosts.toSorted((a, b) => (a.host < b.host ? -1 : 1))
-  const rows = [...observed.filter(({ route }) => !route).map(rowOf), ...hosts.map(hostRow)]
+  const present = observed.filter(
+    ({ name, state }) => state !== 'stopped' || !isAbsent(layout, `${layout.name}-${name}.service`),
+  )
+  const rows = [...present.filter(({ route }) => !route).map(rowOf), ...hosts.map(hostRow)]
   const theirs = observed.filter(({ route }) => route).map(rowOf)
   return guests.length > 0 ? [...rows.map((row) => ({ ...row, stack: layout.name })), ...theirs] : rows
 }

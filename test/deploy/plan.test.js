@@ -1,5 +1,6 @@
 import { mkdirSync, symlinkSync } from 'node:fs'
 import { expect, it } from 'vitest'
+import { narrowed } from '../../src/deploy/observe/choice.js'
 import { situationBetween, wantedState } from '../../src/deploy/observe/situation.js'
 import { actionsOf, planChange } from '../../src/deploy/plan/plan.js'
 import { printed } from '../../src/deploy/plan/step.js'
@@ -18,11 +19,14 @@ function setupOf(services, box) {
 }
 
 /** The printed plan from one stack to another, when all that starts at boot runs. Every plan installs files. */
-function plan(before, after, { box = sandbox(), down = [], ...more } = {}) {
+function plan(before, after, { box = sandbox(), down = [], choice, ...more } = {}) {
   const [from, to] = [before, after].map((services) => setupOf(services, box))
   const runs = (name) => from.state.facts?.some((unit) => unit.name === name && unit.wantedBy) && !down.includes(name)
   const situation = situationBetween(deploy({}, box).layout, from, to, runs)
-  return actionsOf(planChange({ ...situation, ...more }))
+  const deployment = choice && deploy({ services: after }, box)
+  const chosen =
+    choice && narrowed(situation, deployment.stack, deployment, { create: [], recreate: [], ...choice }, [])
+  return actionsOf(planChange({ ...situation, ...chosen, ...more }))
     .filter(({ verb }) => verb !== 'install')
     .map((action) => printed(action).replaceAll(box.path(''), '.').replace('home-', '').replace('.service', ''))
 }
@@ -45,6 +49,21 @@ it("opens a new stack's sockets before its watcher, and the proxy's after", () =
 it('restarts only what changed, one replica at a time', () => {
   const [before, after] = [{}, edit].map((more) => ({ a: { image, replicas: 2, ...more }, b: { image } }))
   expect(plan(before, after)).toEqual(['restart a: its settings changed', 'restart a-2: its settings changed'])
+})
+
+it('leaves alone the services that were not asked for', () => {
+  const [before, after] = [{}, edit].map((more) => ({ a: { image, ...more }, b: { image, ...more } }))
+  expect(plan(before, { ...after, c: { image } }, { choice: { start: ['a'] } })).toEqual([
+    'withhold c: was not asked for',
+    'restart a: its settings changed',
+  ])
+})
+
+it('makes a new container of an unchanged service on request', () => {
+  const services = { a: { image }, b: { image } }
+  expect(plan(services, services, { choice: { start: ['a', 'b'], recreate: ['b'] } })).toEqual([
+    'restart b: a new container was asked for',
+  ])
 })
 
 it('restarts nothing for a published port', () => {

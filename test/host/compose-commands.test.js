@@ -1,5 +1,5 @@
 // The same scripts run under Docker Compose and under ours, and have to print the same.
-import { afterAll, beforeAll, expect, it } from 'vitest'
+import { afterAll, beforeAll, it } from 'vitest'
 import { root, user } from './harness.js'
 import { BUSYBOX } from './stacks.js'
 
@@ -25,7 +25,7 @@ const SIDES = {
   ours: 'DC=socket-gen-compose ENGINE=podman PORT=8472',
 }
 
-async function compare(name, file, script) {
+async function compare(expect, name, file, script) {
   const [docker, ours] = await Promise.all(
     Object.entries(SIDES).map(async ([side, variables]) => {
       const cwd = `${user.home}/cli-${side}/${name}`
@@ -43,22 +43,19 @@ beforeAll(async () => {
   await user.sh(
     `podman save ${BUSYBOX} | docker load; docker volume create cli-kept; podman volume create --ignore cli-kept`,
   )
-}, 120_000)
+})
 
 afterAll(async () => {
   await user.sh('docker volume rm cli-kept; podman volume rm cli-kept; rm -rf ~/cli-docker ~/cli-ours')
   await root.sh('systemctl stop docker.socket docker containerd')
 })
 
-const LIMIT = 400_000
-
-it.concurrent(
-  'does what an install script asks',
-  async () => {
-    const said = await compare(
-      'install',
-      FILE.replace('depends_on: [db], env', 'ports: ["127.0.0.1:${PORT}:80"], $&'),
-      `
+it.concurrent('does what an install script asks', async ({ expect }) => {
+  const said = await compare(
+    expect,
+    'install',
+    FILE.replace('depends_on: [db], env', 'ports: ["127.0.0.1:${PORT}:80"], $&'),
+    `
     sorted config --services; t config --profiles; sorted config --volumes; t config -q; t version --short | cut -c1-4
     t ps -q; t stop; t exec app true; t logs; t up -d nothing; t up --no-such-flag
     t run --rm -T tool; states
@@ -73,20 +70,17 @@ it.concurrent(
     [ "$($DC images -q)" = "$($ENGINE image inspect --format '{{.Id}}' ${BUSYBOX} | sed s/sha256://)" ]; echo $?
     $DC top app | grep -q 'sleep 1d'; echo $?
     t down -v -t 0; $ENGINE volume ls -q | grep -E '^(install_|cli-kept)'`,
-    )
-    expect(said).toContain('b 7 /tmp\n= 7')
-    expect(said).toMatch(/= 0\ncli-kept\n$/)
-  },
-  LIMIT,
-)
+  )
+  expect(said).toContain('b 7 /tmp\n= 7')
+  expect(said).toMatch(/= 0\ncli-kept\n$/)
+})
 
-it.concurrent(
-  'leaves alone the services that are not named',
-  async () => {
-    const said = await compare(
-      'some',
-      FILE.replace(', "kept:/kept"', ''),
-      `
+it.concurrent('leaves alone the services that are not named', async ({ expect }) => {
+  const said = await compare(
+    expect,
+    'some',
+    FILE.replace(', "kept:/kept"', ''),
+    `
     t up -d db; states; t start app
     db=$($DC ps -q db); same() { [ "$($DC ps -q db)" = "$db" ] && echo same || echo new; db=$($DC ps -q db); }
     export WORD=two; t up -d --no-deps app; same; t exec app printenv WORD; t exec db printenv WORD
@@ -95,29 +89,24 @@ it.concurrent(
     t kill app; states; t rm -f; states
     t stop -t 1; sorted ps --services --status exited; t start; states
     t up -d --scale db=2 db; $DC ps -q db | wc -l; t exec --index 2 db true; t exec --index 3 db true`,
-    )
-    expect(said.match(/^(same|new)$/gm)).toEqual(['same', 'new', 'new'])
-  },
-  LIMIT,
-)
+  )
+  expect(said.match(/^(same|new)$/gm)).toEqual(['same', 'new', 'new'])
+})
 
-it.concurrent(
-  'stays attached, and passes on an exit status',
-  async () => {
-    const file = `services:\n  check: ${service('sleep 1; echo checked; exit $${CODE:-3}', 'environment: [CODE]')}\n  idle: ${service('echo idle; exec sleep 1d')}\n`
-    const said = await compare(
-      'attached',
-      file,
-      `
+it.concurrent('stays attached, and passes on an exit status', async ({ expect }) => {
+  const file = `services:\n  check: ${service('sleep 1; echo checked; exit $${CODE:-3}', 'environment: [CODE]')}\n  idle: ${service('echo idle; exec sleep 1d')}\n`
+  const said = await compare(
+    expect,
+    'attached',
+    file,
+    `
     $DC up --exit-code-from check >out 2>>errors; echo $?; grep -o 'check-1 *| checked' out; sorted ps --services
     CODE=0 $DC up check >out 2>>errors; echo $?
     $DC up idle >out 2>>errors & up=$!
     for _ in $(seq 600); do grep -q '| idle' out && break; sleep 0.2; done; kill $up; wait $up; echo $?; sorted ps --services
     t -f - -p piped config --images <compose.yaml | sed 's,docker.io/library/,,'
     PODMAN_COMPOSE_PROVIDER=socket-gen-compose $ENGINE compose run --rm idle sh -c 'echo provided; exit 4' 2>>errors; echo $?`,
-    )
-    expect(said).toMatch(/^3\n/)
-    expect(said).toContain('provided\n4\n')
-  },
-  LIMIT,
-)
+  )
+  expect(said).toMatch(/^3\n/)
+  expect(said).toContain('provided\n4\n')
+})

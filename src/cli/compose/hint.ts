@@ -15,10 +15,23 @@ export const meansFollow = (args: string[]): boolean =>
   args[0] === 'logs' &&
   args.some((arg, i) => arg === '-f' && !isFile(args[i + 1] ?? '') && !/\.ya?ml$/.test(args[i + 1] ?? ''))
 
+/** What our own commands do in place of Compose's. */
+const OURS: Record<string, string> = {
+  up: '"socket-gen up" starts the whole stack, and always leaves it running in the background.',
+  down: '"socket-gen down" keeps volumes.',
+  logs: 'In "socket-gen logs", -f means --file, and --follow follows.',
+  run: '"socket-gen run" always removes its container.',
+  ps: '"socket-gen status" shows how services are doing.',
+  pull: '"socket-gen up --pull" pulls newer images, and starts them.',
+  build: '"socket-gen up" builds what has changed.',
+  version: '"socket-gen --version" gives its own version.',
+}
+
 /** Nothing unless Compose would take these words. */
 export function composeHint(args: string[]): string | undefined {
   const words = withFileFirst(args)
-  if (!ifPossible(() => parse(words).command)) return undefined
-  const hint = `That is Compose's form. Run: socket-gen compose ${join(words)}`
-  return meansFollow(args) ? `${hint}\nIn "socket-gen logs", -f means --file, and --follow follows.` : hint
+  const name = ifPossible(() => parse(words).command?.name)
+  if (!name) return undefined
+  const hint = `That is Compose's form. In a Compose project, run: socket-gen compose ${join(words)}`
+  return [hint, OURS[name] ?? []].flat().join('\n')
 }

@@ -65,7 +65,7 @@ const fetching = [
   flag(
     '--remove-orphans',
     'Remove services that have left the file.',
-    'They are removed without it too, with a warning.',
+    'Without it, they are removed with a warning if no service is named, and the command is refused if one is.',
   ),
 ]
 

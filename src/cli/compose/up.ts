@@ -1,5 +1,7 @@
 // `up`, `create` and `wait`, and the part of `run` that is an `up`.
 import { loadCompose } from '../../compose/load.js'
+import { unique } from '../../compose/model.js'
+import type { ComposeProject } from '../../compose/read/files.js'
 import { withDeadline } from '../../deploy/deadline.js'
 import { down } from '../../deploy/down.js'
 import type { FetchOptions } from '../../deploy/prepare/images.js'
@@ -53,6 +55,17 @@ function requireNoStackFile(layout: Layout): void {
     )
 }
 
+/** The services that will go though nobody asked for that. A stack is installed whole, so they cannot stay. */
+function orphansAmong(before: Container[], { all, variables }: ComposeProject, { flags, args }: Context): string[] {
+  const isSet = (name: string) => /^(1|true)$/i.test(variables.get(name) ?? '')
+  if (flags.on('remove-orphans', isSet('COMPOSE_REMOVE_ORPHANS'))) return []
+  const orphans = unique(before.flatMap(({ unit, service }) => (unit && !Object.hasOwn(all, service) ? service : [])))
+  if (orphans.length === 0 || (args.length === 0 && !isSet('COMPOSE_IGNORE_ORPHANS'))) return orphans
+  throw new UserError(
+    `The project has ${orphans.join(', ')}, which its files no longer name, and socket-gen cannot keep such a service. Name the same -f files as before, or add --remove-orphans. Nothing has been changed.`,
+  )
+}
+
 /** What is to become of the named services themselves. What they depend on is started, unless all are only created. */
 type Aim = 'start' | 'create' | 'run'
 
@@ -66,6 +79,7 @@ export async function bringUp(context: Context, services: string[], aim: Aim) {
   const layout = layoutFor(selection)
   requireNoStackFile(layout)
   const before = await containersOf(layout)
+  const orphans = orphansAmong(before, project, context)
   const touched = aim === 'run' ? needed.filter((name) => !named.includes(name)) : needed
   const others = Object.keys(project.all).filter((name) => !touched.includes(name))
   const [dryRun, pull] = [globals.on('dry-run'), flags.text('pull')]
@@ -103,11 +117,8 @@ export async function bringUp(context: Context, services: string[], aim: Aim) {
     }),
   )
   closeStack(layout.name)
-  const orphans =
-    flags.on('remove-orphans') || dryRun ? [] : those(({ service }) => !Object.hasOwn(project.all, service))
-  warnOf(
-    [...new Set(orphans)].map((name) => `${name} is no longer in the file, so it was removed. Its volumes are kept.`),
-  )
+  if (!dryRun)
+    warnOf(orphans.map((name) => `${name} is no longer in the file, so it was removed. Its volumes are kept.`))
   if (aim === 'run' || quiet) warnOf(result.warnings)
   else printUp(result, dryRun, dryRun ? print : say)
   return { layout, stack, project, named, needed }
