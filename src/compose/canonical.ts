@@ -78,7 +78,9 @@ function longService(service: Dict, project: ComposeProject): Dict {
       }),
     env_file: null,
     environment: environmentOf(service, project),
-    networks: network_mode || !isEmpty(networks) ? networks : { default: null },
+    networks: network_mode
+      ? null
+      : mapValues(isEmpty(networks) ? { default: null } : dict(networks), (each) => (isEmpty(each) ? null : each)),
     ports: list(service.ports).flatMap(longPorts),
     volumes: list(service.volumes).map(longMount),
   })

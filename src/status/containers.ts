@@ -42,7 +42,11 @@ export interface Container {
 
 const liveFacts = ({ Id, Name, Path, Args, State, Config, Mounts, ...rest }: LiveContainer) => ({
   ...{ id: Id, name: Name, state: 'running' as const, exitCode: 0, health: State.Health?.Status ?? '' },
-  ...{ image: rest.ImageName, imageId: rest.Image, command: [Path, ...(Args ?? [])].join(' ') },
+  ...{
+    image: rest.ImageName,
+    imageId: rest.Image,
+    command: [Path, ...(Args ?? [])].join(' ').replace('/run/podman-init -- ', ''),
+  },
   ...{ created: Date.parse(rest.Created), started: Date.parse(State.StartedAt), labels: Config.Labels ?? {} },
   mounts: (Mounts ?? []).map((mount) => mount.Name ?? mount.Source),
 })

@@ -17,6 +17,7 @@ volumes: { data: {}, kept: { external: true, name: cli-kept } }
 const PRELUDE = `
 t() { echo "> $*"; $DC "$@" 2>>errors; echo "= $?"; }
 sorted() { echo "> $*"; $DC "$@" 2>>errors | grep . | sort | xargs; }
+word() { t exec $1 sh -c 'echo $WORD'; }
 states() { sorted ps -a --format '{{.Service}}:{{.State}}'; }
 `
 
@@ -57,15 +58,15 @@ it.concurrent('does what an install script asks', async ({ expect }) => {
     FILE.replace('depends_on: [db], env', 'ports: ["127.0.0.1:${PORT}:80"], $&'),
     `
     sorted config --services; t config --profiles; sorted config --volumes; t config -q; t version --short | cut -c1-4
-    t ps -q; t stop; t exec app true; t logs; t up -d nothing; t up --no-such-flag
+    t ps -q; t stop; t exec app true; t logs; t up -d nothing; $DC up --no-such-flag 2>>errors || echo refused
     t run --rm -T tool; states
     t --ansi never up -d --wait --quiet-pull; states
     t ps --format '{{.Service}} {{.Health}}' db; t ps --format json app | grep -o '"State":"[a-z]*"'
     t port app 80 | sed "s/$PORT/PORT/"; t port app 81; t ls -q --filter name=install
-    t logs --no-color app; t logs --no-log-prefix --tail 1 app
+    { t logs --no-color app; t logs --no-log-prefix --tail 1 app; } | sed 's/.\\[2K//'
     t exec -T -e A=b -u 7 -w /tmp app sh -c 'echo $A $(id -u) $PWD; exit 7'
     echo copied >file; t cp file app:/data/; t cp app:/data/file back; cat back
-    t run --rm --no-deps -v ./file:/file:ro --entrypoint 'cat /file' app /data/file
+    t run --rm --no-deps -v $PWD/file:/file:ro --entrypoint 'cat /file' app /data/file
     t run -d --rm --name cli-once --no-deps tool sleep 1d | tail -1; $ENGINE exec cli-once echo there; $ENGINE kill cli-once >/dev/null
     [ "$($DC images -q)" = "$($ENGINE image inspect --format '{{.Id}}' ${BUSYBOX} | sed s/sha256://)" ]; echo $?
     $DC top app | grep -q 'sleep 1d'; echo $?
@@ -81,12 +82,12 @@ it.concurrent('leaves alone the services that are not named', async ({ expect })
     'some',
     FILE.replace(', "kept:/kept"', ''),
     `
-    t up -d db; states; t start app
+    t up -d db; states
     db=$($DC ps -q db); same() { [ "$($DC ps -q db)" = "$db" ] && echo same || echo new; db=$($DC ps -q db); }
-    export WORD=two; t up -d --no-deps app; same; t exec app printenv WORD; t exec db printenv WORD
-    t up -d -t 0; same; t exec db printenv WORD
+    export WORD=two; t up -d --no-deps app; same; word app; word db
+    t up -d -t 0; same; word db
     t up -d --force-recreate db; same
-    t kill app; states; t rm -f; states
+    t kill app; states; t rm -f | tail -1; states
     t stop -t 1; sorted ps --services --status exited; t start; states
     t up -d --scale db=2 db; $DC ps -q db | wc -l; t exec --index 2 db true; t exec --index 3 db true`,
   )

@@ -18,7 +18,7 @@ import type { Container } from '../../status/containers.js'
 import { signalContainers } from '../../system/podman/containers.js'
 import { confirm } from '../progress.js'
 import { say, warnOf } from '../style.js'
-import { containersFor, type Context, type Handler, layoutFor, ownersOf } from './project.js'
+import { containersFor, type Context, type Handler, layoutFor, ownersOf, print } from './project.js'
 
 /** For --wait. `began` is when its time limit started. */
 export async function awaitHealth(context: Context, services: string[], began: number): Promise<void> {
@@ -153,8 +153,9 @@ export const handlers: Record<string, Handler> = {
       : ownersOf(own.filter(({ state, asleep }) => asleep || !/^(exited|created)$/.test(state)))
     const doomed = own.filter(({ unit }) => !busy.includes(unit.owner ?? ''))
     const question = `Going to remove ${ownersOf(doomed).join(', ')}.`
-    if (doomed.length === 0) say('No stopped containers')
-    else if (flags.on('force') || (await confirm(question))) await remove(context, layout, doomed)
+    if (doomed.length === 0) return say('No stopped containers')
+    if (flags.on('force')) print(question)
+    if (flags.on('force') || (await confirm(question))) await remove(context, layout, doomed)
     else say('Nothing has been removed. To go on without being asked, add --force.')
   },
 }

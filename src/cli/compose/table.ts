@@ -78,7 +78,7 @@ const creating = [
     'Leave running containers as they are.',
     'They take up their new settings at their next start.',
   ),
-  flag('--scale SERVICE=N', 'Run this many replicas.'),
+  flag('--scale SERVICE=N', 'Run this many replicas.', 'Those that have a health check restart, one at a time.'),
   flag('-y, --yes', 'Do not ask before replacing a project of the same name from another folder.'),
 ]
 
