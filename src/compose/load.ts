@@ -5,7 +5,7 @@ import { InputError } from '../errors.js'
 import { nameOfPath, type Path } from '../input/yaml.js'
 import { installedConversion } from '../installed/history.js'
 import { proxyImageOf } from '../installed/plans.js'
-import { isAbsent } from '../installed/service/intent.js'
+import { hasOneOff, isAbsent } from '../installed/service/intent.js'
 import type { Conversion } from '../stack/conversion.js'
 import { convertedFile } from '../stack/inputs.js'
 import { loadFrom } from '../stack/load.js'
@@ -50,10 +50,11 @@ export async function loadCompose(options: LoadOptions): Promise<Stack> {
   // They keep the names by which the user knows them, and are not read again, since one may be a pipe.
   for (const path of found.files) reader.files.set(resolve(path), reader.documentsOf(path))
   found.files = found.files.map((path) => resolve(path))
-  const installed = installedConversion(layoutOf(found.stack))
+  const layout = layoutOf(found.stack)
+  const installed = installedConversion(layout)
   // Compose leaves a service running though its profile is not named again.
   const kept = Object.entries(installed?.services ?? {}).filter(
-    ([name]) => !isAbsent(layoutOf(found.stack), `${found.stack}-${name}.service`),
+    ([name]) => !isAbsent(layout, `${layout.name}-${name}.service`) || hasOneOff(layout, name),
   )
   const services = [...(options.services ?? []), ...kept.map(([, key]) => key)]
   const guesses = { earlier: installed?.guesses ?? {}, made: {} }

@@ -5,6 +5,7 @@ import { homedir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { InputError, UserError } from '../errors.js'
+import { hasOneOff } from '../installed/service/intent.js'
 import { observeUnits } from '../installed/service/observe.js'
 import { unitsOfServices } from '../installed/installation.js'
 import { commandWords, readSystemdEnvFile } from '../quadlet/text/serialise.js'
@@ -12,7 +13,7 @@ import { type Layout, oneOffsDir, serviceFiles } from '../stack/paths/layout.js'
 import { RUN_LABEL } from '../stack/paths/names.js'
 import type { UnitFacts } from '../stack/plans/units.js'
 import { account } from '../system/account.js'
-import { listDirectory, makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
+import { makeDirectory, readIfExists, writeAtomically } from '../system/files.js'
 import { awaitLock } from '../system/lock.js'
 import { generateService } from '../system/podman/cli.js'
 import { inForeground } from '../system/process/launch.js'
@@ -62,7 +63,7 @@ async function takeTurn(layout: Layout, unit: UnitFacts, tell: Tell): Promise<Re
 
 /** Those of these services that have a container of `run` just now. */
 export const withOneOffs = (layout: Layout, stems: string[]): string[] =>
-  stems.filter((stem) => listDirectory(oneOffsDir(layout)).some((dir) => dir.startsWith(`${stem}+`)))
+  stems.filter((stem) => hasOneOff(layout, stem))
 
 export interface RunOptions {
   /** Print the container's id, and leave it running. */

@@ -5,7 +5,7 @@ import { digest } from '../../digest.js'
 import type { Installation, Setup } from '../../installed/formats.js'
 import { editedByHand, unitsOf } from '../../installed/installation.js'
 import { isEarlier, staysOpen } from '../../installed/migration.js'
-import { isAbsent, isDone, stoppedUnits, wasRestored } from '../../installed/service/intent.js'
+import { hasOneOff, isAbsent, isDone, stoppedUnits, wasRestored } from '../../installed/service/intent.js'
 import { type FileChange, fileChanges } from '../../quadlet/planned.js'
 import { isGatedOnHealth } from '../../quadlet/service/lifecycle.js'
 import { when } from '../../quadlet/text/unit.js'
@@ -69,17 +69,13 @@ export function situationOf(survey: Survey, state: Installation, choice?: Choice
   const skipped = found.units.filter((unit) => unit.job && (kind === 'rollback' || wasRestored(layout, unit)))
   // An upgrade of socket-gen needs an `up`, which is then no wish to start anything.
   const endsStops = kind === 'up' && !isEarlier(settled.files)
+  const absent = found.stopped.filter((unit) => isAbsent(layout, unit))
+  // Such a service may be in the stack only for as long as its `run` needs its links.
+  const lent = names(found.units.filter(({ name, stem }) => absent.includes(name) && hasOneOff(layout, stem)))
   return {
     ...found,
-    ...(endsStops && { stopped: [], resumed: found.stopped }),
-    ...(choice &&
-      narrowed(
-        found,
-        stack,
-        survey.deployment,
-        choice,
-        found.stopped.filter((unit) => isAbsent(layout, unit)),
-      )),
+    ...(endsStops && { stopped: lent, resumed: found.stopped.filter((unit) => !lent.includes(unit)) }),
+    ...(choice && narrowed(found, stack, survey.deployment, choice, absent)),
     edited: unitsWhere((change) => change.before && editedByHand(before.state, change.before)),
     keptOpen: unitsWhere(staysOpen),
     skipped: names(skipped),

@@ -4,6 +4,7 @@ import { sentence } from '../../doctor/finding.js'
 import { checkNeighbours } from '../../doctor/neighbours.js'
 import { networkWarnings } from '../../doctor/network.js'
 import { lingerWarning } from '../../doctor/preflight.js'
+import { isEarlier } from '../../installed/migration.js'
 import { asServed } from '../../installed/plans.js'
 import { joinedName } from '../../stack/graph.js'
 import { names, servicesAmong } from '../../stack/plans/units.js'
@@ -47,11 +48,13 @@ const NO_LONGER_LOCAL =
 const hadLocalClients = ({ files }: Survey['before']) =>
   files.length > 0 && !files.some(({ path }) => path.endsWith('/addresses.json'))
 
-async function warningsOf(survey: Survey, { stages, stopped, spared, units }: UpdatePlan): Promise<string[]> {
+async function warningsOf(survey: Survey, { stages, stopped, units }: UpdatePlan): Promise<string[]> {
   const { stack, layout, deployment, before } = survey
   const hasWork = stages.length > 0
   const resting =
-    survey.kind === 'up' && !spared ? servicesAmong(units.filter(({ name }) => stopped?.includes(name))) : []
+    survey.kind === 'up' && isEarlier(survey.settled.files)
+      ? servicesAmong(units.filter(({ name }) => stopped?.includes(name)))
+      : []
   const { stackFile } = before.state
   const moved = stackFile && stackFile !== stack.file
   return [

@@ -2,6 +2,7 @@
 import { existsSync, rmSync } from 'node:fs'
 import {
   type Layout,
+  oneOffsDir,
   serviceFiles,
   siblingOf,
   STOPPED_DROP_IN,
@@ -82,6 +83,10 @@ const WHY_STOPPED = {
 /** To Compose's commands, such a stopped service has no container at all. */
 export const isAbsent = (layout: Layout, unit: string): boolean =>
   readIfExists(stoppedFile(layout, unit))?.includes(WHY_STOPPED.absent) ?? false
+
+/** Whether a container of `run` is there for this service just now. */
+export const hasOneOff = (layout: Layout, stem: string): boolean =>
+  listDirectory(oneOffsDir(layout)).some((dir) => dir.startsWith(`${stem}+`))
 
 export function markStopped(layout: Layout, units: string[], kind: keyof typeof WHY_STOPPED = 'stopped'): void {
   for (const unit of units) {
