@@ -75,7 +75,8 @@ export function keepGroups({ from, to, note }: Draft, why: string, item?: string
 const SAME = `command entrypoint user userns_mode group_add working_dir hostname healthcheck tmpfs secrets stop_signal
   stop_grace_period init read_only cap_add cap_drop sysctls ulimits shm_size`.split(/\s+/)
 
-const CONVERTED = `image build environment env_file volumes volumes_from configs ports expose depends_on links networks
+const CONVERTED =
+  `image build pull_policy platform environment env_file volumes volumes_from configs ports expose depends_on links networks
   network_mode container_name labels profiles restart deploy scale mem_limit cpus pids_limit devices stdin_open tty
   extra_hosts gpus label_file cpu_quota cpu_period dns dns_opt dns_search domainname external_links`.split(/\s+/)
 
@@ -87,13 +88,11 @@ CONVERTED.push(
 
 /** The rest of the specification's keys. Any other is a slip. */
 const UNCONVERTED = `attach blkio_config cgroup_parent cpu_count cpu_percent cpu_rt_period cpu_rt_runtime
-  credential_spec develop dns dns_opt dns_search domainname external_links isolation
-  logging mac_address mem_swappiness models oom_kill_disable platform post_start
-  pre_stop provider pull_policy storage_opt`.split(/\s+/)
+  credential_spec develop isolation logging mac_address mem_swappiness models oom_kill_disable post_start
+  pre_stop provider storage_opt`.split(/\s+/)
 
 const ADVICE: Record<string, string> = {
   logging: 'Logs go to the journal.',
-  pull_policy: '"up --pull" takes newer images.',
 }
 
 const NEEDED: string[] = []
@@ -102,7 +101,7 @@ const NEEDED: string[] = []
 export function noteLeftovers(note: (message: string) => void, prefix: string, leftovers: Dict): void {
   for (const [key, value] of Object.entries(compact(leftovers))) {
     if (value === false) continue
-    const shown = /^(platform|driver)$/.test(key) ? `: ${str(value)}` : ''
+    const shown = key === 'driver' ? `: ${str(value)}` : ''
     note(`"${prefix}${key}${shown}" has no equivalent, and was left out. ${ADVICE[key] ?? ''}`.trim())
   }
 }
@@ -142,13 +141,7 @@ function labelsInFiles({ from, note }: Draft, inputs: Inputs): Dict {
 
 export function convertSettings(draft: Draft, project: Project): void {
   const { from, to, note, blocker, error } = draft
-  if (draft.image) to.image = draft.image
-  if (isDict(from.build)) {
-    const { context, dockerfile, dockerfile_inline, target, args, ...others } = from.build
-    const build = compact({ context, dockerfile, dockerfile_inline, target, args })
-    to.build = Object.keys(build).length === 1 && context ? context : build
-    noteLeftovers((message) => note('build', message), 'build.', others)
-  }
+  if (draft.image) to.image ??= draft.image
   for (const key of SAME) if (from[key] !== '' || key === 'entrypoint') to[key] = structuredClone(from[key])
   to.secrets = list(to.secrets).map((use) => (isDict(use) ? compact({ ...use, mode: octal(use.mode) }) : use))
   to.stop_signal &&= str(to.stop_signal).toUpperCase()
