@@ -55,6 +55,9 @@ const NO_WAITING =
 const AS_COMPOSE =
   'Unlike Compose, "up" rolls an update back if a service that was running then crashes or is unhealthy.'
 
+const LOOSE_FILES =
+  'Unlike under Compose, files that a service writes outside a volume go at each stop. "socket-gen status" names those that look like data.'
+
 function nameOf(project: Project, { stacks }: Neighbours): string {
   const { notes } = project
   const given = str(dict(project.rest[EXTENSION]).name)
@@ -191,6 +194,7 @@ export async function convert(project: Project, given: ConvertOptions): Promise<
       draft.note('', `A container is now named ${name}-SERVICE. Links keep its old name.`)
   }
   if (!isFront) notes.push({ path: ['wait'], message: direct ? AS_COMPOSE : NO_WAITING })
+  if (!isFront) notes.push({ path: ['services'], message: LOOSE_FILES })
   notes.push(...replacementNotes(name, oldProxies, isFront))
   const hasRoutes = drafts.some(({ routes, overlay }) => !isEmpty(overlay.routes ?? routes))
   const needsProxy = !direct || isFront || hasRoutes || ['proxy', 'discovery', 'services'].some((key) => key in top)

@@ -1,5 +1,6 @@
 import { UserError } from '../errors.js'
 import { isStopped, runAgain } from '../installed/service/intent.js'
+import { looseFileWarnings } from '../installed/service/loose-files.js'
 import { unitsOfServices } from '../installed/installation.js'
 import { names, servicesAmong } from '../stack/plans/units.js'
 import { turnsOf } from './plan/turns.js'
@@ -20,6 +21,7 @@ export async function restart(stack: string, services: string[], tell: Tell): Pr
   const units = awake.filter(({ job, name }) => !isStopped(layout, name) && (job !== 'once' || services.length > 0))
   for (const unit of units) if (unit.job) runAgain(layout, unit)
   if (units.length > 0) tell({ type: 'restart', target: servicesAmong(units).join(', ') })
+  for (const text of looseFileWarnings(layout, units, () => true)) tell({ type: 'warning', text })
   const began = new Date()
   for (const turn of turnsOf(units, runs)) {
     const failed = await startTogether(session, turn, {})

@@ -1,5 +1,6 @@
 import { InputError } from '../errors.js'
 import { markStopped } from '../installed/service/intent.js'
+import { looseFileWarnings } from '../installed/service/loose-files.js'
 import { installedUnits, unitsOfServices } from '../installed/installation.js'
 import type { Layout } from '../stack/paths/layout.js'
 import { callersFirst, names, servicesAmong, type UnitFacts } from '../stack/plans/units.js'
@@ -28,6 +29,7 @@ export async function stop(
   const session = await openStack(stack, tell)
   const { layout, systemd } = session
   const units = unitsToStop(layout, services)
+  for (const text of looseFileWarnings(layout, units, () => true)) tell({ type: 'warning', text })
   markStopped(layout, names(units))
   await announceStops(session, first)
   // A connection that was on its way may cancel the first stop.

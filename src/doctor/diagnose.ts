@@ -4,6 +4,7 @@ import { isEmpty } from '../compose/model.js'
 import { chooseFile, openFile, stackNameIn } from '../compose/open.js'
 import { explain } from '../errors.js'
 import { installedFiles, NOTHING_INSTALLED, unitsOf } from '../installed/installation.js'
+import { looseFileWarnings } from '../installed/service/loose-files.js'
 import { stored } from '../installed/stored.js'
 import { machineFor } from '../machine/examine.js'
 import type { Owners } from '../machine/owners.js'
@@ -19,7 +20,7 @@ import { Systemd } from '../system/systemd/manager.js'
 import { checkJournal, checkLinger, checkLogDriver, checkSubIds, checkSystemd, checkUserNamespace } from './account.js'
 import { checkControllers } from './cgroups.js'
 import { checkDroppedRoot } from './dropped-root.js'
-import { attempt, type Finding, ok, problem, warning } from './finding.js'
+import { attempt, type Finding, ok, problem, split, warning } from './finding.js'
 import { checkFirewall } from './firewall.js'
 import { checkCurrent, checkHandEdits, checkIsolation, checkPrograms, checkUnits, type Installed } from './installed.js'
 import { checkReplaced, checkStoredFiles } from './leftovers.js'
@@ -103,6 +104,9 @@ async function checkStack(layout: Layout, file: string | undefined, deployment: 
     when(isUp && live, 'units', () => checkUnits(installed)),
     when(isUp && live, 'gateway', () => checkGateway(layout, systemd, command('up'))),
     when(isUp && live, 'prune', () => checkKept(layout.name, command('up'))),
+    when(isUp, 'volumes', () =>
+      looseFileWarnings(layout, installed.units, () => false).map((text) => warning('volumes', ...split(text))),
+    ),
     attempt('stored files', () => checkStoredFiles(layout)),
     when(live, 'restore', () => checkReplaced(layout.name)),
     when(isUp && live, 'isolation', () => checkIsolation(installed)),

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs'
 import { unfinishedOperation } from '../installed/operation.js'
 import { asServed, described, guestsOf, installedPlan, servedBy } from '../installed/plans.js'
 import { isAbsent } from '../installed/service/intent.js'
+import { looseFilesOf } from '../installed/service/loose-files.js'
 import { observe, type Observed, type Subject } from '../installed/service/observe.js'
 import type { State } from '../installed/service/state.js'
 import { callFiles, readCalls, readReport, stored } from '../installed/stored.js'
@@ -109,6 +110,7 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
   const serviceRow = (service: Observed<Listed>): Row => {
     const { name, group, kind, state, restarts, lastExit, crashLoop, facts } = service
     const routes = plan.routes.filter((route) => route.service === group)
+    const loose = name !== 'proxy' && !service.scheduled && looseFilesOf(layout, name)
     return {
       name,
       type: 'service',
@@ -124,6 +126,7 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
         ...(unserved && routes.length > 0
           ? [`The stack "${front.name}" is not up, so nothing serves its routes.`]
           : []),
+        ...(loose ? [`Its files in ${loose.what} go when it stops. ${loose.fix}`] : []),
         ...refusalNotes(group),
         ...acmeNotes(routes.flatMap((route) => route.names)),
       ],

@@ -61,7 +61,16 @@ build: { context: ./src, dockerfile: D, target: t, args: { A: b } }
 build: { context: ./src, dockerfile_inline: FROM a }
 environment: [A=b=c] => environment: { A: b=c }
 image: redis:7 => image: docker.io/library/redis:7
-build: src => { build: ./src, image: localhost/me/app }
+build: src => { build: ./src, image: docker.io/me/app, pull_policy: missing }
+{ build: src, pull_policy: build } => { image: localhost/me/app, pull_policy: build }
+{ image: mine, pull_policy: never }
+pull_policy: always
+platform: linux/arm64
+build: { context: src, platforms: [linux/s390x] } => platform: linux/s390x
+build: { context: ./src, network: none, no_cache: true, pull: true, shm_size: 1g, ulimits: { nofile: 9 } }
+build: { labels: [a=b], tags: [me/b], extra_hosts: { h: 192.0.2.1 } } => build: { labels: { a: b }, tags: [docker.io/me/b], extra_hosts: ["h:192.0.2.1"] }
+build: { ssh: [default, k=key], secrets: [{ source: s, target: t, mode: 288 }] } => build: { ssh: [default, k=./key], secrets: [{ source: s, target: t }] }
+build: { additional_contexts: [a=src, "b=docker-image://c"] } => build: { additional_contexts: { a: ./src, b: "docker-image://c" } }
 build: github.com/me/app.git => build: https://github.com/me/app.git
 cpus: 0.5 => resources: { cpus: 0.5 }
 { cpu_quota: 25000, cpu_period: 50000 } => resources: { cpus: 0.5 }
@@ -103,15 +112,11 @@ it.each([
     '',
     `attach blkio_config cgroup cgroup_parent cpu_count cpu_percent cpu_shares cpu_rt_period cpu_rt_runtime
     cpuset credential_spec develop ipc isolation
-    logging mac_address mem_reservation mem_swappiness memswap_limit models oom_kill_disable oom_score_adj pid platform
-    post_start pre_start pre_stop provider pull_policy pull_refresh_after runtime security_opt storage_opt
+    logging mac_address mem_reservation mem_swappiness memswap_limit models oom_kill_disable oom_score_adj pid
+    post_start pre_start pre_stop provider pull_refresh_after runtime security_opt storage_opt
     uts x-podman`,
   ),
-  ...under(
-    'build.',
-    `additional_contexts cache_from cache_to entitlements extra_hosts isolation labels network no_cache no_cache_filter
-    platforms privileged provenance pull sbom secrets shm_size ssh tags ulimits`,
-  ),
+  ...under('build.', 'entitlements no_cache_filter privileged'),
   ...under('deploy.', 'endpoint_mode labels mode placement rollback_config update_config'),
   ...under('deploy.resources.reservations.', 'cpus generic_resources'),
   ...under('deploy.restart_policy.', 'delay max_attempts window'),
