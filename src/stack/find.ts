@@ -9,4 +9,4 @@ export const COMPOSE_FILES = `compose.yaml compose.yml docker-compose.yml docker
 export const defaultStackFile = (dir = '.'): string | undefined =>
   ['socket-gen.yml', 'socket-gen.yaml'].map((name) => join(dir, name)).find((name) => existsSync(name))
 
-export const isRemote = (context: string): boolean => /^(\w+:\/\/|git@)/.test(context)
+export const isRemote = (context: string): boolean => /^([\w-]+:\/\/|git@)/.test(context)

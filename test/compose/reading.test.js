@@ -120,8 +120,8 @@ services:
   job: { image: p-base }
   tool: { image: me/tool, build: ./gone }`)
     expect(services).toMatchObject({
-      web: { image: 'localhost/shop', build: '.' },
-      worker: { image: 'localhost/shop' },
+      web: { image: 'docker.io/library/shop', build: '.', pull_policy: 'missing' },
+      worker: { image: 'docker.io/library/shop' },
       job: { image: 'localhost/p-base', build: { target: 'base' } },
       tool: { image: 'docker.io/me/tool' },
     })

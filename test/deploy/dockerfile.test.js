@@ -9,7 +9,7 @@ describe('a Dockerfile', () => {
     ['FROM node:22', 'FROM hub/node:22\n'],
     ['\uFEFFfrom --platform=$BUILDPLATFORM go as b\r\n', 'from --platform=$BUILDPLATFORM hub/go as b\n'],
     ['FROM node AS node\nFROM Node\nFROM scratch\n', 'FROM hub/node AS node\nFROM node\nFROM scratch\n'],
-    ['ARG A=no B="${A}de"\nFROM $B:${V:-1}${GIVEN:+-x}', 'ARG A=no B="${A}de"\nFROM hub/node:1-x\n'],
+    ['ARG A=no B="${A}de"\nFROM $B:${V:-1}${A:+-x}${GIVEN:+-y}', 'ARG A=no B="${A}de"\nFROM hub/node:1-x\n'],
     ['ARG GIVEN=a\nFROM $GIVEN', 'ARG GIVEN=a\nFROM hub/b\n'],
     ['FROM ${A#b}\n', 'FROM ${A#b}\n'],
     ['COPY --link --chown=1:1 a \\\n# why\n  b', 'COPY --chown=1:1 a   b\n'],

@@ -88,6 +88,8 @@ services:
     dns_search: example.com
     dns_opt: rotate
     build: ./db
+    pull_policy: missing
+    platform: linux/amd64
     port: 5432
     publish: ['15432:5432', { port: 5433, proxy_protocol: v2 }]
     userns_mode: keep-id

@@ -162,7 +162,12 @@ export function convertVolumes(draft: Draft, project: Project, files: Files): vo
   mounts.push(...configMounts(draft, project, files))
   const targets = [...mounts, ...list(draft.from.tmpfs)].map(targetOf)
   for (const dir of dataDirectories(draft, targets)) {
-    if (targets.some((target) => `${dir}/`.startsWith(`${target}/`))) continue
+    if (targets.includes(dir)) continue
+    if (targets.some((target) => dir.startsWith(`${target}/`))) {
+      const message = `If the image declares ${dir} as a volume, its data goes to a volume of its own. To choose the place, mount exactly that path.`
+      note('volumes', message)
+      continue
+    }
     mounts.push(leavesUnnamed ? dir : `${nameFor(dir)}:${dir}`)
     if (!project.direct) guess('volumes', "A volume was added for an image's data.", dir)
   }
@@ -182,6 +187,7 @@ export function mountsOf(draft: Draft, drafts: Draft[], trail = [draft]): unknow
     const owner = drafts.find((each) => each.key === key || each.from.container_name === key)
     if (!owner) draft.note('volumes', `"volumes_from: ${entry}" names no service here, and was left out.`)
     if (!owner || trail.includes(owner)) continue
+    draft.note('volumes', `A VOLUME of ${owner.key}'s image is shared only if ${owner.key} lists it in its "volumes".`)
     const taken = mounts.map(targetOf)
     const shared = mountsOf(owner, drafts, [...trail, owner]).filter((mount) => !taken.includes(targetOf(mount)))
     mounts.push(...structuredClone(mode === 'ro' ? shared.map(readOnly) : shared))

@@ -28,7 +28,9 @@ export function doubtOf({ stack, layout, before, kind }: Survey): string | undef
 
 /** After a `down`, only the volumes tell of an earlier name: all of this stack's are missing, and another has them all. */
 export async function renameWarnings({ stack, layout, before }: Survey): Promise<string[]> {
-  const own = volumesOf(stack).filter((name) => name.startsWith(`${stack.name}_`))
+  // Many stacks have a "redis" whose image has a VOLUME, so that is no clue.
+  const implied = stack.services.flatMap(({ volumes }) => volumes.flatMap((each) => (each.implied ? each.source : [])))
+  const own = volumesOf(stack).filter((name) => name.startsWith(`${stack.name}_`) && !implied.includes(name))
   const keys = own.map((name) => name.slice(stack.name.length))
   if (before.files.length > 0 || keys.length === 0) return []
   const volumes = await volumeDirectories()

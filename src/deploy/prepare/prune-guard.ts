@@ -48,9 +48,23 @@ export async function keepFromPrunes({ stack, layout, images, kept }: Survey): P
 export function unusedVolumeWarnings({ stack, layout }: Survey): string[] {
   const history = stored.history.read(layout)
   const before = history && stackIfValid(history.current)
-  return (before ? volumesOf(before) : [])
-    .filter((name) => !volumesOf(stack).includes(name))
-    .map((name) => `The stack no longer uses the volume ${name}. Its data is still there, but a prune can delete it.`)
+  if (!before) return []
+  const unused = volumesOf(before).filter((name) => !volumesOf(stack).includes(name))
+  // A volume that we have named gives way when the stack file takes up its name.
+  const displaced = before.services.flatMap(({ name, volumes }) =>
+    volumes.flatMap(({ implied, source = '', target }) => {
+      const now = stack.services.find((each) => each.name === name)?.volumes.find((each) => each.target === target)
+      return implied && now?.implied && now.source !== source && !unused.includes(source)
+        ? `${name} starts with an empty ${target}, since another mount now names the volume ${source}. To share that, name it in both.`
+        : []
+    }),
+  )
+  return [
+    ...unused.map(
+      (name) => `The stack no longer uses the volume ${name}. Its data is still there, but a prune can delete it.`,
+    ),
+    ...displaced,
+  ]
 }
 
 /** For a rollback. It lets go of nothing, and adds what the previous version lacks if that had no pod. */
