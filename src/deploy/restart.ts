@@ -21,7 +21,7 @@ export async function restart(stack: string, services: string[], tell: Tell): Pr
   const units = awake.filter(({ job, name }) => !isStopped(layout, name) && (job !== 'once' || services.length > 0))
   for (const unit of units) if (unit.job) runAgain(layout, unit)
   if (units.length > 0) tell({ type: 'restart', target: servicesAmong(units).join(', ') })
-  for (const text of looseFileWarnings(layout, units, () => true)) tell({ type: 'warning', text })
+  for (const text of looseFileWarnings(layout, units, true)) tell({ type: 'warning', text })
   const began = new Date()
   for (const turn of turnsOf(units, runs)) {
     const failed = await startTogether(session, turn, {})

@@ -29,7 +29,7 @@ export async function stop(
   const session = await openStack(stack, tell)
   const { layout, systemd } = session
   const units = unitsToStop(layout, services)
-  for (const text of looseFileWarnings(layout, units, () => true)) tell({ type: 'warning', text })
+  for (const text of looseFileWarnings(layout, units, true)) tell({ type: 'warning', text })
   markStopped(layout, names(units))
   await announceStops(session, first)
   // A connection that was on its way may cancel the first stop.

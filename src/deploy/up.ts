@@ -13,7 +13,7 @@ import { doubtOf } from './prepare/identity.js'
 import { fetchImages, type FetchOptions } from './prepare/images.js'
 import { supplyTrust } from './prepare/mounts.js'
 import { keepPreviousVersion } from './prepare/prune-guard.js'
-import { droppedRootWarnings, prepareStorage, settleStorage } from './prepare/storage.js'
+import { droppedRootWarnings, prepareStorage, settleStorage, warnOfLooseFiles } from './prepare/storage.js'
 import { describeUpdate, diffOf, type UpResult } from './report/result.js'
 import { executePlan } from './steps/execute.js'
 import { failureReport } from './steps/start.js'
@@ -45,6 +45,7 @@ export async function up(stack: Stack, options: UpOptions): Promise<UpResult> {
   const wanted = wantedState(survey)
   const plan = planChange(situationOf(survey, wanted, options.choice))
   const result = await describeUpdate(survey, plan, fetched)
+  result.warnings.push(...warnOfLooseFiles(survey, plan, options.dryRun))
   if (options.dryRun) return { ...result, diff: await diffOf(plan) }
 
   await checkProxyConfig(survey, plan)

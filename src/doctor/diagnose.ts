@@ -105,7 +105,7 @@ async function checkStack(layout: Layout, file: string | undefined, deployment: 
     when(isUp && live, 'gateway', () => checkGateway(layout, systemd, command('up'))),
     when(isUp && live, 'prune', () => checkKept(layout.name, command('up'))),
     when(isUp, 'volumes', () =>
-      looseFileWarnings(layout, installed.units, () => false).map((text) => warning('volumes', ...split(text))),
+      looseFileWarnings(layout, installed.units).map((text) => warning('volumes', ...split(text))),
     ),
     attempt('stored files', () => checkStoredFiles(layout)),
     when(live, 'restore', () => checkReplaced(layout.name)),

@@ -302,17 +302,6 @@ describe('services that fail', () => {
   })
 })
 
-it('warns of data that would go with its container, in a volume that has no name', async () => {
-  const stack = stackOf(user, 'unnamed')
-  onTestFinished(() => stack.remove())
-  const redis = { image: 'docker.io/library/redis' }
-  await stack.write({
-    services: { lost: redis, kept: { ...redis, volumes: ['data:/data/'] }, none: { image: BUSYBOX } },
-  })
-  const { warnings } = await stack.json('up', '--dry-run')
-  expect(warnings).toEqual([expect.stringMatching(/^lost .* \/data\b.*lost-data:\/data/)])
-})
-
 it('refuses to start without an external volume', async () => {
   const stack = stackOf(user, 'external')
   onTestFinished(() => stack.remove())

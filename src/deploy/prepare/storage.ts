@@ -1,8 +1,10 @@
 // What `up` does for a stack's data: before its services start, and after.
 import { sentence } from '../../doctor/finding.js'
+import { looseFileWarnings } from '../../installed/service/loose-files.js'
 import { rememberOwners } from '../../machine/owners.js'
 import { checkStopTime, longestGrace } from '../../doctor/stop-time.js'
 import { checkWritable } from '../../doctor/writable.js'
+import { names } from '../../stack/plans/units.js'
 import { DEFAULT_GRACE } from '../../stack/schema/stack.js'
 import { storesOf } from '../../stack/storage.js'
 import { giveDirectory } from '../../system/podman/ownership.js'
@@ -30,6 +32,18 @@ export async function droppedRootWarnings({ stack, layout, machine }: Survey, { 
   if (started.length === 0) return []
   const { checkDroppedRoot } = await import('../../doctor/dropped-root.js')
   return (await checkDroppedRoot(layout, started, machine.ownership, since)).map(sentence)
+}
+
+/** Files that go now are told of at once, since the update may fail. Returns warnings for the others. */
+export function warnOfLooseFiles(
+  { layout, previous, tell }: Survey,
+  { changed, gone }: Change,
+  dryRun = false,
+): string[] {
+  const ending = dryRun ? [] : previous.filter(({ name }) => names([...changed, ...gone]).includes(name))
+  for (const text of looseFileWarnings(layout, ending, true)) tell({ type: 'warning', text })
+  const staying = previous.filter((unit) => !ending.includes(unit))
+  return looseFileWarnings(layout, staying)
 }
 
 /** For an update that stays. Resolves to warnings. */

@@ -6,7 +6,6 @@ import { networkWarnings } from '../../doctor/network.js'
 import { lingerWarning } from '../../doctor/preflight.js'
 import { isEarlier } from '../../installed/migration.js'
 import { asServed } from '../../installed/plans.js'
-import { looseFileWarnings } from '../../installed/service/loose-files.js'
 import { joinedName } from '../../stack/graph.js'
 import { names, servicesAmong } from '../../stack/plans/units.js'
 import type { Survey } from '../observe/survey.js'
@@ -49,7 +48,7 @@ const NO_LONGER_LOCAL =
 const hadLocalClients = ({ files }: Survey['before']) =>
   files.length > 0 && !files.some(({ path }) => path.endsWith('/addresses.json'))
 
-async function warningsOf(survey: Survey, { changed, gone, stages, stopped, units }: UpdatePlan): Promise<string[]> {
+async function warningsOf(survey: Survey, { stages, stopped, units }: UpdatePlan): Promise<string[]> {
   const { stack, layout, deployment, before } = survey
   const hasWork = stages.length > 0
   const resting =
@@ -67,7 +66,6 @@ async function warningsOf(survey: Survey, { changed, gone, stages, stopped, unit
         `${name} stays stopped, since this "up" only takes over from an earlier socket-gen. The next one starts it.`,
     ),
     await renameWarnings(survey),
-    looseFileWarnings(layout, survey.previous, ({ name }) => names([...changed, ...gone]).includes(name)),
     hasWork ? unusedVolumeWarnings(survey) : [],
     await stopTimeWarnings(survey, hasWork),
     networkWarnings(deployment),

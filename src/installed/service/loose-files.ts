@@ -51,14 +51,13 @@ export function looseFilesOf(layout: Layout, service: string): { what: string; f
   return { what: oneLine(shown.map(({ place }) => place).join(', ') + more), fix: oneLine(fix) }
 }
 
-/** For those of these units that are services' containers. `ending` says which are about to stop. */
-export function looseFileWarnings(layout: Layout, units: UnitFacts[], ending: (unit: UnitFacts) => boolean): string[] {
-  return units.flatMap((unit) => {
-    const { container, owner, job, stem } = unit
+/** For those of these units that are services' containers. With `ending`, they are about to stop. */
+export function looseFileWarnings(layout: Layout, units: UnitFacts[], ending = false): string[] {
+  return units.flatMap(({ container, owner, job, stem }) => {
     const loose = container && owner !== 'proxy' && !job && looseFilesOf(layout, stem)
     if (!loose) return []
     const found = `${stem} has written files outside any volume, in ${loose.what}`
-    return ending(unit)
+    return ending
       ? `${found}, and they go as it stops now. ${loose.fix}`
       : `${found}, and they go when it stops. ${loose.fix} First save what is there: podman cp ${layout.name}-${stem}:PATH .`
   })

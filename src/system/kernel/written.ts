@@ -30,7 +30,9 @@ export function writtenFiles(pidFile: string, skips: (path: string) => boolean):
   let left = MOST_ENTRIES
   for (const dir of directories) {
     const names = ifPossible(() => readdirSync(root + dir))
-    if (!names && dir) found.push(`${dir}/`)
+    // One that only leads to a mount point was changed before the start.
+    if (!names && dir && (ifPossible(() => lstatSync(root + dir).ctimeMs) ?? 0) >= started.mtimeMs)
+      found.push(`${dir}/`)
     // One large directory must not use up the search.
     for (const name of names?.slice(0, MOST_ENTRIES / 10) ?? []) {
       const path = `${dir}/${name}`
