@@ -1,7 +1,7 @@
 // What the units of each kind of service, and each of its settings, do on a real host.
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
 import { eventually, user } from './harness.js'
-import { app, BUSYBOX, stackOf, worker } from './stacks.js'
+import { app, stackOf, worker } from './stacks.js'
 
 const OWN_SOCKET = { socket: '/run/app/http.sock', environment: { SOCKET: '/run/app/http.sock' } }
 const shell = (script, settings) => worker({ command: ['sh', '-ec', script], ...settings })
