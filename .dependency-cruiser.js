@@ -1,6 +1,7 @@
 // The layers of docs/internals/architecture.md, from the top. Each folder lists those of its own layer that it may import.
 const LAYERS = [
   { commands: ['cli'], cli: [] },
+  { migrate: [] },
   { backup: ['deploy', 'doctor'], deploy: ['doctor'], doctor: ['compose'], status: [], compose: [] },
   { discovery: ['tls'], gateway: [], metrics: [], tls: [] },
   { machine: ['installed'], installed: [] },

@@ -1,6 +1,7 @@
 // Makes the machine match a stack: it observes, plans, and executes the plan.
 import { UserError } from '../errors.js'
 import { installedConversion } from '../installed/history.js'
+import { requireNoHalfCopy } from '../installed/operation.js'
 import type { Stack } from '../stack/model.js'
 import type { Choice } from './observe/choice.js'
 import { situationOf, wantedState } from './observe/situation.js'
@@ -35,6 +36,7 @@ function tellOfNewNotes({ stack, layout, tell }: Survey): void {
 
 export async function up(stack: Stack, options: UpOptions): Promise<UpResult> {
   const survey = await surveyMachine(stack, options)
+  if (survey.before.files.length === 0) requireNoHalfCopy(survey.layout)
   const doubt = doubtOf(survey)
   if (doubt && options.dryRun) options.tell({ type: 'warning', text: doubt })
   else if (doubt && !(await options.confirm?.(doubt)))

@@ -107,3 +107,19 @@ export interface ServiceRecord {
   /** When that was, in seconds since 1970. */
   ran?: string
 }
+
+/** What undoes a `migrate` that has not ended. Each thing is noted before it is done. */
+export interface Move {
+  /** Docker's. */
+  socket: string
+  /** The kernel's id for the boot in which it began. */
+  boot: string
+  /** At "stop" Docker's containers may have been stopped, and at "up" the stack may run. */
+  stage: 'copy' | 'stop' | 'up'
+  /** In the order in which they start. */
+  containers: { id: string; name: string; running: boolean; restart: string }[]
+  /** One that existed was empty. */
+  volumes: { name: string; existed: boolean }[]
+  /** The names that were given to Docker's images, and the id that each had in podman before. */
+  tags: { name: string; before?: string }[]
+}

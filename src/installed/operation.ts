@@ -47,3 +47,12 @@ export function requireWholeData(layout: Layout): void {
   const { kind, message, fix } = unfinishedOperation(layout) ?? {}
   if (kind === 'restore') throw new UserError(`${message} ${fix}`)
 }
+
+/** A `migrate` that has neither ended nor been undone, as after a power cut, leaves volumes that lack files. */
+export function requireNoHalfCopy(layout: Layout): void {
+  const move = stored.move.read(layout)
+  if (move && move.stage !== 'up')
+    throw new UserError(
+      `A move of "${layout.name}" from Docker has not ended, so its volumes may lack files. Run "socket-gen migrate" again, or: socket-gen migrate --undo ${layout.name}`,
+    )
+}

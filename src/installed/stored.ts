@@ -6,7 +6,7 @@ import type { Plan } from '../stack/plans/proxy.js'
 import type { Report } from '../stack/plans/report.js'
 import { type Addresses, addressesFile } from '../stack/plans/subnet.js'
 import { type Summary, summaryFile } from '../stack/plans/summary.js'
-import type { Advice, Failure, History, Installation, Operation, OwnerMemory, Setup, Updates } from './formats.js'
+import type { Advice, Failure, History, Installation, Move, Operation, OwnerMemory, Setup, Updates } from './formats.js'
 import { type Shape, StoredFile } from './stored-file.js'
 
 const STRINGS: Shape = { '*': 'string' }
@@ -48,6 +48,13 @@ export const stored = {
     // To forget it might start a stack on half of its data.
     ifDamaged: 'refuse',
     remedy: 'If a restore was cut short, run it again with --force. If not, delete that file and run "socket-gen up".',
+    durable: true,
+  }),
+  move: new StoredFile<Move>({
+    pathOf: fileIn('stateDir', 'move.json'),
+    shape: { socket: 'string', containers: [{ id: 'string' }], volumes: [{ name: 'string' }], tags: ['object'] },
+    ifDamaged: 'refuse',
+    remedy: 'See with "docker ps --all" whether the project runs, and then delete that file.',
     durable: true,
   }),
   /** Versions before 0.3 kept an operation's `before` here. */

@@ -5,7 +5,13 @@ import type { Scope } from './scope.js'
 import { feed, outputOf } from './process/streams.js'
 
 /** SELinux's labels belong to the machine, and are given anew. */
-const FAITHFUL = ['--numeric-owner', '--acls', '--xattrs', '--xattrs-include=*', '--xattrs-exclude=security.selinux']
+export const FAITHFUL = [
+  '--numeric-owner',
+  '--acls',
+  '--xattrs',
+  '--xattrs-include=*',
+  '--xattrs-exclude=security.selinux',
+]
 
 /** A directory's content as ".", or one file by its name. Status 1 means that a program of the machine has changed a file. */
 export function pack(scope: Scope, path: string, isDirectory: boolean): AsyncGenerator<Buffer> {
@@ -14,7 +20,7 @@ export function pack(scope: Scope, path: string, isDirectory: boolean): AsyncGen
   return outputOf([...asContainersSee(scope), ...argv], `Copying ${path}`, [0, 1])
 }
 
-/** `into` must be empty. tar then writes nothing outside it: it refuses "..", and makes symlinks last. */
+/** No path of the archive may lead through a symlink that `into` has already. tar then writes nothing outside it: it refuses "..", and makes symlinks last. */
 export function unpack(scope: Scope, into: string, archive: AsyncIterable<Buffer>): Promise<void> {
   const argv = ['tar', '--extract', '--same-owner', '--same-permissions', ...FAITHFUL, `--directory=${into}`]
   return feed([...asContainersSee(scope), ...argv], `Unpacking into ${into}`, archive)

@@ -10,7 +10,7 @@ import { currentScope, type Scope } from '../scope.js'
 /** For an answer that the command can do without, and for one that it cannot. In milliseconds. */
 const [BRIEF, PATIENT] = [3000, 15_000]
 
-const runtimeDir = () => process.env.XDG_RUNTIME_DIR || `/run/user/${process.getuid?.()}`
+export const runtimeDir = () => process.env.XDG_RUNTIME_DIR || `/run/user/${process.getuid?.()}`
 
 const podmanSocket = (scope: Scope) => join(scope === 'user' ? runtimeDir() : '/run', 'podman/podman.sock')
 
@@ -29,7 +29,7 @@ function addresses(): string[] {
   return usual.filter((path) => existsSync(path))
 }
 
-async function connect(address: string): Promise<Docker> {
+export async function connect(address: string): Promise<Docker> {
   const socketPath = /^(?:unix:(?:\/\/)?)?(\/.*)$/.exec(address)?.[1]
   const url = address.startsWith('tcp://') && URL.canParse(address) ? new URL(address) : undefined
   if (!socketPath && !url)
@@ -41,7 +41,7 @@ async function connect(address: string): Promise<Docker> {
   return new Client({ socketPath, host: undefined, protocol: 'http' })
 }
 
-function get<Answer>(engine: Docker, path: string, timeout: number): Promise<Answer> {
+export function get<Answer>(engine: Docker, path: string, timeout: number): Promise<Answer> {
   const statusCodes = { 200: true, 404: 'not found', 500: 'server error' }
   const request = { path, method: 'GET', statusCodes, abortSignal: AbortSignal.timeout(timeout) }
   return new Promise((resolve, reject) =>
@@ -49,7 +49,7 @@ function get<Answer>(engine: Docker, path: string, timeout: number): Promise<Ans
   )
 }
 
-function ifFound(error: unknown): undefined {
+export function ifFound(error: unknown): undefined {
   if ((error as { statusCode?: number }).statusCode !== 404) throw error
 }
 
@@ -122,7 +122,7 @@ async function inspectRunning(engine: Docker): Promise<LiveContainer[]> {
   return found
 }
 
-function whySilent(error: unknown): string {
+export function whySilent(error: unknown): string {
   if (codeOf(error) === 'EACCES') return 'you may not use it. For Docker, join its group: sudo usermod -aG docker $USER'
   if (codeOf(error) === 'ECONNREFUSED') return 'nothing is listening on it'
   return codeOf(error) === 'ABORT_ERR' ? 'it does not answer' : messageOf(error)
