@@ -80,7 +80,9 @@ export async function checkTargets(plan: MovePlan, { externalVolumes }: Stack, s
     if (isFree) continue
     if (volume.labels[ORIGIN_LABEL] === from && externalVolumes.some(([, name]) => name === to)) {
       plan.volumes = plan.volumes.filter((each) => each.to !== to)
-      plan.warnings.push(`The external volume ${to} came with an earlier move, and is not copied again.`)
+      plan.warnings.push(
+        `The external volume ${to} came with an earlier move, and is not copied again. It lacks what Docker's containers have written to it since.`,
+      )
     } else {
       const fix = `To keep a copy and remove it: podman volume export ${to} > ${to}.tar && podman volume rm ${to}`
       plan.problems.push(`podman has a volume ${to} that holds data or is in use, and it is never overwritten. ${fix}`)

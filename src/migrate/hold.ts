@@ -1,6 +1,7 @@
 // A first `up` of a Compose file succeeds once the containers have started. A move is good only if they stay.
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Session } from '../deploy/session.js'
+import { untilHealthy } from '../deploy/steps/health.js'
 import { failureReport } from '../deploy/steps/start.js'
 import { UserError } from '../errors.js'
 import { installedUnits } from '../installed/installation.js'
@@ -11,11 +12,8 @@ import type { MovePlan } from './plan.js'
 const [STEADY, PATIENCE] = [5000, 120_000]
 
 /** A service may crash a few times while its database starts, so only one that systemd has given up on fails at once. */
-export async function requireSteady(
-  { layout, systemd, patience = PATIENCE }: Session,
-  pairs: MovePlan['pairs'],
-  since: Date,
-) {
+export async function requireSteady(session: Session, pairs: MovePlan['pairs'], since: Date): Promise<void> {
+  const { layout, systemd, patience = PATIENCE } = session
   const anyRan = pairs.some(({ container }) => container.running)
   const watched = pairs.filter(({ container }) => container.running || (!anyRan && container.restart !== 'no'))
   const pairOf = (stem: string) => watched.find(({ service }) => service.name === stem)
@@ -29,7 +27,7 @@ export async function requireSteady(
     const failing = (await observeUnits(layout, units)).filter(({ name, state, serves, restarts: now }) => {
       const crashed = now > (restarts.get(name) ?? now)
       restarts.set(name, now)
-      return crashed || !(serves || state === 'asleep') || (state === 'unhealthy' && pairOf(name)?.container.healthy)
+      return crashed || !(serves || state === 'asleep')
     })
     if (failing.length === 0) continue
     steadySince = Date.now()
@@ -39,4 +37,9 @@ export async function requireSteady(
     )
     if (isOver || Date.now() > end) throw new UserError(await failureReport(systemd, unwell, since))
   }
+  const sick = await untilHealthy(
+    session,
+    units.filter(({ stem }) => pairOf(stem)?.container.healthy),
+  )
+  if (sick.length > 0) throw new UserError(await failureReport(systemd, sick, since))
 }

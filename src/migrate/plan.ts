@@ -1,11 +1,11 @@
-// Pairs Docker's containers with the stack's services, and so its images and volumes with podman's. It is pure.
+// Pairs Docker's containers with the stack's services, and so its images and volumes with podman's.
 import { posix } from 'node:path'
 import type { Service, Stack } from '../stack/model.js'
 import { withOwnVolumes } from '../stack/own-volumes.js'
 import { storesOf } from '../stack/storage.js'
 import type { DockerContainer } from '../system/docker/client.js'
 import { sizeText } from './progress.js'
-import { numberOf, serviceOf } from './project.js'
+import { numberOf, real, serviceOf } from './project.js'
 
 export interface MovePlan {
   pairs: { container: DockerContainer; service: Service }[]
@@ -72,7 +72,7 @@ function planMounts(plan: MovePlan, { container, service }: MovePlan['pairs'][nu
       plan.problems.push(`${container.name} has ${source} at ${target}, but the file has ${has} there. ${OUT_OF_STEP}`)
     if (type === 'bind') {
       const isData = storesOf(service).some((store) => store.writable && store.source === ours?.source)
-      if (ours?.source && isData && !samePath(ours.source, source)) differs(ours.source)
+      if (ours?.source && isData && real(ours.source) !== real(source)) differs(ours.source)
     } else if (kind === 'tmpfs' || (kind && ours?.type === 'bind') || type !== 'volume') continue
     else if (kind)
       plan.problems.push(

@@ -16,7 +16,7 @@ type Labelled = Pick<DockerContainer, 'labels'>
 
 const label = ({ labels }: Labelled, key: string) => labels[`com.docker.compose.${key}`] ?? ''
 const listed = (container: Labelled, key: string) => label(container, key).split(',').filter(Boolean)
-const real = (path: string) => ifPossible(() => realpathSync(path)) ?? resolve(path)
+export const real = (path: string): string => ifPossible(() => realpathSync(path)) ?? resolve(path)
 const unique = <Item>(items: Item[]) => [...new Set(items)]
 
 export const serviceOf = (container: Labelled): string => label(container, 'service')

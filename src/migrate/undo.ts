@@ -3,7 +3,7 @@ import { readFileSync, rmSync } from 'node:fs'
 import { quote } from 'shlex'
 import { down } from '../deploy/down.js'
 import { openStack, type Session } from '../deploy/session.js'
-import { explain, InputError, UserError } from '../errors.js'
+import { InputError, messageOf, UserError } from '../errors.js'
 import type { Move } from '../installed/formats.js'
 import { stored } from '../installed/stored.js'
 import { selfCommand } from '../package.js'
@@ -66,12 +66,15 @@ export async function undoMove(name: string, tell: TellMove): Promise<void> {
   if (!move) return
   tell({ type: 'go-back', target: name })
   const failures: string[] = []
-  const attempt = (step: Promise<unknown>) =>
-    step.then(
-      () => true,
-      (error: unknown) => failures.push(explain(error) ?? String(error)) < 0,
-    )
-  const isDown = move.stage !== 'up' || (await attempt(down(name, tell)))
+  const attempt = async (step: Promise<unknown>) => {
+    try {
+      await step
+    } catch (error) {
+      failures.push(messageOf(error))
+    }
+  }
+  if (move.stage === 'up') await attempt(down(name, tell))
+  const isDown = failures.length === 0
   const docker = await DockerEngine.at(move.socket)
   if (move.stage !== 'copy') {
     const ran = move.containers.filter(({ running }) => running)
@@ -90,7 +93,6 @@ export async function undoMove(name: string, tell: TellMove): Promise<void> {
         '\n',
       ),
     )
-  if (move.volumes.length > 0) stored.owners.remove(layout)
   stored.move.remove(layout)
   removeIfEmpty(layout.stateDir)
 }

@@ -1,5 +1,5 @@
 // Copies a volume: whole while the project runs, and then what has changed.
-import { UserError } from '../errors.js'
+import { messageOf, UserError } from '../errors.js'
 import { printable } from '../printable.js'
 import { MOUNTED, type Reader, type Source } from '../system/docker/reader.js'
 import type { Ids } from '../system/podman/ownership.js'
@@ -77,7 +77,19 @@ async function transfer({ reader, scope, tell }: Copier, volume: VolumeCopy, sou
   ]
   const files = { list: nulSeparated(send), users: map('uid'), groups: map('gid') }
   const archive = reader.output({ type: 'volume', name: from }, argv, live ? [0, 1] : [0], files)
-  await unpack(scope, path, counted(archive, { what: live ? 'volume' : 'changes', target: to, total: bytes }, tell))
+  const copy = { what: live ? 'volume' : 'changes', target: to, total: bytes } as const
+  let unread: unknown
+  async function* read() {
+    try {
+      yield* counted(archive, copy, tell)
+    } catch (error) {
+      unread = error
+    }
+  }
+  // If Docker's end has failed, tar only says that the archive is short.
+  await unpack(scope, path, read()).finally(() => {
+    if (unread) throw new UserError(`${from} could not be copied. ${messageOf(unread)}`)
+  })
 }
 
 export async function copyWhileRunning(copier: Copier, volume: VolumeCopy): Promise<void> {
