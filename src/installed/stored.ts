@@ -54,7 +54,8 @@ export const stored = {
     pathOf: fileIn('stateDir', 'move.json'),
     shape: { socket: 'string', containers: [{ id: 'string' }], volumes: [{ name: 'string' }], tags: ['object'] },
     ifDamaged: 'refuse',
-    remedy: 'See with "docker ps --all" whether the project runs, and then delete that file.',
+    remedy:
+      'See with "docker ps --all" whether the project runs, and then delete that file. The volumes may lack files, so remove them before an "up".',
     durable: true,
   }),
   /** Versions before 0.3 kept an operation's `before` here. */

@@ -1,6 +1,6 @@
 // Finds the project among Docker's containers, and opens its files as Compose had them.
 import { existsSync, realpathSync } from 'node:fs'
-import { dirname, resolve } from 'node:path'
+import { basename, dirname, join, resolve } from 'node:path'
 import { quote } from 'shlex'
 import { loadCompose } from '../compose/load.js'
 import { chooseFile, openFile } from '../compose/open.js'
@@ -17,6 +17,8 @@ type Labelled = Pick<DockerContainer, 'labels'>
 const label = ({ labels }: Labelled, key: string) => labels[`com.docker.compose.${key}`] ?? ''
 const listed = (container: Labelled, key: string) => label(container, key).split(',').filter(Boolean)
 export const real = (path: string): string => ifPossible(() => realpathSync(path)) ?? resolve(path)
+/** Compose keeps the symlinks of the shell's path. Later commands see none, and would take the stack for another. */
+const folderOf = (container: Labelled) => real(label(container, 'project.working_dir') || '.')
 const unique = <Item>(items: Item[]) => [...new Set(items)]
 
 export const serviceOf = (container: Labelled): string => label(container, 'service')
@@ -52,7 +54,10 @@ export function inStartOrder<Container extends Labelled>(containers: Container[]
 /** Compose labels only the containers that it makes anew, so the newest, which is the first, knows best. */
 function selectionFor(name: string, containers: DockerContainer[], given: Selection): Selection {
   const [newest = { labels: {} }] = containers
-  const paths = (key: string) => listed(newest, key).map((path) => resolve(label(newest, 'project.working_dir'), path))
+  const paths = (key: string) =>
+    listed(newest, key)
+      .map((path) => resolve(folderOf(newest), path))
+      .map((path) => join(real(dirname(path)), basename(path)))
   const files = given.files?.length ? given.files : paths('project.config_files')
   const envFiles = given.envFiles?.length ? given.envFiles : paths('project.environment_file')
   const missing = [...files, ...envFiles].find((path) => !existsSync(path))
@@ -63,7 +68,7 @@ function selectionFor(name: string, containers: DockerContainer[], given: Select
   const running = containers.filter((each) => each.running)
   // No label names a profile, but the services that run tell which were on.
   const services = given.profiles?.length ? [] : unique((running.length > 0 ? running : containers).map(serviceOf))
-  const dir = given.dir ?? (given.files?.length ? undefined : label(newest, 'project.working_dir') || undefined)
+  const dir = given.dir ?? (given.files?.length ? undefined : folderOf(newest))
   return { ...given, name, files, envFiles, dir, services }
 }
 
@@ -110,7 +115,7 @@ export async function openProject(docker: DockerEngine, given: Selection): Promi
   // It wins over the Compose file for every later command, so it does here.
   const stackFile = file
     ? given.files?.length === 1 && chooseFile(file).stackFile
-    : defaultStackFile(label(own[0] ?? { labels: {} }, 'project.working_dir') || dir)
+    : defaultStackFile(own[0] ? folderOf(own[0]) : dir)
   if (stackFile) return { ...project, stack: await openFile(stackFile), warnings: [] }
   const selection = selectionFor(name, containers, given)
   return { ...project, stack: await loadCompose(selection), warnings: findingWarnings(selection) }

@@ -167,7 +167,8 @@ describe('WordPress with MariaDB', () => {
   it("moves with its posts, and the uploads in its image's own volume", async () => {
     await user.write(`${cwd}/compose.yaml`, BLOG)
     await sh(
-      'for name in wordpress mariadb; do podman save docker.io/library/$name | docker load -q; done; docker compose up -d',
+      `for name in wordpress mariadb; do podman save docker.io/library/$name | docker load -q; done
+      ln -s . ../linked; cd ../linked/blog; docker compose up -d`,
     )
     await soon(async () => expect(await curl(`'${site}/wp-admin/install.php?step=1'`)).toContain('weblog_title'))
     const form = 'weblog_title=Blog&user_name=admin&admin_password=pw&admin_password2=pw&admin_email=a@example.com'
@@ -193,7 +194,7 @@ describe('WordPress with MariaDB', () => {
       Array(2).fill('false {no 0}'),
     )
     expect(await sh('docker volume ls -q')).toContain('blog_db')
-    expect(await sh('socket-gen up')).toContain('blog is up to date')
+    expect(await sh('rm ../linked; socket-gen up 2>&1')).toBe('blog is up to date.\n')
     expect((await migrate('--yes')).stderr).toContain('The stack "blog" is up already.')
   })
 })

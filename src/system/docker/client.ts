@@ -98,7 +98,7 @@ export class DockerEngine {
         type: Type,
         source: Name ?? Source,
         target: Destination,
-      })),
+      })).sort((a, b) => a.target.localeCompare(b.target)),
       ports: bindings.flatMap((each) => each ?? []).map(({ HostPort }) => Number(HostPort)),
       layerBytes: found.SizeRw ?? 0,
     }
