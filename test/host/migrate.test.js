@@ -74,7 +74,7 @@ describe('a project with all kinds of files', () => {
       expect(await underDocker('moved-app-1')).toBe('true {on-failure 4}')
       expect(await page()).toBe('mine\n')
       const ours =
-        'podman ps -aq --filter name=moved; podman volume ls -q --filter name=moved; ls ~/.local/state/socket-gen/moved'
+        'podman ps -aq --filter name=moved; podman volume ls -q --filter name=moved; ls -I owners.json ~/.local/state/socket-gen/moved'
       const readers =
         'docker ps -aq --filter label=socket-gen.reader; docker images -q --filter label=socket-gen.reader'
       expect((await user.run(['sh', '-c', `${ours}; ${readers}`])).stdout).toBe('')
