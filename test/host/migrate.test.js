@@ -162,7 +162,7 @@ describe('WordPress with MariaDB', () => {
   const { cwd, sh, migrate, remove } = projectIn('blog')
   const site = 'http://127.0.0.1:8080'
   const curl = (args) => sh(`curl -sS --fail-with-body -b jar -c jar ${args}`)
-  afterAll(() => remove('blog'))
+  afterAll(() => remove('blog').then(() => user.sh('rm -f ~/linked')))
 
   it("moves with its posts, and the uploads in its image's own volume", async () => {
     await user.write(`${cwd}/compose.yaml`, BLOG)
@@ -194,7 +194,7 @@ describe('WordPress with MariaDB', () => {
       Array(2).fill('false {no 0}'),
     )
     expect(await sh('docker volume ls -q')).toContain('blog_db')
-    expect(await sh('rm ../linked; socket-gen up 2>&1')).toBe('blog is up to date.\n')
+    expect(await sh('socket-gen up 2>&1')).toBe('blog is up to date.\n')
     expect((await migrate('--yes')).stderr).toContain('The stack "blog" is up already.')
   })
 })
