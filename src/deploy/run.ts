@@ -123,7 +123,7 @@ export async function runOneOff(
     },
   )
   const pid = options.detach && status === 0 && Number(readIfExists(join(dir, 'pid')))
-  if (pid) await new Systemd(layout.scope).standBy(needed, clearUp, pid)
+  if (pid) await new Systemd(layout.scope).standBy(needed, clearUp, { pid })
   else rmSync(dir, { recursive: true, force: true })
   await Promise.all([release(), endTurn?.()])
   return status

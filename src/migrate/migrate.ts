@@ -88,7 +88,9 @@ async function switchOver(job: Job, copies: VolumeCopy[]): Promise<UpResult> {
   const confirm = () => Promise.resolve(true)
   const result = await up(project.stack, {
     rollback: false,
-    hasImages: true,
+    // Docker's images have been copied, and are the ones that the data belongs to.
+    pullPolicy: 'missing',
+    build: 'never',
     patience: survey.patience,
     confirm,
     tell: quietly,

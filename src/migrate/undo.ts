@@ -45,7 +45,7 @@ export function standByToUndo({ layout, systemd }: Session): Promise<Release> {
     '--property=SyslogIdentifier=socket-gen-migrate',
     ...places.map((name) => `--setenv=${name}`),
   ]
-  return systemd.standBy([], [[...selfCommand(), 'migrate', `--undo=${layout.name}`]], ...flags)
+  return systemd.standBy([], [[...selfCommand(), 'migrate', `--undo=${layout.name}`]], { flags })
 }
 
 /** They are copies, and would be out of date at once. A later `up` must not start on them. */

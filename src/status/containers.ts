@@ -8,7 +8,7 @@ import { runningPid } from '../installed/service/record.js'
 import { stored } from '../installed/stored.js'
 import type { Service } from '../stack/model.js'
 import type { Layout } from '../stack/paths/layout.js'
-import { RUN_LABEL, SERVICE_LABEL, STACK_LABEL } from '../stack/paths/names.js'
+import { containerNameOf, RUN_LABEL, SERVICE_LABEL, STACK_LABEL } from '../stack/paths/names.js'
 import type { UnitFacts } from '../stack/plans/units.js'
 import type { Labels } from '../system/podman/cli.js'
 import { containersWithLabel, type LiveContainer } from '../system/podman/containers.js'
@@ -98,7 +98,7 @@ export async function containersOf(layout: Layout): Promise<Container[]> {
     const asleep = state === 'asleep' || state === 'scheduled'
     const hasRun = !asleep && state !== 'starting' && (state !== 'stopped' || record.ever || record.starts)
     return {
-      ...{ ...common, asleep, id: '', name: `${layout.name}-${unit.stem}`, health: '', labels: {}, mounts: [] },
+      ...{ ...common, asleep, id: '', name: containerNameOf(layout.name, unit), health: '', labels: {}, mounts: [] },
       state: retrying && !common.stopped ? 'restarting' : hasRun ? 'exited' : 'created',
       exitCode: exitCodeOf(seen),
       ...{ image: unit.image ?? '', imageId: installed.images[unit.image ?? ''] ?? '' },

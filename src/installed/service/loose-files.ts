@@ -2,6 +2,7 @@
 import { posix } from 'node:path'
 import { printable } from '../../printable.js'
 import { type Layout, serviceFiles } from '../../stack/paths/layout.js'
+import { containerNameOf } from '../../stack/paths/names.js'
 import type { UnitFacts } from '../../stack/plans/units.js'
 import { writtenFiles } from '../../system/kernel/written.js'
 
@@ -53,12 +54,13 @@ export function looseFilesOf(layout: Layout, service: string): { what: string; f
 
 /** For those of these units that are services' containers. With `ending`, they are about to stop. */
 export function looseFileWarnings(layout: Layout, units: UnitFacts[], ending = false): string[] {
-  return units.flatMap(({ container, owner, job, stem }) => {
+  return units.flatMap((unit) => {
+    const { container, owner, job, stem } = unit
     const loose = container && owner !== 'proxy' && !job && looseFilesOf(layout, stem)
     if (!loose) return []
     const found = `${stem} has written files outside any volume, in ${loose.what}`
     return ending
       ? `${found}, and they go as it stops now. ${loose.fix}`
-      : `${found}, and they go when it stops. ${loose.fix} First save what is there: podman cp ${layout.name}-${stem}:PATH .`
+      : `${found}, and they go when it stops. ${loose.fix} First save what is there: podman cp ${containerNameOf(layout.name, unit)}:PATH .`
   })
 }
