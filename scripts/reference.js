@@ -3,13 +3,9 @@ import { readFileSync } from 'node:fs'
 import { z } from 'zod'
 import { hostSchema } from '../dist/stack/schema/host.js'
 import { jsonSchema } from '../dist/stack/schema/stack.js'
+import { table } from './table.js'
 
 const { commands } = JSON.parse(readFileSync(new URL('../oclif.manifest.json', import.meta.url), 'utf8'))
-
-const table = (heading, rows) =>
-  [heading, heading.map(() => '---'), ...rows]
-    .map((row) => `| ${row.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |`)
-    .join('\n')
 
 const fenced = (language, code) => ['```' + language, code.trim(), '```'].join('\n')
 

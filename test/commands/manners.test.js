@@ -34,9 +34,12 @@ it('says in one line that its result cannot be written', () => {
   expect(stderr).toMatch(/^Error: The output cannot be written: ENOSPC.*\n$/)
 })
 
-it('has a reference that is up to date; "npm run reference" writes it', () => {
-  expect(readFileSync('docs/reference/reference.md', 'utf8')).toBe(
-    execFileSync(process.execPath, ['scripts/reference.js'], { encoding: 'utf8' }),
+it.each([
+  ['reference.md', 'reference.js'],
+  ['compose.md', 'compose-support.js'],
+])('has a %s that is up to date; "npm run reference" writes it', (page, script) => {
+  expect(readFileSync(`docs/reference/${page}`, 'utf8')).toBe(
+    execFileSync(process.execPath, [`scripts/${script}`], { encoding: 'utf8' }),
   )
 })
 

@@ -1,6 +1,7 @@
 // Every key of the Compose specification either shows in the stack or is named in a note.
 import { expect, it } from 'vitest'
 import { parse, stringify } from 'yaml'
+import { OTHER_KEYS, SERVICE_KEYS } from '../../src/compose/support.js'
 import { importOf } from './importing.js'
 
 const FILES = {
@@ -105,24 +106,17 @@ it.each(rows(CARRIED).map(([from, to = from]) => [from, to]))('carries over %s',
 })
 
 const nested = (path, value) => path.split('.').reduceRight((inner, key) => ({ [key]: inner }), value)
-const under = (prefix, keys) => keys.split(/\s+/).map((key) => prefix + key)
+const absent = (prefix, keys) =>
+  keys.filter(({ support }) => support === 'not supported').map(({ name }) => prefix + name)
 
 it.each([
-  ...under(
-    '',
-    `attach blkio_config cgroup cgroup_parent cpu_count cpu_percent cpu_shares cpu_rt_period cpu_rt_runtime
-    cpuset credential_spec develop ipc isolation
-    logging mac_address mem_reservation mem_swappiness memswap_limit models oom_kill_disable oom_score_adj pid
-    post_start pre_start pre_stop provider pull_refresh_after runtime security_opt storage_opt
-    uts x-podman`,
-  ),
-  ...under('build.', 'entitlements no_cache_filter privileged'),
-  ...under('deploy.', 'endpoint_mode labels mode placement rollback_config update_config'),
-  ...under('deploy.resources.reservations.', 'cpus generic_resources'),
-  ...under('deploy.restart_policy.', 'delay max_attempts window'),
-  ...under(
-    'networks.default.',
-    'driver_opts gw_priority interface_name ipv6_address link_local_ips mac_address priority',
+  ...absent('', SERVICE_KEYS),
+  ...absent('build.', OTHER_KEYS['services.NAME.build']),
+  ...absent('deploy.', OTHER_KEYS['services.NAME.deploy']),
+  ...absent('networks.default.', OTHER_KEYS['services.NAME.networks.NAME']),
+  // Keys that are unknown, or whose value is.
+  ...'cgroup cpu_shares cpuset ipc mem_reservation memswap_limit oom_score_adj pid pre_start runtime security_opt uts x-podman'.split(
+    ' ',
   ),
 ])('names %s in a note', async (path) => {
   expect((await outcome(nested(path, 'some'))).notes).toContain(path.split('.').at(-1))

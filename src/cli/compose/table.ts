@@ -1,6 +1,5 @@
 // Every command and flag of Compose, and what becomes of it here. The parser, the help and the docs all follow this.
-
-export type Support = 'supported' | 'different' | 'not supported'
+import type { Support } from '../../compose/support.js'
 
 export interface Entry {
   name: string

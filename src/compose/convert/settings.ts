@@ -17,6 +17,7 @@ import {
 } from '../model.js'
 import { locate } from '../read/paths.js'
 import { readEnvFile } from '../read/variables.js'
+import { SERVICE_KEYS } from '../support.js'
 
 const MOST_GPUS = 64
 
@@ -75,34 +76,17 @@ export function keepGroups({ from, to, note }: Draft, why: string, item?: string
 const SAME = `command entrypoint user userns_mode group_add working_dir hostname healthcheck tmpfs secrets stop_signal
   stop_grace_period init read_only cap_add cap_drop sysctls ulimits shm_size`.split(/\s+/)
 
-const CONVERTED =
-  `image build pull_policy platform environment env_file volumes volumes_from configs ports expose depends_on links networks
-  network_mode container_name labels profiles restart deploy scale mem_limit cpus pids_limit devices stdin_open tty
-  extra_hosts gpus label_file cpu_quota cpu_period dns dns_opt dns_search domainname external_links`.split(/\s+/)
+const TAKEN = SERVICE_KEYS.filter(({ support }) => support !== 'not supported').map(({ name }) => name)
 
-/** These are for privileges.ts and runtime.ts. */
-CONVERTED.push(
-  ...`annotations cgroup cpu_shares cpuset device_cgroup_rules ipc mem_reservation memswap_limit oom_score_adj pid
-  privileged runtime security_opt use_api_socket uts`.split(/\s+/),
-)
-
-/** The rest of the specification's keys. Any other is a slip. */
-const UNCONVERTED = `attach blkio_config cgroup_parent cpu_count cpu_percent cpu_rt_period cpu_rt_runtime
-  credential_spec develop isolation logging mac_address mem_swappiness models oom_kill_disable post_start
-  pre_stop provider storage_opt`.split(/\s+/)
-
-const ADVICE: Record<string, string> = {
-  logging: 'Logs go to the journal.',
-}
-
-const NEEDED: string[] = []
+const adviceFor = (path: string) =>
+  SERVICE_KEYS.find(({ name, support }) => name === path && support === 'not supported')?.note ?? ''
 
 /** Reports the keys that nothing took. Only short words are repeated, since other values may be secret. */
 export function noteLeftovers(note: (message: string) => void, prefix: string, leftovers: Dict): void {
   for (const [key, value] of Object.entries(compact(leftovers))) {
     if (value === false) continue
     const shown = key === 'driver' ? `: ${str(value)}` : ''
-    note(`"${prefix}${key}${shown}" has no equivalent, and was left out. ${ADVICE[key] ?? ''}`.trim())
+    note(`"${prefix}${key}${shown}" has no equivalent, and was left out. ${adviceFor(prefix + key)}`.trim())
   }
 }
 
@@ -140,7 +124,7 @@ function labelsInFiles({ from, note }: Draft, inputs: Inputs): Dict {
 }
 
 export function convertSettings(draft: Draft, project: Project): void {
-  const { from, to, note, blocker, error } = draft
+  const { from, to, note, error } = draft
   if (draft.image) to.image ??= draft.image
   for (const key of SAME) if (from[key] !== '' || key === 'entrypoint') to[key] = structuredClone(from[key])
   to.secrets = list(to.secrets).map((use) => (isDict(use) ? compact({ ...use, mode: octal(use.mode) }) : use))
@@ -157,15 +141,14 @@ export function convertSettings(draft: Draft, project: Project): void {
   const flags = [isTrue(from.stdin_open) && '--interactive', isTrue(from.tty) && '--tty'].filter(Boolean)
   if (flags.length > 0) to.quadlet = { PodmanArgs: flags.join(' ') }
   convertDeploy(draft)
-  const others = Object.entries(from).filter(([key]) => !SAME.includes(key) && !CONVERTED.includes(key))
+  const others = Object.entries(from).filter(([key]) => !TAKEN.includes(key))
   for (const [key, value] of others) {
-    const say = NEEDED.includes(key) ? blocker : note
-    const meant = UNCONVERTED.includes(key) ? '' : didYouMean(key, [...SAME, ...CONVERTED])
+    const meant = SERVICE_KEYS.some(({ name }) => name === key) ? '' : didYouMean(key, TAKEN)
     if (meant)
       error(
         draft.direct ? key : '',
         `"${key}" is no setting of Compose${draft.direct ? '' : ', and was left out'}.${meant}`,
       )
-    else noteLeftovers((message) => say('', message), '', { [key]: value })
+    else noteLeftovers((message) => note('', message), '', { [key]: value })
   }
 }

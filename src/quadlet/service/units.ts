@@ -26,12 +26,7 @@ import { privilegesOf } from './privileges.js'
 type Isolated = Pick<Service, 'name' | 'containerName' | 'group' | 'image' | 'network' | 'new_privileges'>
 
 /** What every container of a stack has in common. */
-export function isolated(
-  { layout }: Target,
-  service: Isolated,
-  pidFile: string,
-  holder = service,
-): Directive[] {
+export function isolated({ layout }: Target, service: Isolated, pidFile: string, holder = service): Directive[] {
   const { group, image, network = 'none' } = service
   return [
     ['Image', image],

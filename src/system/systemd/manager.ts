@@ -65,7 +65,11 @@ export class Systemd {
   }
 
   /** Starts these units and keeps them wanted. When this process or else the process `pid` ends, however it does, the commands are run. */
-  async standBy(units: string[], commands: string[][], { pid = process.pid, flags = [] as string[] } = {}): Promise<Release> {
+  async standBy(
+    units: string[],
+    commands: string[][],
+    { pid = process.pid, flags = [] as string[] } = {},
+  ): Promise<Release> {
     const name = `socket-gen_${crypto.randomUUID()}.service`
     const line = (argv: string[]) => argv.map((word) => JSON.stringify(word.replace(/[%$]/g, '$&$&'))).join(' ')
     const wanting = units.length > 0 ? ['Wants', 'After'].map((key) => `--property=${key}=${units.join(' ')}`) : []
