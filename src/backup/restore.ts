@@ -192,7 +192,7 @@ function inItsNewFolder({ dir, manifest }: Restore, inside: Stack): Stack {
 
 /** Only the services that load a dump are started, so that no other finds them empty. Resolves to warnings. */
 async function loadDumps(restore: Restore, inside: Stack): Promise<string[]> {
-  const { file, dir, layout, tell } = restore
+  const { file, layout, tell } = restore
   const dumps = itemsOf(restore, 'dump')
   const left = new Set(dumps)
   const loading = dumps.filter(({ name }) => loaderOf(inside, name))

@@ -1,7 +1,6 @@
 // Compose's rules for finding, merging and filling in its files.
 import { describe, expect, it } from 'vitest'
 import { parse } from 'yaml'
-import { sandbox } from '../support/sandbox.js'
 import { importOf, projectOf } from './importing.js'
 
 describe('merging', () => {
