@@ -44,6 +44,7 @@ export default class Up extends BaseCommand {
       pull,
       rollback,
       patience: durationFlag('wait', flags.wait),
+      isNamed: Boolean(process.env.COMPOSE_PROJECT_NAME),
       confirm: flags.yes ? () => Promise.resolve(true) : confirm,
       tell,
     })

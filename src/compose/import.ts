@@ -171,7 +171,7 @@ export async function convert(project: Project, given: ConvertOptions): Promise<
     draft.job = draft.routes.length === 0 && isAwaited(draft, drafts, 'service_completed_successfully')
     convertVolumes(draft, project, files)
     convertPorts(draft, domain)
-    convertDependencies(draft, drafts, oldProxies)
+    convertDependencies(draft, drafts, oldProxies, project)
   }
   const ports = new HostPorts(name, options.machine, drafts, options.guesses ?? { earlier: {}, made: {} })
   publishPorts(drafts, ports)

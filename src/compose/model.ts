@@ -111,6 +111,7 @@ export interface Project {
 }
 
 export const EXTENSION = 'x-socket-gen'
+export const LIKE_EXTENSION = /^x-sockets?[-_.]?gen$/i
 
 /** The path of a file that the conversion makes. */
 export const madeFile = ({ direct }: Pick<Project, 'direct'>, name: string): string =>

@@ -40,7 +40,7 @@ export function originOf(
   documents: ComposeDocument[],
   keys: Converted['keys'],
 ): { place: string; path: Path } {
-  for (const [theirs, least] of candidates(path, keys)) {
+  for (const [theirs, least] of path.length > 0 ? candidates(path, keys) : []) {
     const found = documents.map((document) => document.find(theirs)).filter(({ depth }) => depth >= least)
     const best = found.toSorted((a, b) => a.depth - b.depth).at(-1)
     // A service's own line stands for a key that it does not write, such as one from an anchor.

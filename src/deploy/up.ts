@@ -24,6 +24,8 @@ export interface UpOptions extends SurveyOptions, FetchOptions {
   rollback: boolean
   /** With none, every service is started. */
   choice?: Choice
+  /** The stack's name was given to this command, so a second stack from one file is meant. */
+  isNamed?: boolean
   /** Resolves to whether the user wants to go on. */
   confirm?: (doubt: string) => Promise<boolean>
 }
@@ -37,7 +39,7 @@ function tellOfNewNotes({ stack, layout, tell }: Survey): void {
 export async function up(stack: Stack, options: UpOptions): Promise<UpResult> {
   const survey = await surveyMachine(stack, options)
   if (survey.before.files.length === 0) requireNoHalfCopy(survey.layout)
-  const doubt = doubtOf(survey)
+  const doubt = await doubtOf(survey, options.isNamed)
   if (doubt && options.dryRun) options.tell({ type: 'warning', text: doubt })
   else if (doubt && !(await options.confirm?.(doubt)))
     throw new UserError(`${doubt}\nNothing has been changed. To go on, add --yes.`)

@@ -102,10 +102,28 @@ it.each([
     'compose.yaml:4:5  services.app.env_file: ./gone.env does not exist',
   ],
   [{ 'compose.yaml': `${APP}    mem_limit: lots` }, 'compose.yaml:4:5  services.app.mem_limit'],
+  [
+    { 'compose.yaml': `${APP}    volumes: ["dta:/data"]\nvolumes: { data: {} }` },
+    'compose.yaml:4:5  services.app.volumes: names the volume "dta", which the top-level "volumes" does not declare. Did you mean "data"?',
+  ],
+  [
+    { 'compose.yaml': `${APP}    depends_on: [dbb]\n  db: { image: db }` },
+    'compose.yaml:4:5  services.app.depends_on: names "dbb", which is not a service of this project. Did you mean "db"?',
+  ],
   [{ 'compose.yaml': APP, 'socket-gen.yml': '' }, 'socket-gen.yml is empty. Delete it'],
 ])("points to the user's own line %#", async (files, message) => {
   expect(await config(files)).toMatchObject({ status: 2, stderr: expect.stringContaining(message) })
 })
+
+it.each([`${APP}    x-socketgen: { idle: 5m }`, `${APP}x-socket_gen: { wait: true }`])(
+  'notes a slip in the name of our extension %#',
+  async (text) => {
+    expect(await config(text)).toMatchObject({
+      status: 0,
+      stderr: expect.stringContaining('Did you mean "x-socket-gen"?'),
+    })
+  },
+)
 
 it('shows no secret, keeps each out of the units, and writes nothing into the project', async () => {
   const compose = `${APP}    environment: { DB_PASSWORD: "\${PW}", URL: "pg://u:\${PW}@db", WORD: plain }

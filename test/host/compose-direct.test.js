@@ -126,6 +126,19 @@ it('is backed up, and restored with its own files and no others', async () => {
   expect(await user.sh(`ls -A ${dir}`)).toBe('.env\ncompose.yaml\n')
 })
 
+it('asks before a second stack from an edited name, but not from one that the command gives', async () => {
+  await user.sh(`mkdir ${dir}2 -p; cd ${dir}2; rm -rf * .env`)
+  const app = { image: BUSYBOX, init: true, command: ['sleep', '1d'], volumes: ['kept:/data'] }
+  await user.write(`${dir}2/compose.yaml`, stringify({ services: { app }, volumes: { kept: {} } }))
+  const sh = (script) => user.sh(`(${script}) 2>&1`, { cwd: `${dir}2` })
+  try {
+    await sh('socket-gen compose -p one up -d && socket-gen compose -p two up -d')
+    expect(await sh('echo COMPOSE_PROJECT_NAME=three >.env; ! socket-gen up')).toContain('would be a second stack')
+  } finally {
+    await sh('socket-gen compose -p one down -v; socket-gen compose -p two down -v')
+  }
+})
+
 it('loses no stack file to an import that is redirected over it', async () => {
   await user.sh('socket-gen import --out socket-gen.yml; echo "# mine" >>socket-gen.yml; socket-gen up', { cwd: dir })
   await user.sh('! socket-gen import absent.yaml >socket-gen.yml; grep -q "# mine" socket-gen.yml', { cwd: dir })

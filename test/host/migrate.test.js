@@ -91,6 +91,15 @@ describe('a project with all kinds of files', () => {
   })
   afterAll(() => remove('moved'))
 
+  it('is what "up" points to, in place of starting a second copy', async () => {
+    const { status, stderr } = await user.run(
+      ['socket-gen', 'compose', '-p', 'moved', '--profile', 'web', 'up', '-d'],
+      { cwd },
+    )
+    expect(stderr).toMatch(/Docker runs this project now.*socket-gen migrate.*\nNothing has been changed/)
+    expect(status).toBe(1)
+  })
+
   it('does nothing with no terminal and no --yes', async () => {
     const { status, stderr } = await migrate()
     expect(stderr).toContain('copy the volume moved_data')

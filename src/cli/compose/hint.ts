@@ -27,11 +27,13 @@ const OURS: Record<string, string> = {
   version: '"socket-gen --version" gives its own version.',
 }
 
+const BY_NAME = 'To give this command the name of a Compose project, set COMPOSE_PROJECT_NAME.'
+
 /** Nothing unless Compose would take these words. */
 export function composeHint(args: string[]): string | undefined {
   const words = withFileFirst(args)
   const name = ifPossible(() => parse(words).command?.name)
-  if (!name) return undefined
+  if (!name) return args.some((arg) => /^(-p|--project-name)$/.test(arg)) ? BY_NAME : undefined
   const hint = `That is Compose's form. In a Compose project, run: socket-gen compose ${join(words)}`
   return [hint, OURS[name] ?? []].flat().join('\n')
 }

@@ -113,6 +113,7 @@ export async function bringUp(context: Context, services: string[], aim: Aim) {
   const result = await withDeadline(layout, flags.number('timeout'), () =>
     up(stack, {
       ...{ ...fetching, choice, dryRun, tell, rollback: true, patience: limit ? limit * 1000 : undefined },
+      isNamed: Boolean(globals.text('project-name') ?? process.env.COMPOSE_PROJECT_NAME),
       confirm: flags.on('yes') ? () => Promise.resolve(true) : confirm,
     }),
   )

@@ -1,9 +1,10 @@
 // Compose lets a whole network talk, so each service is linked to all that shared one with it.
+import { didYouMean } from '../../suggest.js'
+import { dict, type Draft, isFalse, list, mapValues, type Project, str, unique } from '../model.js'
 import { filesText, mentions, namesOf, portsCalled, settingsText, targetsText } from './clues.js'
-import { dict, type Draft, list, mapValues, str, unique } from '../model.js'
 import { holderOf, shareNetwork } from './networks.js'
 
-export function convertDependencies(draft: Draft, drafts: Draft[], dropped: Draft[]): void {
+export function convertDependencies(draft: Draft, drafts: Draft[], dropped: Draft[], { all = {} }: Project): void {
   const linked = list(draft.from.links).map((link) => str(link).split(':')[0] ?? '')
   const wanted = { ...Object.fromEntries(linked.map((key) => [key, {}])), ...dict(draft.from.depends_on) }
   const conditions: Record<string, string> = {}
@@ -11,6 +12,11 @@ export function convertDependencies(draft: Draft, drafts: Draft[], dropped: Draf
     const other = drafts.find((each) => each.key === key)
     const { condition = 'service_started', restart, required } = dict(how)
     if (other) conditions[other.name] = str(condition)
+    else if (draft.direct && !Object.hasOwn(all, key) && !isFalse(required))
+      draft.error(
+        'depends_on',
+        `names "${key}", which is not a service of this project.${didYouMean(key, Object.keys(all))}`,
+      )
     else if (!dropped.some((each) => each.key === key))
       draft.note('depends_on', `${key} is not a service here, and was left out.`)
     if (other && (restart || required === false))

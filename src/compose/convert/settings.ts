@@ -6,8 +6,10 @@ import {
   dict,
   type Dict,
   type Draft,
+  EXTENSION,
   isDict,
   isTrue,
+  LIKE_EXTENSION,
   list,
   mapValues,
   octal,
@@ -79,7 +81,9 @@ const SAME = `command entrypoint user userns_mode group_add working_dir hostname
 const TAKEN = SERVICE_KEYS.filter(({ support }) => support !== 'not supported').map(({ name }) => name)
 
 const adviceFor = (path: string) =>
-  SERVICE_KEYS.find(({ name, support }) => name === path && support === 'not supported')?.note ?? ''
+  LIKE_EXTENSION.test(path)
+    ? `Did you mean "${EXTENSION}"?`
+    : (SERVICE_KEYS.find(({ name, support }) => name === path && support === 'not supported')?.note ?? '')
 
 /** Reports the keys that nothing took. Only short words are repeated, since other values may be secret. */
 export function noteLeftovers(note: (message: string) => void, prefix: string, leftovers: Dict): void {

@@ -3,12 +3,14 @@ import { existsSync } from 'node:fs'
 import { posix } from 'node:path'
 import { slugOf as slug } from '../../stack/own-volumes.js'
 import { MOUNT_OPTION } from '../../stack/schema/compose-fields.js'
+import { didYouMean } from '../../suggest.js'
 import { partsOf, POSTGRES } from '../known-images.js'
 import {
   compact,
   dict,
   type Dict,
   type Draft,
+  EXTENSION,
   type Files,
   isDict,
   isExternal,
@@ -128,6 +130,7 @@ export function convertVolumes(draft: Draft, project: Project, files: Files): vo
     ),
   )
   const leavesUnnamed = !isLent && (project.direct || Number(draft.to.replicas) > 1)
+  const declared = [project.rest, dict(project.rest[EXTENSION])].flatMap(({ volumes }) => Object.keys(dict(volumes)))
   const mounts = list(draft.from.volumes).flatMap((given): unknown[] => {
     const mount = tidied(given, draft)
     const [source, target] = [sourceOf(mount), targetOf(mount)]
@@ -136,6 +139,12 @@ export function convertVolumes(draft: Draft, project: Project, files: Files): vo
       return []
     }
     if (isMachineEngine(mount)) return [mount]
+    // A slip in the name would start the service on an empty volume.
+    if (project.direct && /^\w[\w.-]*$/.test(source) && dict(mount).type !== 'bind' && !declared.includes(source))
+      draft.error(
+        'volumes',
+        `names the volume "${source}", which the top-level "volumes" does not declare.${didYouMean(source, declared)}`,
+      )
     const { driver_opts: options, external } = dict(dict(project.rest.volumes)[source])
     const { device, o, type } = dict(isExternal(external) ? {} : options)
     if (/\br?bind\b/.test(str(o)) && device) {

@@ -11,6 +11,7 @@ import {
   type Dict,
   EXTENSION,
   isDict,
+  LIKE_EXTENSION,
   list,
   mapValues,
   type Note,
@@ -47,8 +48,8 @@ interface Opened extends ComposeDocument {
   services: Record<string, Dict>
 }
 
-/** podman-compose acts on its own extensions, so those are kept for a note. */
-const isExtension = (key: string) => /^x-(?!podman)/.test(key) && key !== EXTENSION
+/** podman-compose acts on its own extensions, so those are kept for a note. So is a slip in the name of ours. */
+const isExtension = (key: string) => /^x-(?!podman)/.test(key) && !LIKE_EXTENSION.test(key)
 
 const within = (dir: string, path: unknown) => locate(rebase(str(path), dir))
 
