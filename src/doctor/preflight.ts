@@ -74,7 +74,7 @@ export async function checkNames(deployment: Deployment, installed: PlannedFile[
   const taken = [...others.flat(), ...gatewayImpostor(deployment)]
   if (taken.length === 0)
     return [ok('names', "No unit or container of someone else's has a name that the stack needs.")]
-  return [problem('names', taken.join('\n'), 'Move them away, or rename the stack, the service or its container.')]
+  return [problem('names', taken.join('\n'), 'Remove or rename what has the name, or rename this stack, its service or its container.')]
 }
 
 const portsAmong = (addresses: string[]) =>
