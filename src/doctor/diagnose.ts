@@ -1,25 +1,26 @@
 // Runs every check that can be run, and changes nothing.
 import { quote } from 'shlex'
+import { isEmpty } from '../compose/model.js'
+import { chooseFile, openFile, stackNameIn } from '../compose/open.js'
 import { explain } from '../errors.js'
 import { installedFiles, NOTHING_INSTALLED, unitsOf } from '../installed/installation.js'
-import { proxyImageOf } from '../installed/plans.js'
+import { looseFileWarnings } from '../installed/service/loose-files.js'
 import { stored } from '../installed/stored.js'
 import { machineFor } from '../machine/examine.js'
 import type { Owners } from '../machine/owners.js'
 import { type Deployment, renderStack } from '../quadlet/render.js'
-import { defaultStackFile } from '../stack/find.js'
-import { loadStack, loadStackName } from '../stack/load.js'
 import { imagesOf, type Stack } from '../stack/model.js'
+import { withOwnVolumes } from '../stack/own-volumes.js'
 import { type Layout, layoutOf } from '../stack/paths/layout.js'
 import { names } from '../stack/plans/units.js'
-import { ifPossible } from '../system/if-possible.js'
 import { inspectImages } from '../system/podman/cli.js'
 import type { Version } from '../system/podman/version.js'
 import { currentScope } from '../system/scope.js'
 import { Systemd } from '../system/systemd/manager.js'
 import { checkJournal, checkLinger, checkLogDriver, checkSubIds, checkSystemd, checkUserNamespace } from './account.js'
 import { checkControllers } from './cgroups.js'
-import { attempt, type Finding, ok, problem, warning } from './finding.js'
+import { checkDroppedRoot } from './dropped-root.js'
+import { attempt, type Finding, ok, problem, split, warning } from './finding.js'
 import { checkFirewall } from './firewall.js'
 import { checkCurrent, checkHandEdits, checkIsolation, checkPrograms, checkUnits, type Installed } from './installed.js'
 import { checkReplaced, checkStoredFiles } from './leftovers.js'
@@ -30,6 +31,7 @@ import { checkGateway, checkNetworkTools, checkSubnet } from './network.js'
 import { checkLowPorts, checkNames, checkPorts } from './preflight.js'
 import { checkCommonPrograms, checkNeededPrograms } from './programs.js'
 import { checkKept } from './prune-guard.js'
+import { checkRootless } from './rootless.js'
 import { checkSelinux } from './selinux.js'
 import { checkSocketPaths, hostDirectories, SOCKET_PATHS } from './sockets.js'
 import { checkStopTime } from './stop-time.js'
@@ -53,13 +55,14 @@ interface Subject {
 
 async function readSubject(file: string | undefined, live: boolean, podman: Version = [5, 0]): Promise<Subject> {
   const check = 'stack file'
-  if (file === undefined && !defaultStackFile())
+  if (isEmpty(chooseFile(file)))
     return { finding: ok(check, 'There is none here, so only the machine is checked. Name one with -f.') }
-  const name = ifPossible(() => loadStackName(file))
+  const name = await stackNameIn(file).catch(() => undefined)
   let stack
   try {
-    stack = loadStack(file, proxyImageOf)
+    stack = await openFile(file)
     const images = await inspectImages(live ? imagesOf(stack) : [])
+    stack = withOwnVolumes(stack, images)
     const machine = await machineFor(stack, podman, images, live)
     const deployment = renderStack(stack, machine)
     return { finding: ok(check, stack.file), name, stack, deployment, ownership: machine.ownership }
@@ -101,6 +104,9 @@ async function checkStack(layout: Layout, file: string | undefined, deployment: 
     when(isUp && live, 'units', () => checkUnits(installed)),
     when(isUp && live, 'gateway', () => checkGateway(layout, systemd, command('up'))),
     when(isUp && live, 'prune', () => checkKept(layout.name, command('up'))),
+    when(isUp, 'volumes', () =>
+      looseFileWarnings(layout, installed.units).map((text) => warning('volumes', ...split(text))),
+    ),
     attempt('stored files', () => checkStoredFiles(layout)),
     when(live, 'restore', () => checkReplaced(layout.name)),
     when(isUp && live, 'isolation', () => checkIsolation(installed)),
@@ -141,6 +147,8 @@ export async function diagnose(file?: string): Promise<Diagnosis> {
     ...(stack ? await checkStopTime(stack, scope) : []),
     ...(stack ? await attempt('listening', () => checkListening(layout, stack)) : []),
     ...(ownership ? await checkWritable(scope, ownership) : []),
+    ...(stack && ownership ? await checkDroppedRoot(layout, stack.services, ownership) : []),
+    ...(stack ? checkRootless(stack, scope) : []),
     ...(name ? await attempt('installed', () => checkStack(layout, file, deployment, canRun())) : []),
   ]
   return { stack: name, healthy: checks.every(({ status }) => status !== 'problem'), checks }

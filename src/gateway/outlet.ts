@@ -1,9 +1,22 @@
 // The gateway's presence in one running container: its listeners, its DNS, and what becomes of each call.
 import { dirname, join } from 'node:path'
 import { codeOf } from '../errors.js'
-import { type Call, type Caller, CATCH_PORT, DNS_ADDRESS, DNS_PORT, INNER_PORTS } from '../stack/plans/gateway.js'
+import {
+  type Call,
+  type Caller,
+  CATCH_PORT,
+  DNS_ADDRESS,
+  DNS_PORT,
+  getsDns,
+  INNER_PORTS,
+  MACHINE_CALL,
+} from '../stack/plans/gateway.js'
+import { frontOf } from '../stack/plans/subnet.js'
+import { classOf } from '../stack/ranges.js'
+import { MACHINE_ADDRESS, parseEgress } from '../stack/schema/egress.js'
 import { readIfExists } from '../system/files.js'
 import { close } from '../system/kernel/libc.js'
+import { NAME_SERVER_PORT, type NameServer } from '../system/kernel/resolver.js'
 import { bind, destinationOf, type Endpoint, listen, openHostSocket, setOptions } from '../system/kernel/sockets.js'
 import type { Running } from './containers/running.js'
 import { DnsServer } from './dns/server.js'
@@ -11,12 +24,15 @@ import { Grants } from './dns/grants.js'
 import { Lane, type Passage } from './tcp/lane.js'
 import { Lookups } from './dns/lookups.js'
 import { answer } from './dns/answers.js'
-import { allows, type Destination, judge, type Verdict } from './policy.js'
+import { allows, type Destination, judge, machineAddress, type Verdict } from './policy.js'
 import { addDoors, redirect, rulesOf } from './containers/redirect.js'
 import type { ServedStack } from './stack.js'
 
 /** A container's connect() always succeeds, so it never tries a name's next address. The gateway does, this many. */
 const MOST_TRIES = 4
+
+/** What a service with a real network may look up. Its calls do not come this way, so nothing is recorded. */
+const ANYWHERE = ['internet', 'lan', '0.0.0.0/0', '::/0'].map(parseEgress)
 
 /** Hears of each outside address that a connection is led to, and of the name that gave it. */
 type Trying = (address: string, name?: string) => void
@@ -24,7 +40,7 @@ type Trying = (address: string, name?: string) => void
 export class Outlet {
   private readonly lane: Lane
   private readonly grants: Grants
-  private readonly lookups = new Lookups()
+  private readonly lookups = new Lookups(() => this.caller.dns?.map((address) => this.nameServerAt(address)))
   private readonly listeners = new Map<string, () => void>()
   private dns?: DnsServer
   private rules?: string
@@ -51,7 +67,7 @@ export class Outlet {
     if (!rules) await addDoors(namespace, caller)
     this.rules = rules
     if (this.running.gone || this.closed) return
-    if (caller.catches === 'all') this.dns ??= this.serveDns()
+    if (getsDns(caller)) this.dns ??= this.serveDns()
     const places = [
       ...(rules ? [] : caller.doors),
       ...(rules && ipv6 ? [{ address: '::1', port: CATCH_PORT }] : []),
@@ -79,13 +95,34 @@ export class Outlet {
     const udp = bind(namespace.socket(place, 'datagram'), place)
     try {
       return new DnsServer(udp, listen(namespace.socket(place), place), (question) => {
-        const { caller, grants, lookups, stack } = this
-        const note = (to: string, refused: boolean) => this.note({ via: 'egress', to, refused })
+        const { grants, lookups, stack } = this
+        const { resolves } = this.caller
+        const caller = resolves ? { ...this.caller, egress: ANYWHERE, publicNames: [] } : this.caller
+        const note = (to: string, refused: boolean) => resolves || this.note({ via: 'egress', to, refused })
         return answer({ plan: stack.plan, machine: stack.context.machine, caller, grants, lookups, note }, question)
       })
     } catch (error) {
       close(udp)
       throw error
+    }
+  }
+
+  /** An address in `dns` means what it would to the service: perhaps itself, a linked service, or the machine. */
+  private nameServerAt(address: string): NameServer {
+    const { caller, lane, stack, running } = this
+    const place = { address, port: NAME_SERVER_PORT }
+    const link = caller.links.find((each) => each.address === address)
+    if (!link) {
+      if ([MACHINE_ADDRESS, frontOf(stack.plan.subnet)].includes(address)) return machineAddress(this.own) ?? address
+      // With a real network, the server may lie behind the service's own tunnel.
+      const isInside = caller.resolves || address === caller.address || classOf(address) === 'loopback'
+      return isInside ? async () => lane.connect(running.namespace.socket(place), place) : address
+    }
+    return async () => {
+      const service = link.closed ? undefined : stack.serviceNamed(link.service)
+      this.note({ via: 'link', to: link.service, port: place.port, refused: !service })
+      if (!service) throw new Error(`${link.service} is not there.`)
+      return service.connect({ lane, port: place.port, source: caller.address }).finally(service.use())
     }
   }
 
@@ -132,10 +169,18 @@ export class Outlet {
       case 'address':
         this.note({ via: 'egress', to: name ?? address, port, refused: false })
         return { open: () => this.toOutside([address], port, trying, name) }
+      case 'machine':
+        this.note({ via: 'egress', to: MACHINE_CALL, port, refused: false })
+        return { open: () => this.toOutside([machineAddress(this.own) ?? []].flat(), port, trying) }
       case 'name':
         return { open: () => this.toName(verdict.name, port, trying) }
       case 'nowhere':
-        this.note({ via: 'egress', to: name ?? address, port, refused: true })
+        this.note({
+          via: 'egress',
+          to: address === MACHINE_ADDRESS ? MACHINE_CALL : (name ?? address),
+          port,
+          refused: true,
+        })
         return undefined
     }
   }

@@ -1,5 +1,6 @@
 // What is in the files that are written on this machine. Those that `up` renders have their types in stack/plans.
 import type { PlannedFile } from '../quadlet/planned.js'
+import type { DeclaredVolumes } from '../stack/own-volumes.js'
 import type { UnitFacts } from '../stack/plans/units.js'
 import type { Ids } from '../system/podman/ownership.js'
 
@@ -39,6 +40,8 @@ export interface Revision {
   inputs: Record<string, string>
   /** The id behind each image's name. */
   images: Record<string, string>
+  /** The images' own volumes that it had to name. */
+  volumes?: DeclaredVolumes
   /** Only in an earlier version: the secrets that have been replaced since, in base64. */
   secrets?: Record<string, string>
 }
@@ -103,4 +106,20 @@ export interface ServiceRecord {
   result?: string
   /** When that was, in seconds since 1970. */
   ran?: string
+}
+
+/** What undoes a `migrate` that has not ended. Each thing is noted before it is done. */
+export interface Move {
+  /** Docker's. */
+  socket: string
+  /** The kernel's id for the boot in which it began. */
+  boot: string
+  /** At "stop" Docker's containers may have been stopped, and at "up" the stack may run. */
+  stage: 'copy' | 'stop' | 'up'
+  /** In the order in which they start. */
+  containers: { id: string; name: string; running: boolean; restart: string }[]
+  /** One that existed was empty. */
+  volumes: { name: string; existed: boolean }[]
+  /** The names that were given to Docker's images, and the id that each had in podman before. */
+  tags: { name: string; before?: string }[]
 }

@@ -15,6 +15,7 @@ const LISTENERS = 'The routes expect the gateway to listen on 80 and 443.'
 const ALWAYS_RUNS = 'The pod runs all the time. To scale to zero, use KEDA or Knative.'
 const DIRECTIVES = 'Look for a field of the pod that does the same, and add it with a patch.'
 const BEFORE_FASTCGI = 'Set it in the web server that you put in front of FastCGI.'
+const RESOLVER = 'Patch "dnsConfig" into the pod.'
 const USER_MAP = 'Set "user" in numbers. For a user namespace, patch "hostUsers: false" into the pod.'
 
 const STACK: Advice<StackSettings> = {
@@ -88,11 +89,15 @@ const SERVICE: Advice<ServiceSettings> = {
   init: HANDLED,
   read_only: HANDLED,
   cap_add: HANDLED,
+  new_privileges: HANDLED,
+  privileged: HANDLED,
   cap_drop: HANDLED,
   labels: HANDLED,
   sysctls: HANDLED,
   shm_size: HANDLED,
   build: 'Build the image, push it to a registry, and name it in "image".',
+  pull_policy: 'Patch "imagePullPolicy" into the container.',
+  platform: 'Patch a "nodeSelector" for kubernetes.io/arch into the pod.',
   socket: 'Make the program listen on a TCP port, and put "port" in its place.',
   local_clients: "Clients come from their pods' addresses. Make the program listen on 0.0.0.0 and accept them.",
   idle: ALWAYS_RUNS,
@@ -103,7 +108,13 @@ const SERVICE: Advice<ServiceSettings> = {
   owner: USER_MAP,
   userns_mode: USER_MAP,
   depends_on: 'Pods start together, and one that fails is started again. If that is not safe, add an init container.',
+  container_name: 'A Deployment names its own pods. Call the service by its name.',
+  networks: 'Call a service by its own name. For one of another stack, use "links" and "shared_with".',
+  dns: RESOLVER,
+  dns_search: RESOLVER,
+  dns_opt: RESOLVER,
   stop_signal: 'Set STOPSIGNAL in the image.',
+  engine: "A cluster has no such socket. Give the pod a ServiceAccount, if the program can use the cluster's API.",
   devices: "Install the device's plugin, and ask for it under the container's limits.",
   ulimits: "Set them in the image's entrypoint, or in the nodes' container runtime.",
   systemd: DIRECTIVES,

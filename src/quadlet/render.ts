@@ -2,9 +2,9 @@ import { join, relative } from 'node:path'
 import { fitsSocketPath, MAX_SOCKET_PATH } from '../addresses.js'
 import type { Problem } from '../input/yaml.js'
 import { packagePath, readTemplate } from '../package.js'
-import type { Stack } from '../stack/model.js'
+import { runsProxy, type Stack } from '../stack/model.js'
 import { behind, type Layout } from '../stack/paths/layout.js'
-import { unitName } from '../stack/paths/names.js'
+import { containerNameOf, unitName } from '../stack/paths/names.js'
 import { endpointsOf, servicePaths } from '../stack/paths/sockets.js'
 import { GATEWAY_UNIT, gatewayPlanFile } from '../stack/plans/gateway.js'
 import { type Network, networkOf } from '../stack/plans/network.js'
@@ -57,6 +57,14 @@ function* clashes(stack: Stack, { layout, network }: Target, units: RenderedUnit
       yield { path: ['services', owner], message: `needs the unit ${name}, and so does "${other}". Rename one.` }
     owners.set(name, owner)
   }
+  const containers = units.filter(({ facts }) => facts.container)
+  for (const { owner, facts } of containers.filter(({ facts }) => facts.containerName)) {
+    const twin = containers.find(
+      (unit) => unit.owner !== owner && containerNameOf(layout.name, unit.facts) === facts.containerName,
+    )
+    const message = `is the name of the container of "${twin?.owner}" too. Change one.`
+    if (twin) yield { path: ['services', owner, 'container_name'], message }
+  }
   for (const service of stack.services) {
     const { name, own } = servicePaths(layout, service)
     if (name.length > MAX_STEM) {
@@ -84,7 +92,7 @@ export function renderStack(stack: Stack, machine: Machine): Deployment {
   const target = { ...machine, layout, network }
   const plan = planOf(stack, layout, network.plan)
   const planned = [
-    ...(layout.front
+    ...(!runsProxy(stack.proxy)
       ? []
       : [
           ...watcherUnits(target, plan),
@@ -114,7 +122,7 @@ export function renderStack(stack: Stack, machine: Machine): Deployment {
       ...scripts(layout),
       stackSpec(layout, stack),
       ...read.values(),
-      ...when(layout.front, jsonFile(layout.planFile, plan, 0o600)),
+      ...when(!runsProxy(stack.proxy), jsonFile(layout.planFile, plan, 0o600)),
       jsonFile(summaryFile(layout), summarise(stack, units)),
       jsonFile(addressesFile(layout), network.addresses),
       ...when(network.needsGateway, jsonFile(gatewayPlanFile(layout), network.plan)),

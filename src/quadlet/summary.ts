@@ -1,9 +1,18 @@
 import { formatListener } from '../addresses.js'
 import { formatEgress } from '../stack/schema/egress.js'
-import { foreignLinks, isCaller, linkedServices, linkPorts, networkHolder, sleeps } from '../stack/graph.js'
+import {
+  foreignLinks,
+  isCaller,
+  isOnNetworks,
+  linkedServices,
+  linkPorts,
+  networkHolder,
+  sleeps,
+} from '../stack/graph.js'
 import type { Service, Stack } from '../stack/model.js'
 import { unitName } from '../stack/paths/names.js'
 import type { Summary } from '../stack/plans/summary.js'
+import { powersOf } from '../stack/privileges.js'
 import type { PlannedUnit } from './planned.js'
 
 function kindOf({ socket, port, schedule }: Service): string {
@@ -21,6 +30,7 @@ export function summarise({ services }: Stack, units: PlannedUnit[]): Summary {
     services: services.map((service) => ({
       name: service.name,
       group: service.group,
+      containerName: service.containerName,
       kind: kindOf(service),
       sleeps: sleeps(service),
       scheduled: service.schedule && true,
@@ -36,6 +46,8 @@ export function summarise({ services }: Stack, units: PlannedUnit[]): Summary {
       caller: isCaller(service),
       publish: service.publish.map(({ listener, udp }) => formatListener(listener) + (udp ? '/udp' : '')),
       network: networkHolder(services, service).network,
+      powers: powersOf(service).length > 0 ? powersOf(service) : undefined,
+      networks: isOnNetworks(service) ? Object.keys(service.networks) : undefined,
     })),
     owners: Object.fromEntries(units.map(({ file, owner }) => [unitName(file), owner])),
   }

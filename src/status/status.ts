@@ -1,12 +1,15 @@
 import { existsSync } from 'node:fs'
 import { unfinishedOperation } from '../installed/operation.js'
 import { asServed, described, guestsOf, installedPlan, servedBy } from '../installed/plans.js'
+import { isAbsent } from '../installed/service/intent.js'
+import { looseFilesOf } from '../installed/service/loose-files.js'
 import { observe, type Observed, type Subject } from '../installed/service/observe.js'
 import type { State } from '../installed/service/state.js'
 import { callFiles, readCalls, readReport, stored } from '../installed/stored.js'
 import { type Layout, siblingOf, TASKS } from '../stack/paths/layout.js'
 import { GATEWAY_UNIT, gatewayPlanFile } from '../stack/plans/gateway.js'
 import { type Plan, urlOf } from '../stack/plans/proxy.js'
+import { containerNameOf } from '../stack/paths/names.js'
 import type { HostReport, Report } from '../stack/plans/report.js'
 import { containerMemory } from '../system/podman/engine.js'
 import { requireSystemd, Systemd } from '../system/systemd/manager.js'
@@ -33,7 +36,13 @@ export interface Row extends Timing {
   notes: string[]
 }
 
-type Listed = Subject & { type: Row['type']; group: string; kind?: string; route?: Plan['routes'][number] }
+type Listed = Subject & {
+  type: Row['type']
+  group: string
+  kind?: string
+  containerName?: string
+  route?: Plan['routes'][number]
+}
 
 function addresses(plan: Plan, report: Report, routes: { names: string[]; path?: string }[]) {
   const named = routes.flatMap(({ names, path = '/' }) =>
@@ -67,9 +76,10 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
   const own = (name: string, kind: string) => ({ name, group: name, kind })
   const tasks = Object.entries(TASKS).filter(([, stem]) => `${layout.name}-${stem}.timer` in summary.owners)
   const subjects: Listed[] = [
-    ...[...(plan.layout.front ? [] : [own('proxy', 'activated'), own('watch', '')]), ...summary.services].map(
-      (service) => ({ ...service, layout, type: 'service' as const }),
-    ),
+    ...[
+      ...(plan.layout.front || plan.http.length === 0 ? [] : [own('proxy', 'activated'), own('watch', '')]),
+      ...summary.services,
+    ].map((service) => ({ ...service, layout, type: 'service' as const })),
     ...tasks.map(([group, name]) => ({ layout, name, group, scheduled: true, type: 'task' as const })),
     ...guests.flatMap(({ layout: theirs, routes }) => {
       const { services = [] } = stored.summary.peek(theirs) ?? {}
@@ -84,7 +94,7 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
       }))
     }),
   ]
-  const containers = subjects.flatMap(({ type, name }) => (type === 'service' ? `${layout.name}-${name}` : []))
+  const containers = subjects.flatMap((each) => (each.type === 'service' ? containerNameOf(layout.name, each) : []))
   const [observed, memory] = await Promise.all([
     observe(subjects).catch(async (error: unknown) => {
       // That has a better message, but is one more process.
@@ -100,13 +110,14 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
   const serviceRow = (service: Observed<Listed>): Row => {
     const { name, group, kind, state, restarts, lastExit, crashLoop, facts } = service
     const routes = plan.routes.filter((route) => route.service === group)
+    const loose = name !== 'proxy' && !service.scheduled && looseFilesOf(layout, name)
     return {
       name,
       type: 'service',
       state,
       ...addresses(plan, report, routes),
       socket: kind || undefined,
-      memory: memory?.get(`${layout.name}-${name}`) || Number(facts.MemoryCurrent) || undefined,
+      memory: memory?.get(containerNameOf(layout.name, service)) || Number(facts.MemoryCurrent) || undefined,
       restarts,
       lastExit,
       notes: [
@@ -115,6 +126,7 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
         ...(unserved && routes.length > 0
           ? [`The stack "${front.name}" is not up, so nothing serves its routes.`]
           : []),
+        ...(loose ? [`Its files in ${loose.what} go when it stops. ${loose.fix}`] : []),
         ...refusalNotes(group),
         ...acmeNotes(routes.flatMap((route) => route.names)),
       ],
@@ -143,7 +155,10 @@ export async function statusOf(layout: Layout): Promise<Row[]> {
     return { ...row, ...timing, notes: [note, ...row.notes] }
   }
   const hosts = plan.layout.front ? [] : report.hosts.toSorted((a, b) => (a.host < b.host ? -1 : 1))
-  const rows = [...observed.filter(({ route }) => !route).map(rowOf), ...hosts.map(hostRow)]
+  const present = observed.filter(
+    ({ name, state }) => state !== 'stopped' || !isAbsent(layout, `${layout.name}-${name}.service`),
+  )
+  const rows = [...present.filter(({ route }) => !route).map(rowOf), ...hosts.map(hostRow)]
   const theirs = observed.filter(({ route }) => route).map(rowOf)
   return guests.length > 0 ? [...rows.map((row) => ({ ...row, stack: layout.name })), ...theirs] : rows
 }

@@ -66,7 +66,7 @@ services:
   expect(statSync(box.path('socket-gen.app.env')).mode & 0o777).toBe(0o600)
   expect((await run(box)).status).toBe(0)
   box.write('socket-gen.app.env', 'MINE=1')
-  expect(await run(box)).toMatchObject({ status: 2, stdout: '' })
+  expect(await run(box)).toMatchObject({ status: 0, stdout: expect.stringContaining('socket-gen.app.2.env') })
   expect(box.read('socket-gen.app.env')).toBe('MINE=1')
 })
 
@@ -102,12 +102,12 @@ it('says what it left out, in place and on standard error', async () => {
 services:
   app:
     image: me/app
-    privileged: true
+    isolation: other
     shm_size: plenty
     env_file: gone.env
     volumes: ["\${UNSET_DIR}:/media", /cache]`)
   expect(services.app.volumes).toEqual(['app-cache:/cache'])
-  for (const word of ['privileged', 'shm_size', 'gone.env does not exist', 'UNSET_DIR']) {
+  for (const word of ['isolation', 'shm_size', 'gone.env does not exist', 'UNSET_DIR']) {
     expect(notes).toContain(word)
     expect(text).toMatch(new RegExp(`^ +# .*${word}`, 'm'))
   }

@@ -1,6 +1,7 @@
 // Every key of the Compose specification either shows in the stack or is named in a note.
 import { expect, it } from 'vitest'
 import { parse, stringify } from 'yaml'
+import { OTHER_KEYS, SERVICE_KEYS } from '../../src/compose/support.js'
 import { importOf } from './importing.js'
 
 const FILES = {
@@ -61,7 +62,16 @@ build: { context: ./src, dockerfile: D, target: t, args: { A: b } }
 build: { context: ./src, dockerfile_inline: FROM a }
 environment: [A=b=c] => environment: { A: b=c }
 image: redis:7 => image: docker.io/library/redis:7
-build: src => { build: ./src, image: localhost/me/app }
+build: src => { build: ./src, image: docker.io/me/app, pull_policy: missing }
+{ build: src, pull_policy: build } => { image: localhost/me/app, pull_policy: build }
+{ image: mine, pull_policy: never }
+pull_policy: always
+platform: linux/arm64
+build: { context: src, platforms: [linux/s390x] } => platform: linux/s390x
+build: { context: ./src, network: none, no_cache: true, pull: true, shm_size: 1g, ulimits: { nofile: 9 } }
+build: { labels: [a=b], tags: [me/b], extra_hosts: { h: 192.0.2.1 } } => build: { labels: { a: b }, tags: [docker.io/me/b], extra_hosts: ["h:192.0.2.1"] }
+build: { ssh: [default, k=key], secrets: [{ source: s, target: t, mode: 288 }] } => build: { ssh: [default, k=./key], secrets: [{ source: s, target: t }] }
+build: { additional_contexts: [a=src, "b=docker-image://c"] } => build: { additional_contexts: { a: ./src, b: "docker-image://c" } }
 build: github.com/me/app.git => build: https://github.com/me/app.git
 cpus: 0.5 => resources: { cpus: 0.5 }
 { cpu_quota: 25000, cpu_period: 50000 } => resources: { cpus: 0.5 }
@@ -96,28 +106,17 @@ it.each(rows(CARRIED).map(([from, to = from]) => [from, to]))('carries over %s',
 })
 
 const nested = (path, value) => path.split('.').reduceRight((inner, key) => ({ [key]: inner }), value)
-const under = (prefix, keys) => keys.split(/\s+/).map((key) => prefix + key)
+const absent = (prefix, keys) =>
+  keys.filter(({ support }) => support === 'not supported').map(({ name }) => prefix + name)
 
 it.each([
-  ...under(
-    '',
-    `annotations attach blkio_config cgroup cgroup_parent cpu_count cpu_percent cpu_shares cpu_rt_period cpu_rt_runtime
-    cpuset credential_spec develop device_cgroup_rules dns dns_opt dns_search domainname external_links ipc isolation
-    logging mac_address mem_reservation mem_swappiness memswap_limit models oom_kill_disable oom_score_adj pid platform
-    post_start pre_start pre_stop privileged provider pull_policy pull_refresh_after runtime security_opt storage_opt
-    use_api_socket uts x-podman`,
-  ),
-  ...under(
-    'build.',
-    `additional_contexts cache_from cache_to entitlements extra_hosts isolation labels network no_cache no_cache_filter
-    platforms privileged provenance pull sbom secrets shm_size ssh tags ulimits`,
-  ),
-  ...under('deploy.', 'endpoint_mode labels mode placement rollback_config update_config'),
-  ...under('deploy.resources.reservations.', 'cpus memory generic_resources'),
-  ...under('deploy.restart_policy.', 'delay max_attempts window'),
-  ...under(
-    'networks.default.',
-    'driver_opts gw_priority interface_name ipv4_address ipv6_address link_local_ips mac_address priority',
+  ...absent('', SERVICE_KEYS),
+  ...absent('build.', OTHER_KEYS['services.NAME.build']),
+  ...absent('deploy.', OTHER_KEYS['services.NAME.deploy']),
+  ...absent('networks.default.', OTHER_KEYS['services.NAME.networks.NAME']),
+  // Keys that are unknown, or whose value is.
+  ...'cgroup cpu_shares cpuset ipc mem_reservation memswap_limit oom_score_adj pid pre_start runtime security_opt uts x-podman'.split(
+    ' ',
   ),
 ])('names %s in a note', async (path) => {
   expect((await outcome(nested(path, 'some'))).notes).toContain(path.split('.').at(-1))
@@ -176,13 +175,21 @@ scale: 0 => {} => 0 replicas
 {} => name: other => "name":"other"
 {} => include: [more.yaml] => me/more
 {} => models: { m: { model: a } } => "models"
+dns: 9.9.9.9 => {} => "dns":["9.9.9.9"]
+dns: some => {} => address of a name server
+dns_search: a.test => {} => "dns_search":["a.test"]
+dns_opt: [rotate] => {} => "dns_opt":["rotate"]
+domainname: a.test => {} => "hostname":"app.a.test"
+external_links: ["db:sql"] => {} => external_links
+networks: { n: { ipv4_address: 10.5.0.9 } } => {} => "address":"10.5.0.9"
+networks: [n] => networks: { n: { ipam: { config: [{ subnet: 10.5.0.0/24 }] } } } => "subnet":"10.5.0.0/24"
 links: ["peer:other"] => {} => peer:other
 extra_hosts: ["nas:192.168.1.9"] => {} => 192.168.1.9
 networks: [n] => networks: { n: { enable_ipv6: true } } => enable_ipv6
 networks: [n] => networks: { n: { attachable: true } } => attachable
 networks: [n] => networks: { n: { labels: [a] } } => n.labels
-networks: [n] => networks: { n: { name: shared-net } } => n.name
-networks: [n] => networks: { n: { external: true } } => outside this stack
+networks: [n] => networks: { n: { name: shared-net } } => "shared-net":
+networks: [n] => networks: { n: { external: true } } => other stacks
 networks: [n] => networks: { n: { driver: macvlan } } => no address of its own
 networks: [n] => networks: { n: { driver_opts: { a: b } } } => driver_opts
 networks: [n] => networks: { n: { ipam: { driver: a } } } => ipam

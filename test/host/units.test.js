@@ -1,7 +1,7 @@
 // What the units of each kind of service, and each of its settings, do on a real host.
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
 import { eventually, user } from './harness.js'
-import { app, BUSYBOX, stackOf, worker } from './stacks.js'
+import { app, stackOf, worker } from './stacks.js'
 
 const OWN_SOCKET = { socket: '/run/app/http.sock', environment: { SOCKET: '/run/app/http.sock' } }
 const shell = (script, settings) => worker({ command: ['sh', '-ec', script], ...settings })
@@ -300,17 +300,6 @@ describe('services that fail', () => {
     )
     expect(await property('fails-once', 'ActiveState')).toBe('failed')
   })
-})
-
-it('warns of data that would go with its container, in a volume that has no name', async () => {
-  const stack = stackOf(user, 'unnamed')
-  onTestFinished(() => stack.remove())
-  const redis = { image: 'docker.io/library/redis' }
-  await stack.write({
-    services: { lost: redis, kept: { ...redis, volumes: ['data:/data/'] }, none: { image: BUSYBOX } },
-  })
-  const { warnings } = await stack.json('up', '--dry-run')
-  expect(warnings).toEqual([expect.stringMatching(/^lost .* \/data\b.*lost-data:\/data/)])
 })
 
 it('refuses to start without an external volume', async () => {

@@ -59,6 +59,9 @@ services:
     init: true
     read_only: true
     cap_add: [NET_ADMIN]
+    new_privileges: true
+    privileged: true
+    engine: true
     cap_drop: [CHOWN]
     devices: [/dev/fuse]
     labels: { team: a }
@@ -79,7 +82,14 @@ services:
       - { host: a.test, basic_auth: htpasswd, allow: 10.0.0.0/8, deny: 10.0.0.1, forward_auth: db, nginx: gzip off; }
       - { host: b.test, client_ca: ca.pem }
   db:
+    container_name: the-db
+    networks: { common: { aliases: [sql], address: 172.30.8.9 } }
+    dns: 10.0.0.53
+    dns_search: example.com
+    dns_opt: rotate
     build: ./db
+    pull_policy: missing
+    platform: linux/amd64
     port: 5432
     publish: ['15432:5432', { port: 5433, proxy_protocol: v2 }]
     userns_mode: keep-id

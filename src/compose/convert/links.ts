@@ -1,9 +1,10 @@
 // Compose lets a whole network talk, so each service is linked to all that shared one with it.
+import { didYouMean } from '../../suggest.js'
+import { dict, type Draft, isFalse, list, mapValues, type Project, str, unique } from '../model.js'
 import { filesText, mentions, namesOf, portsCalled, settingsText, targetsText } from './clues.js'
-import { dict, type Draft, list, mapValues, str, unique } from '../model.js'
 import { holderOf, shareNetwork } from './networks.js'
 
-export function convertDependencies(draft: Draft, drafts: Draft[], dropped: Draft[]): void {
+export function convertDependencies(draft: Draft, drafts: Draft[], dropped: Draft[], { all = {} }: Project): void {
   const linked = list(draft.from.links).map((link) => str(link).split(':')[0] ?? '')
   const wanted = { ...Object.fromEntries(linked.map((key) => [key, {}])), ...dict(draft.from.depends_on) }
   const conditions: Record<string, string> = {}
@@ -11,6 +12,11 @@ export function convertDependencies(draft: Draft, drafts: Draft[], dropped: Draf
     const other = drafts.find((each) => each.key === key)
     const { condition = 'service_started', restart, required } = dict(how)
     if (other) conditions[other.name] = str(condition)
+    else if (draft.direct && !Object.hasOwn(all, key) && !isFalse(required))
+      draft.error(
+        'depends_on',
+        `names "${key}", which is not a service of this project.${didYouMean(key, Object.keys(all))}`,
+      )
     else if (!dropped.some((each) => each.key === key))
       draft.note('depends_on', `${key} is not a service here, and was left out.`)
     if (other && (restart || required === false))
@@ -45,17 +51,25 @@ function mayCall(caller: Draft, target: Draft, names: string[]): boolean {
   return names.some((name) => isAddressed(name) || mentions(targetsText(caller, isPeer), name))
 }
 
+function linksTo(target: Draft, caller: Draft, project: string): unknown[] {
+  const names = namesFor(caller, target, project)
+  const isNeeded = !target.job && mayCall(caller, target, names)
+  if (!isNeeded) return caller.direct && shareNetwork(caller, target) ? [{ service: target.name, ordered: false }] : []
+  // In a direct run, its "networks" have its other names.
+  const given = caller.direct && !target.joins ? unique([target.name, ...aliasesFor(caller, target)]) : names
+  return given.map((name) => (name === target.name ? name : `${target.name}:${name}`))
+}
+
 export function convertLinks(drafts: Draft[], project: string): void {
   for (const caller of drafts) {
     const holder = holderOf(caller)
-    const others = drafts.filter((each) => holderOf(each) !== holder && !each.job)
-    const links = others.flatMap((target) => {
-      const names = namesFor(caller, target, project)
-      if ([holder, holderOf(target)].some(({ to }) => to.network === 'host') || !mayCall(caller, target, names))
-        return []
-      return names.map((name) => (name === target.name ? name : `${target.name}:${name}`))
-    })
-    holder.to.links = unique([...list(holder.to.links), ...links])
+    const others = drafts.filter((each) => holderOf(each) !== holder)
+    const links = others.flatMap((target) =>
+      [holder, holderOf(target)].some(({ to }) => to.network === 'host') ? [] : linksTo(target, caller, project),
+    )
+    const all = [...list(holder.to.links), ...links]
+    holder.to.links = [...new Map(all.map((link) => [JSON.stringify(link), link])).values()]
+    if (caller.direct) continue
     // Besides the service's name, a container's host name is the one name that leads to itself.
     const own = `${settingsText(caller)}\n${targetsText(caller, true)}`
     const other = namesOf(caller).filter((name) => name !== caller.name && name.length < 64)

@@ -1,8 +1,25 @@
 // The keys of a service that need no knowledge of the others.
-import { compact, type Dict, dict, type Draft, isDict, isTrue, list, mapValues, octal, str, unique } from '../model.js'
+import { Inputs } from '../../stack/inputs.js'
 import { didYouMean } from '../../suggest.js'
+import {
+  compact,
+  dict,
+  type Dict,
+  type Draft,
+  EXTENSION,
+  isDict,
+  isTrue,
+  LIKE_EXTENSION,
+  list,
+  mapValues,
+  octal,
+  type Project,
+  str,
+  unique,
+} from '../model.js'
 import { locate } from '../read/paths.js'
 import { readEnvFile } from '../read/variables.js'
+import { SERVICE_KEYS } from '../support.js'
 
 const MOST_GPUS = 64
 
@@ -36,7 +53,7 @@ function gpusOf({ from, note }: Draft): string[] {
 }
 
 function convertDevices(draft: Draft): void {
-  const { from, to, note, blocker } = draft
+  const { from, to, blocker } = draft
   const given = list(from.devices).map((device) => {
     if (!isDict(device)) return str(device)
     const { source, target, permissions } = device
@@ -47,45 +64,33 @@ function convertDevices(draft: Draft): void {
   if (devices.some((device) => device.startsWith('nvidia.com/')))
     blocker('devices', 'podman finds the GPU only after "sudo nvidia-ctk cdi generate --output=/etc/cdi/nvidia.yaml".')
   if (!devices.some((device) => device.startsWith('/') && !OPEN_TO_ALL.test(device))) return
+  keepGroups(draft, 'Join the group that owns each of its devices.')
+}
+
+export function keepGroups({ from, to, note }: Draft, why: string, item?: string): void {
   const groups = list(from.group_add).flatMap((group) => (group === 'keep-groups' ? [] : str(group)))
-  // podman takes no other group beside this one, and a container's own groups mean nothing to the machine's devices.
+  // podman takes no other group beside this one, and a container's own groups mean nothing to the machine's files.
   to.group_add = ['keep-groups']
   const replaced = groups.length > 0 ? `, in place of ${groups.join(', ')}` : ''
-  note('group_add', `It keeps your account's groups${replaced}. Join the group that owns each of its devices.`)
+  note('group_add', `It keeps your account's groups${replaced}. ${why}`, item)
 }
 
 const SAME = `command entrypoint user userns_mode group_add working_dir hostname healthcheck tmpfs secrets stop_signal
   stop_grace_period init read_only cap_add cap_drop sysctls ulimits shm_size`.split(/\s+/)
 
-const CONVERTED = `image build environment env_file volumes volumes_from configs ports expose depends_on links networks
-  network_mode container_name labels profiles restart deploy scale mem_limit cpus pids_limit devices stdin_open tty
-  extra_hosts gpus label_file cpu_quota cpu_period`.split(/\s+/)
+const TAKEN = SERVICE_KEYS.filter(({ support }) => support !== 'not supported').map(({ name }) => name)
 
-/** The rest of the specification's keys. Any other is a slip. */
-const UNCONVERTED =
-  `annotations attach blkio_config cgroup cgroup_parent cpu_count cpu_percent cpu_rt_period cpu_rt_runtime
-  cpu_shares cpuset credential_spec develop device_cgroup_rules dns dns_opt dns_search domainname external_links ipc isolation
-  logging mac_address mem_reservation mem_swappiness memswap_limit models oom_kill_disable oom_score_adj pid platform post_start
-  pre_stop privileged provider pull_policy runtime security_opt storage_opt use_api_socket uts`.split(/\s+/)
-
-const ADVICE: Record<string, string> = {
-  privileged: 'Give it what it needs with "cap_add" and "devices".',
-  logging: 'Logs go to the journal.',
-  dns: 'Names are looked up as this machine would.',
-  pull_policy: '"up --pull" takes newer images.',
-  security_opt: 'no-new-privileges is always on.',
-  external_links: 'Publish that port, and reach it with "egress: [host.containers.internal:PORT]".',
-}
-
-/** A service that asks for one of these seldom works without it. */
-const NEEDED = ['privileged', 'pid', 'ipc', 'external_links', 'use_api_socket']
+const adviceFor = (path: string) =>
+  LIKE_EXTENSION.test(path)
+    ? `Did you mean "${EXTENSION}"?`
+    : (SERVICE_KEYS.find(({ name, support }) => name === path && support === 'not supported')?.note ?? '')
 
 /** Reports the keys that nothing took. Only short words are repeated, since other values may be secret. */
 export function noteLeftovers(note: (message: string) => void, prefix: string, leftovers: Dict): void {
   for (const [key, value] of Object.entries(compact(leftovers))) {
     if (value === false) continue
-    const shown = /^(platform|runtime|pid|ipc|driver)$/.test(key) ? `: ${str(value)}` : ''
-    note(`"${prefix}${key}${shown}" has no equivalent, and was left out. ${ADVICE[key] ?? ''}`.trim())
+    const shown = key === 'driver' ? `: ${str(value)}` : ''
+    note(`"${prefix}${key}${shown}" has no equivalent, and was left out. ${adviceFor(prefix + key)}`.trim())
   }
 }
 
@@ -98,7 +103,7 @@ function convertDeploy({ from, to, note }: Draft): void {
   const leftovers = {
     'deploy.': deploy,
     'deploy.resources.': { ...others, ...more },
-    'deploy.resources.reservations.': { ...dict(reservations), devices: undefined },
+    'deploy.resources.reservations.': { ...dict(reservations), devices: undefined, memory: undefined },
     'deploy.restart_policy.': timing,
   }
   for (const [prefix, keys] of Object.entries(leftovers)) noteLeftovers((message) => note('', message), prefix, keys)
@@ -112,30 +117,19 @@ function convertDeploy({ from, to, note }: Draft): void {
   if (to.restart !== restart) note('restart', `"${str(restart)}" lost its limit on the number of tries.`)
 }
 
-function labelsInFiles({ from, note }: Draft): Dict {
+function labelsInFiles({ from, note }: Draft, inputs: Inputs): Dict {
   const labels = new Map<string, string>()
   const missing = (name: string) => note('labels', `${name} is not set in label_file, so it was left empty.`)
   for (const file of list(from.label_file).map(str)) {
-    const { values } = readEnvFile(locate(file), { get: (name) => labels.get(name), missing })
+    const { values } = readEnvFile(locate(file), { get: (name) => labels.get(name), missing }, inputs)
     for (const [name, value] of values) labels.set(name, value)
   }
   return Object.fromEntries(labels)
 }
 
-function isMetAnyway(key: string, value: unknown): boolean {
-  if (key === 'security_opt') return list(value).every((each) => /^no-new-privileges([:=]true)?$/.test(str(each)))
-  return key === 'runtime' && value === 'nvidia'
-}
-
-export function convertSettings(draft: Draft): void {
-  const { from, to, note, blocker } = draft
-  if (draft.image) to.image = draft.image
-  if (isDict(from.build)) {
-    const { context, dockerfile, dockerfile_inline, target, args, ...others } = from.build
-    const build = compact({ context, dockerfile, dockerfile_inline, target, args })
-    to.build = Object.keys(build).length === 1 && context ? context : build
-    noteLeftovers((message) => note('build', message), 'build.', others)
-  }
+export function convertSettings(draft: Draft, project: Project): void {
+  const { from, to, note, error } = draft
+  if (draft.image) to.image ??= draft.image
   for (const key of SAME) if (from[key] !== '' || key === 'entrypoint') to[key] = structuredClone(from[key])
   to.secrets = list(to.secrets).map((use) => (isDict(use) ? compact({ ...use, mode: octal(use.mode) }) : use))
   to.stop_signal &&= str(to.stop_signal).toUpperCase()
@@ -145,18 +139,20 @@ export function convertSettings(draft: Draft): void {
     noteLeftovers((message) => note('', message), 'ports.', { name, app_protocol, mode: unknown })
   }
   convertDevices(draft)
-  from.labels = { ...labelsInFiles(draft), ...dict(from.labels) }
+  from.labels = { ...labelsInFiles(draft, project.inputs), ...dict(from.labels) }
   to.labels = mapValues(dict(from.labels), str)
   // Shells and some development servers exit when their input ends, or when they have no terminal.
   const flags = [isTrue(from.stdin_open) && '--interactive', isTrue(from.tty) && '--tty'].filter(Boolean)
   if (flags.length > 0) to.quadlet = { PodmanArgs: flags.join(' ') }
   convertDeploy(draft)
-  const others = Object.entries(from).filter(([key]) => !SAME.includes(key) && !CONVERTED.includes(key))
-  const left = others.filter(([key, value]) => !isMetAnyway(key, value))
-  for (const [key, value] of left) {
-    const say = NEEDED.includes(key) ? blocker : note
-    const meant = UNCONVERTED.includes(key) ? '' : didYouMean(key, [...SAME, ...CONVERTED])
-    if (meant) blocker('', `"${key}" is no setting of Compose, and was left out.${meant}`)
-    else noteLeftovers((message) => say('', message), '', { [key]: value })
+  const others = Object.entries(from).filter(([key]) => !TAKEN.includes(key))
+  for (const [key, value] of others) {
+    const meant = SERVICE_KEYS.some(({ name }) => name === key) ? '' : didYouMean(key, TAKEN)
+    if (meant)
+      error(
+        draft.direct ? key : '',
+        `"${key}" is no setting of Compose${draft.direct ? '' : ', and was left out'}.${meant}`,
+      )
+    else noteLeftovers((message) => note('', message), '', { [key]: value })
   }
 }

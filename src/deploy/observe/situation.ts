@@ -5,15 +5,17 @@ import { digest } from '../../digest.js'
 import type { Installation, Setup } from '../../installed/formats.js'
 import { editedByHand, unitsOf } from '../../installed/installation.js'
 import { isEarlier, staysOpen } from '../../installed/migration.js'
-import { isDone, stoppedUnits, wasRestored } from '../../installed/service/intent.js'
+import { hasOneOff, isAbsent, isDone, stoppedUnits, wasRestored } from '../../installed/service/intent.js'
 import { type FileChange, fileChanges } from '../../quadlet/planned.js'
 import { isGatedOnHealth } from '../../quadlet/service/lifecycle.js'
+import { when } from '../../quadlet/text/unit.js'
 import type { Layout } from '../../stack/paths/layout.js'
 import { unitName } from '../../stack/paths/names.js'
 import { isRunnable, names, type UnitFacts } from '../../stack/plans/units.js'
 import type { Situation } from '../plan/change.js'
 import { frontIn } from '../steps/front.js'
 import { hasItsGateway } from '../steps/gateway.js'
+import { type Choice, narrowed } from './choice.js'
 import { fingerprints } from './fingerprints.js'
 import type { Survey } from './survey.js'
 
@@ -54,11 +56,12 @@ export function wantedState({ stack, deployment, images, secrets, configs }: Sur
 const settleTimes = ({ stack, settled }: Survey) =>
   stack.services.map((service): [string, number] => {
     const unit = `${stack.name}-${service.name}.service`
-    const watched = unit in settled.state.units && service.wait && !isGatedOnHealth(stack, service)
+    const watched =
+      unit in settled.state.units && (service.wait || service.judgesUpdates) && !isGatedOnHealth(stack, service)
     return [unit, watched ? service.settle_time : Math.min(service.settle_time, 1000)]
   })
 
-export function situationOf(survey: Survey, state: Installation): Situation {
+export function situationOf(survey: Survey, state: Installation, choice?: Choice): Situation {
   const { stack, layout, before, settled, unfinished, kind } = survey
   const found = situationBetween(layout, before, { state, files: survey.deployment.files }, survey.runs)
   const unitsWhere = (test: (change: FileChange) => unknown) =>
@@ -66,9 +69,13 @@ export function situationOf(survey: Survey, state: Installation): Situation {
   const skipped = found.units.filter((unit) => unit.job && (kind === 'rollback' || wasRestored(layout, unit)))
   // An upgrade of socket-gen needs an `up`, which is then no wish to start anything.
   const endsStops = kind === 'up' && !isEarlier(settled.files)
+  const absent = found.stopped.filter((unit) => isAbsent(layout, unit))
+  // Such a service may be in the stack only for as long as its `run` needs its links.
+  const lent = names(found.units.filter(({ name, stem }) => absent.includes(name) && hasOneOff(layout, stem)))
   return {
     ...found,
-    ...(endsStops && { stopped: [], resumed: found.stopped }),
+    ...(endsStops && { stopped: lent, resumed: found.stopped.filter((unit) => !lent.includes(unit)) }),
+    ...(choice && narrowed(found, stack, survey.deployment, choice, absent)),
     edited: unitsWhere((change) => change.before && editedByHand(before.state, change.before)),
     keptOpen: unitsWhere(staysOpen),
     skipped: names(skipped),
@@ -77,6 +84,9 @@ export function situationOf(survey: Survey, state: Installation): Situation {
     // A killed run may have installed the plan, and told nobody.
     front: unfinished ? stack.proxy.stack : found.front,
     pending: unfinished ? 'the last run did not finish' : hasItsGateway(layout) ? undefined : 'the gateway is due',
+    judged: stack.services
+      .flatMap(({ name, judgesUpdates }) => when(judgesUpdates, `${stack.name}-${name}.service`))
+      .filter((unit) => unit in settled.state.units && (unfinished || survey.runs(unit))),
     settleTimes: Object.fromEntries(settleTimes(survey)),
   }
 }

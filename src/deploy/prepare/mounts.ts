@@ -1,14 +1,16 @@
 // What units need before they can start: volumes and the directories that they mount.
 import { existsSync, mkdirSync } from 'node:fs'
-import { posix } from 'node:path'
+import { quote } from 'shlex'
 import { messageOf, UserError } from '../../errors.js'
 import { installedPlan } from '../../installed/plans.js'
 import type { Deployment } from '../../quadlet/render.js'
 import { foreign, foreignLinks } from '../../stack/graph.js'
-import type { Service, Stack } from '../../stack/model.js'
+import { isConverted } from '../../stack/inputs.js'
+import type { Stack } from '../../stack/model.js'
 import { trustFile } from '../../stack/plans/network.js'
+import type { Mount } from '../../stack/schema/compose-fields.js'
 import { makeDirectory, readIfExists, writeIfChanged } from '../../system/files.js'
-import { type Image, volumeExists } from '../../system/podman/cli.js'
+import { volumeExists } from '../../system/podman/cli.js'
 import { authorityFile, signerOf } from '../../tls/paths.js'
 import type { Tell } from '../progress.js'
 
@@ -21,32 +23,22 @@ export async function requireExternalVolumes({ externalVolumes, source }: Stack)
 }
 
 /** Returns the directories that it made. */
-export function createMountSources({ services }: Stack, tell: Tell): string[] {
+export function createMountSources({ services }: Stack, tell: Tell, absent?: Set<Mount>): string[] {
   const made: string[] = []
-  for (const { type, source } of services.flatMap((service) => service.volumes)) {
-    if (type !== 'bind' || !source || existsSync(source)) continue
+  for (const { type, source } of services.flatMap(({ volumes }) => volumes.filter((each) => !absent?.has(each)))) {
+    if (type !== 'bind' || !source || isConverted(source) || existsSync(source)) continue
     try {
       mkdirSync(source, { recursive: true })
       made.push(source)
       tell({ type: 'make-directory', target: source })
     } catch (error) {
-      throw new UserError(`${source} is named by a volume, but is missing and cannot be made: ${messageOf(error)}`)
+      const fix = `If it is on a drive, mount that. Otherwise run: sudo install -d -o "$USER" ${quote(source)}`
+      throw new UserError(
+        `${source} is named by a volume, but is missing and cannot be made: ${messageOf(error)}\n${fix}`,
+      )
     }
   }
   return made
-}
-
-/** Compose keeps an image's own volumes over a restart. Quadlet deletes them with the container. */
-export function unnamedVolumeWarnings(services: Service[], images: Map<string, Image>): string[] {
-  return services.flatMap(({ name, image, volumes, tmpfs }) => {
-    const mounted = [...volumes, ...tmpfs].map(({ target }) => posix.resolve(target))
-    const unnamed = (images.get(image)?.volumes ?? []).filter((path) => !mounted.includes(posix.resolve('/', path)))
-    return unnamed.map(
-      (path) =>
-        `${name} loses what it keeps in ${path} each time it stops. ` +
-        `Add "${name}-${posix.basename(path)}:${path}" to its volumes, or list the path under tmpfs.`,
-    )
-  })
 }
 
 const ROOT_BUNDLES = [

@@ -1,10 +1,11 @@
-import { allowOneTry, hasVersion } from '../../installed/service/intent.js'
+import { allowOneTry, hasVersion, runAgain } from '../../installed/service/intent.js'
 import { observeUnits } from '../../installed/service/observe.js'
 import { names, type UnitFacts } from '../../stack/plans/units.js'
 import { lastLines } from '../../system/systemd/journal.js'
 import { type Release, Systemd } from '../../system/systemd/manager.js'
 import type { Change } from '../plan/change.js'
 import type { Session } from '../session.js'
+import { untilHealthy } from './health.js'
 import { tellOfExits, untilStarted, watchForCrashes } from './waiting.js'
 
 const SETTLE_MS = 1000
@@ -16,8 +17,9 @@ const SETTLE_MS = 1000
 export async function startTogether(session: Session, units: UnitFacts[], change: Partial<Change>, queued?: Release) {
   const { layout, systemd } = session
   const { versions, edited, changed, previous, settleTimes } = change
-  const isEdited = ({ job, name }: UnitFacts) => !job && edited?.includes(name)
-  const stale = units.filter((unit) => isEdited(unit) || !hasVersion(layout, unit, versions?.[unit.name]))
+  const isForced = ({ job, name }: UnitFacts) => (!job && edited?.includes(name)) || change.recreated?.includes(name)
+  for (const unit of units) if (unit.job && isForced(unit)) runAgain(layout, unit)
+  const stale = units.filter((unit) => isForced(unit) || !hasVersion(layout, unit, versions?.[unit.name]))
   for (const unit of stale) if (unit.job) allowOneTry(layout, unit)
   // Earlier crashes would count against this start.
   await systemd.attempt('reset-failed', names(units))
@@ -27,12 +29,18 @@ export async function startTogether(session: Session, units: UnitFacts[], change
   await systemd.attempt('reset-failed', names(counted.flatMap(({ of, restarts }) => (restarts > 0 ? of : []))))
   const letSleep = await systemd.want(names(units.filter((unit) => unit.container && !unit.wantedBy)))
   await queued?.()
-  const failed = await untilStarted(session, units)
+  const judged = units.filter((unit) => !unit.job && changed?.includes(unit) && change.judged?.includes(unit.name))
+  // For these an exit is a failure after all.
+  const watched = units.map((unit) =>
+    judged.includes(unit) ? { ...unit, awaits: unit.awaits?.filter((each) => each !== 'started') } : unit,
+  )
+  const failed = await untilStarted(session, watched)
+  if (failed.length === 0) failed.push(...(await untilHealthy(session, judged)))
   const times = units.map((unit) =>
     unit.job ? 0 : Math.min(settleTimes?.[unit.name] ?? SETTLE_MS, changed?.includes(unit) ? Infinity : SETTLE_MS),
   )
-  const crashed = await watchForCrashes(session, units, failed.length > 0 ? SETTLE_MS : Math.max(...times))
-  await tellOfExits(session, units)
+  const crashed = await watchForCrashes(session, watched, failed.length > 0 ? SETTLE_MS : Math.max(...times))
+  await tellOfExits(session, watched)
   await letSleep()
   return [...new Set([...failed, ...crashed])]
 }

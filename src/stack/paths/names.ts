@@ -16,8 +16,21 @@ export const REPLACED_LABEL = 'socket-gen.replaced'
 
 export const SERVICE_LABEL = 'socket-gen.service'
 
+/** On a container of `run`, with an id of its own. */
+export const RUN_LABEL = 'socket-gen.run'
+
 /** The paths inside a file server. */
 export const FILE_SERVER = { mount: '/srv/files', config: '/etc/socket-gen-files.conf', socket: '/run/files/s.sock' }
 
 /** The name by which systemd knows a unit file. */
 export const unitName = (file: string): string => file.replace(/\.container$/, '.service')
+
+/** Where a container's programs look for the engine's socket. */
+export const ENGINE_PATH = '/var/run/docker.sock'
+
+/** The name by which podman knows a container, from its service, its summary or its unit's facts. */
+export const containerNameOf = (stack: string, of: { containerName?: string; stem?: string; name: string }): string =>
+  of.containerName ?? `${stack}-${of.stem ?? of.name}`
+
+/** On an image that could have been pulled, but was built here. Its value is the image's name. */
+export const BUILT_LABEL = 'socket-gen.built'

@@ -4,15 +4,14 @@ import { z } from 'zod'
 import { parseListener } from '../../addresses.js'
 import { duration, flag, integer, matching, oneOrMany, port, scalar, size, text } from '../../input/fields.js'
 import { parsedBy, settings } from '../../input/validate.js'
+import { build, image, platform, pullPolicy } from './build.js'
 import * as compose from './compose-fields.js'
-import { STACK_NAME } from '../paths/names.js'
+import { ENGINE_PATH, STACK_NAME } from '../paths/names.js'
 import { directives } from './directives.js'
-import { egress, link, proxyListener, publish, subnet } from './network-fields.js'
+import { egress, link, nameServer, networks, proxyListener, publish, subnet } from './network-fields.js'
 import { hostPattern, network, rawText, route, tlsMode } from './route.js'
 import { parseSchedule, schedule } from './schedule.js'
 import { tlsSettings } from './tls.js'
-
-const image = matching(/^[a-zA-Z0-9][\w.:/@-]*$/, 'an image such as docker.io/library/nginx:stable')
 
 const stackName = matching(STACK_NAME, 'up to 100 lower-case letters, digits and "-"')
 
@@ -36,6 +35,17 @@ const owner = z.union([z.string(), z.number(), z.boolean()]).transform(
   }),
 )
 
+const engine = oneOrMany(
+  z.union([z.boolean(), z.string()]).transform(
+    parsedBy((value) => {
+      if (/^\/.*[^/]$/.test(String(value))) return [String(value)]
+      const { data: on } = flag.safeParse(value)
+      if (on === undefined) throw new Error(`must be true, false, or the socket's path, such as ${ENGINE_PATH}.`)
+      return on ? [ENGINE_PATH] : []
+    }),
+  ),
+).transform((paths) => paths.flat())
+
 export const DEFAULT_GRACE = 10_000
 
 const resources = settings({
@@ -54,13 +64,21 @@ const settleTime = duration.describe(
   'How long `up` watches a new version that has no health check, and rolls back if it crashes. Default 5s.',
 )
 
-const wait = flag.describe(
-  'With `false`, it counts as started once its container runs, and an exit does not fail `up`. Default true.',
-)
+const wait = z
+  .union([z.literal('updates'), flag])
+  .describe(
+    'With `false`, it counts as started once its container runs, and an exit does not fail `up`. `updates` is the same, but an update that crashes or is unhealthy is rolled back. Default true.',
+  )
 
 const service = settings({
   image: image.optional().describe('The image to run, or the name to give to the one that is built.'),
-  build: compose.build.optional().describe('Have `up` build the image.'),
+  build: build.optional().describe('Have `up` build the image.'),
+  pull_policy: pullPolicy
+    .optional()
+    .describe(
+      'When `up` pulls the image: if it is `missing`, `always` or `never`. With `build`, the first two try a pull before they build.',
+    ),
+  platform: platform.optional().describe("The platform to pull or build the image for. Default: this machine's."),
   socket: socket
     .optional()
     .describe('`activated` to take the socket from systemd, or the path at which the service creates its own.'),
@@ -75,11 +93,21 @@ const service = settings({
   egress: oneOrMany(egress)
     .optional()
     .describe(
-      'What it may connect to outside: `internet`, `lan`, names, wildcards, addresses and ranges, with or without `:PORT`.',
+      'What it may connect to outside: `internet`, `lan`, `machine`, names, wildcards, addresses and ranges, with or without `:PORT`.',
     ),
   shared_with: oneOrMany(matching(/^(\*|[a-z0-9][a-z0-9-]*(\/[\w.-]+)?)$/, 'STACK, STACK/SERVICE or "*"'))
     .default([])
     .describe('Who in other stacks may link to it, or ask it in `forward_auth`: STACK, STACK/SERVICE or `"*"`.'),
+  networks: networks
+    .default({})
+    .describe(
+      "Named networks. It reaches, and is reached by, the services of the account's other stacks that are on one.",
+    ),
+  dns: oneOrMany(nameServer).default([]).describe("The name servers for outside names. Default: this machine's."),
+  dns_search: oneOrMany(compose.name).default([]).describe('Domains that are tried after a name that is not found.'),
+  dns_opt: oneOrMany(matching(/^[\w-]+(:\d+)?$/, 'an option of resolv.conf such as ndots:2'))
+    .default([])
+    .describe('Options for its /etc/resolv.conf.'),
   local_clients: flag.default(false).describe("Make its clients appear to come from the container's own loopback."),
   publish: oneOrMany(publish).default([]).describe('Raw ports on this machine, as [[ADDRESS:]HOST_PORT:]PORT.'),
   network: matching(/^[a-zA-Z0-9][\w.:=,/-]*$/, 'a podman network such as bridge or host')
@@ -145,6 +173,7 @@ const service = settings({
     .describe("podman's user namespace mode, such as `keep-id`."),
   group_add: z.array(compose.name).default([]).describe('More groups for that user.'),
   working_dir: compose.absolutePath.optional().describe('The working directory in the container.'),
+  container_name: compose.name.optional().describe("The container's name in podman. Default STACK-SERVICE."),
   hostname: compose.name.optional().describe("The container's host name. Default: the service's name."),
   healthcheck: compose.healthcheck.optional().describe('The service is ready once this passes.'),
   depends_on: compose.dependsOn.default({}).describe('Services that start first.'),
@@ -157,6 +186,15 @@ const service = settings({
   read_only: flag.optional().describe('Make the root file system read-only.'),
   cap_add: compose.capabilities.default([]).describe('More capabilities.'),
   cap_drop: compose.capabilities.default([]).describe('Fewer capabilities; `ALL` for none.'),
+  new_privileges: flag
+    .optional()
+    .describe("Let `sudo` and programs with file capabilities work, with Docker's capabilities. Default false."),
+  privileged: flag.optional().describe('Give it every capability and device that the account has.'),
+  engine: engine
+    .default([])
+    .describe(
+      "Give it podman's socket, and so the account: `true` for /var/run/docker.sock, or the path to mount it at.",
+    ),
   devices: z
     .array(compose.device)
     .default([])
@@ -175,7 +213,9 @@ const proxy = settings({
   image: image.default('docker.io/library/nginx:stable-alpine').describe('Any image with nginx 1.22+ on its PATH.'),
   http: oneOrMany(proxyListener)
     .default([{ port: 8080 }])
-    .describe('A port, ADDRESS:PORT or socket path, or a list of them. Default 8080.'),
+    .describe(
+      'A port, ADDRESS:PORT or socket path, or a list of them. Default 8080. With an empty list, no proxy runs.',
+    ),
   https: oneOrMany(proxyListener).default([]).describe('The same for HTTPS. Default: none.'),
   https_port: port.optional().describe('The port at which clients reach HTTPS, if a router forwards another.'),
   default_host: hostPattern.optional().describe('The host that gets plain HTTP requests for unknown names.'),
