@@ -21,6 +21,7 @@ import { listDirectory, listFiles } from '../system/files.js'
 import { inspectImages, volumeDirectories } from '../system/podman/cli.js'
 import { outputOf } from '../system/process/streams.js'
 import { pack } from '../system/tar.js'
+import { isEmptyTree } from '../system/tree.js'
 import { issuedFile } from '../tls/paths.js'
 import { ArchiveWriter, type Item } from './archive.js'
 import { inGroups, isDumped, placeOf, type UsedStore, usedStores } from './contents.js'
@@ -98,6 +99,14 @@ async function chooseStores(stack: Stack, dumped: Service[], binds: boolean, out
   return { copied, leftOut: [...leftOut, ...contexts] }
 }
 
+/** An image's own VOLUME that is empty, as when a database's image is run as its client. It is not worth a stop. */
+async function isUnused({ scope }: Layout, { source, writers }: UsedStore, path: string): Promise<boolean> {
+  const isImages = writers.some(({ volumes }) =>
+    volumes.some((each) => each.source === source && each.implied === 'image'),
+  )
+  return isImages && isEmptyTree(scope, path)
+}
+
 async function fill(archive: ArchiveWriter, { session, stack, images, binds, file }: Backup) {
   const { layout } = session
   await addFiles(archive, stack, layout)
@@ -118,7 +127,10 @@ async function fill(archive: ArchiveWriter, { session, stack, images, binds, fil
         await archive.add({ kind: store.kind, ...label }, content)
       }
     }
-    const services = group.flatMap(({ writers }) => writers.map(({ name }) => name))
+    const services: string[] = []
+    for (const store of group)
+      if (!(await isUnused(layout, store, copied.get(store) ?? '')))
+        services.push(...store.writers.map(({ name }) => name))
     warnings.push(...(await whilePaused(session, services, copy)))
   }
   const known = await inspectImages(Object.values(images))

@@ -12,7 +12,7 @@ async function setUp(names, pebbleSettings) {
   async function renew(settings = {}, ...args) {
     const layout = { stateDir: box.dir, tlsDir: box.path('tls') }
     const tls = { dir: box.dir, acme: { ...ca.settings, dns_hook: ['true'], ...settings } }
-    box.write('plan.json', JSON.stringify({ format: 1, layout, tls, usesAcme: true }))
+    box.write('plan.json', JSON.stringify({ format: 1, layout, http: [], https: [], routes: [], tls, usesAcme: true }))
     ca.calls = []
     const { certificates, error } = JSON.parse((await box.run(['renew', '--plan=plan.json', '--json', ...args])).stdout)
     return certificates ?? error.message
