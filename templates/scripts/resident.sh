@@ -19,12 +19,13 @@ guard() {
   else
     tail --pid="$pid" --sleep-interval=0.05 --follow /dev/null
   fi || [ ! -d "/proc/$pid" ]
-  # In an orderly stop, all this has been done.
+  # In an orderly stop, all this has been done. On a busy machine, systemd may have noted the death first.
   read_record
-  [ "$phase" = ready ] || exit 0
+  case $phase in ready | failed) ;; *) exit 0 ;; esac
   rm -f "$@"
-  move die
-  exec systemctl "$scope" stop --no-block -- $carriers
+  systemctl "$scope" stop --no-block -- $carriers &
+  move die || :
+  wait
 }
 
 ask() { podman container inspect --format "$1" "$container" 2>/dev/null; }

@@ -1,6 +1,6 @@
 // The same scripts run under Docker Compose and under ours, and have to print the same.
 import { afterAll, beforeAll, it } from 'vitest'
-import { root, user } from './harness.js'
+import { root, stopDocker, user } from './harness.js'
 import { BUSYBOX } from './stacks.js'
 
 const service = (script, more = '') => `{ image: "${BUSYBOX}", init: true, command: [sh, -c, '${script}'], ${more} }`
@@ -48,7 +48,7 @@ beforeAll(async () => {
 
 afterAll(async () => {
   await user.sh('docker volume rm cli-kept; podman volume rm cli-kept; rm -rf ~/cli-docker ~/cli-ours')
-  await root.sh('systemctl stop docker.socket docker containerd')
+  await stopDocker()
 })
 
 it.concurrent('does what an install script asks', async ({ expect }) => {

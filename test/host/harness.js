@@ -96,3 +96,7 @@ export async function eventually(attempt, { timeout = 20_000, interval = 100 } =
     await sleep(interval)
   }
 }
+
+/** Docker leaves its bridge behind, whose dead route stops pasta in a later file, and a firewall that forwards nothing. */
+export const stopDocker = () =>
+  root.sh('systemctl stop docker.socket docker containerd; ip link del docker0; iptables -P FORWARD ACCEPT')

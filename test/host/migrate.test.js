@@ -1,6 +1,6 @@
 // Projects move from Debian's Docker, and are left to it when a move fails.
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
-import { eventually, root, user } from './harness.js'
+import { eventually, root, stopDocker, user } from './harness.js'
 
 const BLOG = `
 services:
@@ -64,7 +64,7 @@ const underDocker = (name) =>
   user.sh(`docker inspect -f '{{.State.Running}} {{.HostConfig.RestartPolicy}}' ${name}`).then((text) => text.trim())
 
 beforeAll(() => root.sh('systemctl start docker'))
-afterAll(() => root.sh('systemctl stop docker.socket docker containerd'))
+afterAll(stopDocker)
 
 describe('a project with all kinds of files', () => {
   const { cwd, sh, migrate, remove } = projectIn('files')
