@@ -108,6 +108,8 @@ build_base() {
 }
 
 configure() {
+  # Not every kind of host has Docker.
+  chroot "$root" /usr/sbin/groupadd --force --system docker
   chroot "$root" /usr/sbin/useradd --create-home --uid $TESTER_ID --shell /bin/bash --groups systemd-journal,docker tester
   mkdir -p "$root"/var/lib/systemd/linger "$root"/etc/containers/containers.conf.d \
     "$root"/etc/systemd/{system,user,journald}.conf.d
