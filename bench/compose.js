@@ -124,15 +124,15 @@ const OWN_PROCESSES = '^[^ ]*(node [^ ]*/bin/run.js|systemd-socket-proxyd|sh [^ 
 
 async function tenStacks() {
   const names = Array.from({ length: 10 }, (_, i) => `stack${i}`)
-  const each = async (command) => {
+  const each = async (...command) => {
     for (const name of names) {
       ours.write('v', name, { stack: 'edge' })
-      await ours.run(command)
+      await ours.run(...command)
     }
   }
   fs.writeFileSync('edge.yml', 'name: edge')
   await ours.run('up', '--file=edge.yml')
-  await each('up')
+  await each('up', '--yes')
   for (const name of names)
     for (const i of APPS) await until(async () => (await fetchFrom(`app${i}.${name}.test`)).status === 200)
   await sleep(5000)
