@@ -67,7 +67,7 @@ it.concurrent('does what an install script asks', async ({ expect }) => {
     t exec -T -e A=b -u 7 -w /tmp app sh -c 'echo $A $(id -u) $PWD; exit 7'
     echo copied >file; t cp file app:/data/; t cp app:/data/file back; cat back
     t run --rm --no-deps -v $PWD/file:/file:ro --entrypoint 'cat /file' app /data/file | tail -n +2
-    t run -d --rm --name cli-once --no-deps tool sleep 1d | tail -1; t up -d; $ENGINE exec cli-once sh -c 'nc -w1 db 1 2>&1 | grep -c "bad address"'; sorted ps --services; $ENGINE kill cli-once >/dev/null
+    t run -d --rm --name cli-once --no-deps tool sleep 1d | tail -1; t up -d; $ENGINE exec cli-once sh -c 'timeout 3 nc -w1 db 1 2>&1 | grep -c "bad address"'; sorted ps --services; $ENGINE kill cli-once >/dev/null
     [ "$($DC images -q)" = "$($ENGINE image inspect --format '{{.Id}}' ${BUSYBOX} | sed s/sha256://)" ]; echo $?
     $DC top app | grep -q 'sleep 1d'; echo $?
     t down -v -t 0; $ENGINE volume ls -q | grep -E '^(install_|cli-kept)'`,
